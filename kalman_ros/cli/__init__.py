@@ -1,0 +1,1 @@
+"""The `kalman` command: one module for each subcommand."""

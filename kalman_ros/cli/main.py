@@ -1,0 +1,64 @@
+"""Parses the command line and runs one subcommand."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from kalman_ros import __version__
+from kalman_ros.errors import InputError
+from kalman_ros.threads import limit_blas_threads
+
+_COMMANDS = {"demo": "demo", "check": "check"}
+_TOOLS = ("scipy", "matplotlib", "rosbags", "ruamel", "tqdm")
+
+
+def add_commands(parser: argparse.ArgumentParser) -> None:
+    limit_blas_threads()
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module_name in _COMMANDS.items():
+        module = importlib.import_module(f"kalman_ros.cli.{module_name}")
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+
+
+def run_command(arguments: argparse.Namespace) -> int:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status: int = arguments.run(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return 0
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except InputError as error:
+        return _fail(str(error))
+    except ModuleNotFoundError as error:
+        package = (error.name or "").partition(".")[0]
+        if package not in _TOOLS:
+            raise
+        return _fail(
+            f"this needs the Python package {package}: "
+            'run rosdep install, or pip install ".[tools]" in the checkout'
+        )
+    return status
+
+
+def _fail(message: str) -> int:
+    print(f"kalman: {message}", file=sys.stderr)
+    return 2
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="kalman", description="Kalman filters for ROS 2 topics.")
+    parser.add_argument("--version", action="version", version=__version__)
+    add_commands(parser)
+    return run_command(parser.parse_args(argv))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

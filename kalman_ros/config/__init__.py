@@ -1,0 +1,1 @@
+"""From text to a validated, immutable configuration, and from that to an estimator."""

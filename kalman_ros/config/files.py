@@ -1,0 +1,188 @@
+"""ROS parameter files, read more kindly than ROS reads them.
+
+Every scalar stays text until the parameter table parses it, so `y` is a name and `1e-3` a number.
+"""
+
+import codecs
+import re
+from pathlib import Path
+
+import yaml
+
+from kalman_ros.errors import InputError
+
+MAX_BYTES = 1_000_000
+_MAX_DEPTH = 20
+_MAX_NODES = 200_000
+_PARAMETERS = "ros__parameters"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+Sections = dict[str, dict[str, object]]
+"""For each node pattern of a file, its parameters by dotted name."""
+
+
+def read_text(path: Path) -> str:
+    """The file's text, however an editor saved it."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path}: over the limit of {MAX_BYTES:,} bytes for a parameter file")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        content = data.decode(encoding)
+    except UnicodeDecodeError:
+        content = data.decode("cp1252", errors="replace")
+    # Text pasted from a web page brings no-break spaces; old editors end with Ctrl-Z.
+    content = content.replace("\N{NO-BREAK SPACE}", " ").replace("\ufeff", "").rstrip("\x1a")
+    content = re.sub(r"\r*\n|\r", "\n", content)
+    return re.sub(r"(?m)(?<=\S)[ \t]*\t[ \t]*|^[ \t]+(?=#|$)", _untab, content)
+
+
+def _untab(match: re.Match[str]) -> str:
+    return match[0].replace("\t", " ")
+
+
+def read_sections(path: Path) -> Sections:
+    content = read_text(path)
+    sections: Sections = {}
+    try:
+        for document in _documents(content):
+            _collect(document, "", sections)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if not sections:
+        raise InputError(
+            f"{path}: holds no parameters; begin it with '/**:' and, indented, '{_PARAMETERS}:'"
+        )
+    return sections
+
+
+def parse_value(content: str) -> object:
+    """A value as it is written after `-p name:=`."""
+    documents = _documents(content)
+    return documents[0] if documents else ""
+
+
+def values_for_node(sections: Sections, node: str) -> dict[str, object] | None:
+    """What a file sets for the node of this full name, or None if nothing is meant for it."""
+    matching = [pattern for pattern in sections if _matches(pattern, node)]
+    if not matching:
+        return None
+    values: dict[str, object] = {}
+    for pattern in sorted(matching, key=lambda pattern: "*" not in pattern):
+        values.update(sections[pattern])
+    return values
+
+
+def read_values(path: Path, node: str | None = None, key: str = "model.") -> dict[str, object]:
+    """One node's parameters: the named node's, or those of the only one that has `key`."""
+    sections = read_sections(path)
+    if node is not None:
+        name = "/" + node.lstrip("/")
+        values = values_for_node(sections, name)
+        if values is None:
+            raise InputError(f"{path}: has nothing for {name}, only for {', '.join(sections)}")
+        return values
+    return values_for_node(sections, only_node(path, sections, key)) or {}
+
+
+def only_node(path: Path, sections: Sections, key: str = "model.") -> str:
+    """The pattern of the one section that describes a filter."""
+    filters = [p for p, values in sections.items() if any(n.startswith(key) for n in values)]
+    if filters == ["/**"]:
+        # A shared model, which other sections may complete.
+        filters = [p for p, v in sections.items() if any(n.startswith("sensors.") for n in v)]
+    specific = [pattern for pattern in filters or sections if pattern != "/**"] or ["/**"]
+    if len(specific) > 1:
+        raise InputError(f"{path}: has several nodes; choose with --node: {', '.join(specific)}")
+    return specific[0]
+
+
+def _matches(pattern: str, node: str) -> bool:
+    wildcards = {"**": r"(/[^/]+)*", "*": r"/[^/]+"}
+    parts = (wildcards.get(part, "/" + re.escape(part)) for part in pattern.split("/") if part)
+    return re.fullmatch("".join(parts), node) is not None
+
+
+def _documents(content: str) -> list[object]:
+    try:
+        roots = list(yaml.compose_all(content, Loader=yaml.SafeLoader))
+        budget = [_MAX_NODES]
+        return [_plain(root, budget, 0) for root in roots]
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        line = f"line {mark.line + 1}: " if mark else ""
+        advice = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
+        context = f" ({error.context})" if error.context else ""
+        raise InputError(f"{line}not valid YAML: {error.problem}{context}{advice}") from None
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError(f"nested deeper than the limit of {_MAX_DEPTH} levels") from None
+    except (yaml.YAMLError, ValueError, OverflowError) as error:
+        raise InputError(f"not a YAML text file: {str(error).splitlines()[0]}") from None
+
+
+def _plain(node: yaml.Node, budget: list[int], depth: int) -> object:
+    """Dictionaries, lists and strings. The budget stops aliases that multiply each other."""
+    budget[0] -= 1
+    if budget[0] < 0 or depth > _MAX_DEPTH:
+        raise InputError(f"over the limit of {_MAX_NODES:,} values in {_MAX_DEPTH} levels")
+    if isinstance(node, yaml.SequenceNode):
+        return [_plain(item, budget, depth + 1) for item in node.value]
+    if not isinstance(node, yaml.MappingNode):
+        return "" if node.tag.endswith(":null") else node.value
+    merged: dict[str, object] = {}
+    own: dict[str, object] = {}
+    for key, child in node.value:
+        line = key.start_mark.line + 1
+        if not isinstance(key, yaml.ScalarNode):
+            raise InputError(f"line {line}: a key must be a plain name")
+        if key.value in own:
+            raise InputError(f"line {line}: '{key.value}' is given twice; keep one")
+        value = _plain(child, budget, depth + 1)
+        if key.tag.endswith(":merge"):
+            for base in value if isinstance(value, list) else [value]:
+                if not isinstance(base, dict):
+                    raise InputError(f"line {line}: '<<' takes a mapping")
+                merged = {**base, **merged}
+        else:
+            own[key.value] = value
+    return {**merged, **own}
+
+
+def _collect(tree: object, pattern: str, sections: Sections) -> None:
+    if tree == "":
+        return
+    if not isinstance(tree, dict):
+        raise InputError(
+            f"'{pattern.lstrip('/') or str(tree)[:40]}' is not under '{_PARAMETERS}' (two "
+            f"underscores); begin the file with '/**:' and, indented, '{_PARAMETERS}:'"
+        )
+    for key, child in tree.items():
+        if key != _PARAMETERS:
+            _collect(child, f"{pattern}/{key.strip('/')}", sections)
+        elif not pattern:
+            raise InputError(f"'{_PARAMETERS}' needs a node's name above it, such as '/**:'")
+        elif isinstance(child, dict):
+            _flatten(child, "", sections.setdefault(pattern, {}))
+        elif child != "":
+            raise InputError(f"'{_PARAMETERS}' must hold lines of the form 'name: value'")
+
+
+def _flatten(tree: dict[str, object], prefix: str, values: dict[str, object]) -> None:
+    for key, child in tree.items():
+        if isinstance(child, dict):
+            _flatten(child, f"{prefix}{key}.", values)
+        else:
+            values[prefix + key] = child

@@ -1,0 +1,1 @@
+"""The mathematics: models, predict and update, the smoother. NumPy only."""

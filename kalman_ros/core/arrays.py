@@ -1,0 +1,104 @@
+"""Array types, and the few matrix operations that must hold at any scale."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.floating[Any]]
+Matrix = NDArray[np.floating[Any]]
+
+_ROUNDING = 4 * float(np.finfo(float).eps)
+
+
+@functools.cache
+def identity(size: int) -> Matrix:
+    result = np.eye(size)
+    result.flags.writeable = False
+    return result
+
+
+def symmetric(matrix: Matrix) -> Matrix:
+    result: Matrix = matrix + matrix.T
+    result *= 0.5
+    return result
+
+
+def wrap(angle: float) -> float:
+    """The same direction, within ±π."""
+    return math.remainder(angle, math.tau) if math.isfinite(angle) else angle
+
+
+def wrapped(vector: Vector, angles: tuple[int, ...]) -> Vector:
+    if not angles:
+        return vector
+    result = vector.copy()
+    for index in angles:
+        result[index] = wrap(result[index])
+    return result
+
+
+def factor(covariance: Matrix) -> tuple[Matrix, Vector]:
+    """Unit lower triangular L and d ≥ 0 with L diag(d) Lᵀ = covariance.
+
+    Unlike Cholesky's, this takes singular matrices. Where rounding has eaten a pivot it is held
+    at the rounding level of its own variance, so no fixed epsilon distorts small variances.
+    """
+    rest = np.array(covariance, dtype=float)
+    floors = _ROUNDING * np.maximum(rest.diagonal(), 0.0)
+    lower, pivots = np.eye(len(rest)), np.zeros(len(rest))
+    for j in range(len(rest)):
+        pivots[j] = max(rest[j, j], floors[j])
+        if pivots[j] > 0:
+            below = slice(j + 1, None)
+            largest = np.sqrt(np.maximum(rest.diagonal(), floors)[below]) * math.sqrt(pivots[j])
+            column = np.clip(rest[below, j], -largest, largest)
+            lower[below, j] = column / pivots[j]
+            rest[below, below] -= np.outer(lower[below, j], column)
+    return lower, pivots
+
+
+def root(covariance: Matrix) -> Matrix:
+    """C with C Cᵀ = covariance."""
+    lower, pivots = factor(covariance)
+    return lower * np.sqrt(pivots)
+
+
+def correlation(covariance: Matrix) -> tuple[Matrix, Vector]:
+    """The covariance with its units divided out, and those units."""
+    variances = covariance.diagonal()
+    units = np.sqrt(np.where(variances > 0, variances, 1.0))
+    return covariance / units / units[:, None], units
+
+
+def covariance_flaw(matrix: Matrix, *, definite: bool = False) -> str | None:
+    """Why this is no covariance, or None if it is one."""
+    if not np.isfinite(matrix).all():
+        return "is not finite"
+    if (matrix.diagonal() < 0).any():
+        return "has a negative variance"
+    with np.errstate(over="ignore"):
+        scaled = correlation(matrix)[0]
+    if np.abs(scaled).max() > 2 or matrix[matrix.diagonal() == 0].any():
+        return "is not positive semi-definite"
+    if np.abs(scaled - scaled.T).max() > 1e-6:
+        return "is not symmetric"
+    smallest = np.linalg.eigvalsh(symmetric(scaled))[0]
+    if smallest < -1e-9:
+        return "is not positive semi-definite"
+    if definite and smallest < 1e-12:
+        return "claims a perfect reading (it is singular)"
+    return None
+
+
+def exponential(matrix: Matrix) -> Matrix:
+    """exp(M) for a matrix of small norm, by its series. SciPy's would cost the node 30 MB."""
+    result = term = identity(len(matrix))
+    for k in range(1, 40):
+        term = term.dot(matrix) / k
+        previous, result = result, result + term
+        if (result == previous).all():
+            break
+    return result

@@ -1,0 +1,1 @@
+"""Message to reading, and estimate to message, on the objects of rclpy and rosbags alike."""

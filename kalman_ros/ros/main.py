@@ -1,0 +1,58 @@
+"""Entry points of the two nodes. ROS and NumPy are imported late, and only the parts needed."""
+
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from kalman_ros.errors import InputError
+from kalman_ros.ros import require_ros
+from kalman_ros.threads import limit_blas_threads
+
+
+def filter_main() -> int:
+    return _main("kalman", _filter_node)
+
+
+def sim_main() -> int:
+    return _main("kalman_sim", _sim_node)
+
+
+def _filter_node() -> Any:
+    from kalman_ros.ros.filter_node import FilterNode
+
+    return FilterNode
+
+
+def _sim_node() -> Any:
+    from kalman_ros.ros.sim_node import SimNode
+
+    return SimNode
+
+
+def _main(default_name: str, load_node: Callable[[], Any]) -> int:
+    # A flag, not an exception: a signal may land anywhere, also in start-up or shutdown.
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    limit_blas_threads()
+    try:
+        require_ros()
+        from kalman_ros.ros.program import run
+
+        run(load_node(), default_name, sys.argv[1:], stopped=lambda: bool(signals))
+    except InputError as error:
+        print(f"{default_name}: {error}", file=sys.stderr)
+        return 2
+    finally:
+        # Python restores the default handlers as it exits; a second signal must not kill it then.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+    return 0
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["sim"]:
+        del sys.argv[1]
+        sys.exit(sim_main())
+    sys.exit(filter_main())

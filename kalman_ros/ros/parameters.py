@@ -1,0 +1,54 @@
+"""Declares a table's parameters on a node, and passes live changes to it."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from kalman_ros.config.table import Declared, Live, Values, is_ros_own
+from kalman_ros.errors import InputError
+
+
+def declare(node: Node, declared: Mapping[str, Declared], apply: Callable[[Values], None]) -> None:
+    """`apply` gets all values after a change. It raises InputError before it changes anything."""
+    values = {name: ros_value(entry.value) for name, entry in declared.items()}
+    for name, (_, row) in declared.items():
+        when = " Applies at the next reset." if row.live is Live.AT_RESET else ""
+        descriptor = ParameterDescriptor(
+            description=row.description + when, read_only=row.live is Live.NO, dynamic_typing=True
+        )
+        node.declare_parameter(name, values[name], descriptor, ignore_override=True)
+
+    def on_set(parameters: Sequence[Parameter]) -> SetParametersResult:
+        try:
+            changes = {p.name: plain_value(p) for p in parameters if not is_ros_own(p.name)}
+            if changes:
+                apply({**values, **changes})
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        values.update(changes)
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(on_set)
+
+
+def ros_value(value: object) -> object:
+    """A parsed value in a form that ROS can hold and dump, and that parses to the same again."""
+    if not isinstance(value, tuple):
+        return value
+    if not value:
+        return ""
+    if isinstance(value[0], tuple):
+        if len(value) > 1:
+            return "; ".join(" ".join(map(repr, row)) for row in value)
+        value = value[0]
+    # A lone number stays a number, which rqt_reconfigure can edit.
+    return value[0] if len(value) == 1 and isinstance(value[0], float) else list(value)
+
+
+def plain_value(parameter: Parameter) -> object:
+    value = parameter.value
+    if value is None:
+        raise InputError(f"{parameter.name}: cannot be deleted; set another value")
+    return value if isinstance(value, str | int | float) else list(value)
