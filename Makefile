@@ -1,0 +1,79 @@
+# Each target sets up what it needs in .venv/, on a sourced ROS 2 or else on the Jazzy wheels.
+#
+#   WHEELS=jazzy|kilted   use these wheels, even where a ROS 2 is sourced
+#   PYTHON=python3.12     the interpreter
+#   CONSTRAINTS=FILE      hold the libraries to these versions
+#   PYTEST_ARGS=...       such as "test/core -x"
+
+PYTHON ?= python3
+WHEELS ?= $(if $(ROS_DISTRO),,jazzy)
+PYTEST_ARGS ?= -n 2
+
+ROS := $(or $(WHEELS),sourced-$(ROS_DISTRO))
+PYTHON_TAG := $(shell $(PYTHON) -c 'import sys; print("py%d.%d" % sys.version_info[:2])')
+VENV := .venv/$(ROS)-$(PYTHON_TAG)$(addprefix -,$(basename $(notdir $(CONSTRAINTS))))
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+
+EXTRAS_demo := demo
+EXTRAS_test := test,tools
+EXTRAS_dev := dev,tools
+
+.PHONY: demo test lint clean
+.NOTPARALLEL:
+.DELETE_ON_ERROR:
+
+demo: $(VENV)/with-demo
+	$(BIN)/kalman demo --plot demo.png
+
+test: $(VENV)/with-test
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+lint: $(VENV)/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+clean:
+	rm -rf .venv demo.png kalman_ros.egg-info
+
+# launch/ and config/ are copied, not linked, so a change to them installs again.
+$(VENV)/with-%: $(VENV)/constraints.txt setup.py $(wildcard launch/*.py config/*.yaml)
+	$(PIP) install --quiet -c $< -e ".[$(EXTRAS_$*)]"
+	mkdir -p $(VENV)/lib/kalman_ros
+	ln -sf ../../bin/kalman ../../bin/kalman_node ../../bin/kalman_sim $(VENV)/lib/kalman_ros
+	touch $@
+
+define CREATE_VENV
+mkdir -p .venv
+touch .venv/COLCON_IGNORE
+$(PYTHON) -m venv --clear $(VENV)
+endef
+
+ifeq ($(WHEELS),)
+
+# Launch files find the programs through the ament index.
+export AMENT_PREFIX_PATH := $(abspath $(VENV)):$(AMENT_PREFIX_PATH)
+
+# The environment sees the sourced ROS's libraries, and keeps the NumPy that its messages were
+# compiled against and the pytest that its launch_testing loads under.
+$(VENV)/constraints.txt: $(CONSTRAINTS)
+	$(CREATE_VENV)
+	$(PYTHON) -c 'import site; print(*site.getsitepackages(), sep="\n")' \
+		> $(VENV)/lib/$(PYTHON_TAG:py%=python%)/site-packages/sourced_ros.pth
+	$(PIP) list --format=freeze \
+		| grep -E '^(numpy==|pytest==([7-9]|[1-9][0-9]))' | cat - $(CONSTRAINTS) > $@
+
+else
+
+# Another ROS in the environment would mix its libraries with the wheels'.
+unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION ROS_DISTRO
+
+$(VENV)/constraints.txt: requirements/$(WHEELS).txt $(CONSTRAINTS)
+	$(CREATE_VENV)
+	@echo "Installing the ROS 2 $(WHEELS) wheels, once. They need Linux x86-64, Python 3.10 to 3.13."
+	$(PIP) install --quiet -r $< $(addprefix -c ,$(CONSTRAINTS))
+	cat $^ > $@
+
+endif
