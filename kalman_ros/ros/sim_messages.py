@@ -1,0 +1,54 @@
+"""The messages that the simulator sends."""
+
+from typing import Any
+
+from geometry_msgs.msg import PointStamped
+from sensor_msgs.msg import Imu, Range
+from std_msgs.msg import Float64, Float64MultiArray, MultiArrayDimension
+
+from kalman_ros.simulation.motion import Array
+
+MESSAGE_CLASSES = {
+    "std_msgs/msg/Float64": Float64,
+    "sensor_msgs/msg/Range": Range,
+    "geometry_msgs/msg/PointStamped": PointStamped,
+    "sensor_msgs/msg/Imu": Imu,
+}
+_MAX_RANGE = 1000.0
+_NOT_MEASURED = -1.0  # sensor_msgs/Imu's mark, in the first entry of a covariance
+
+
+def sensor_message(type_name: str, frame: str, stamp: int, values: Array, variances: Array) -> Any:
+    message = MESSAGE_CLASSES[type_name]()
+    if isinstance(message, Float64):
+        message.data = float(values[0])
+        return message
+    message.header.frame_id = frame
+    message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)
+    if isinstance(message, Range):
+        message.range, message.max_range = float(values[0]), _MAX_RANGE
+        if hasattr(message, "variance"):  # Humble's has none
+            message.variance = float(variances[0])
+    elif isinstance(message, Imu):
+        _fill_vector(message.linear_acceleration, values)
+        message.linear_acceleration_covariance[: 4 * len(values) : 4] = variances
+        message.orientation_covariance[0] = message.angular_velocity_covariance[0] = _NOT_MEASURED
+    else:
+        _fill_vector(message.point, values)
+    return message
+
+
+def state_message(state: Array) -> Any:
+    """Laid out like the filter's estimate for the axes x, y and z."""
+    axes, order = state.shape
+    names = [axis + end for axis in "xyz"[:axes] for end in ("", "_rate", "_accel")[:order]]
+    message = Float64MultiArray(data=state.ravel().tolist())
+    message.layout.dim = [
+        MultiArrayDimension(label=",".join(names), size=state.size, stride=state.size)
+    ]
+    return message
+
+
+def _fill_vector(vector: Any, values: Array) -> None:
+    for axis, value in zip("xyz", values.tolist(), strict=False):
+        setattr(vector, axis, value)
