@@ -1,12 +1,10 @@
 """Fixtures for tests that run our programs; see support/__init__.py for an example."""
 
 import os
-import sys
 from pathlib import Path
 
 import pytest
 
-sys.path.insert(0, str(Path(__file__).parent))
 pytest.register_assert_rewrite("support")
 
 from support import Graph, Programs, keep_dds_on_localhost  # noqa: E402

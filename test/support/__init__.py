@@ -5,6 +5,7 @@
 
         node = ros.filter({"model": {...}, "sensors": {"raw": {...}}})  # or YAML text, or a Path
         estimates = probe.record("/kalman/estimate")
+        probe.sync("/kalman")
         probe.publisher("/raw", Float64).publish(Float64(data=2.0))
         assert estimates.wait_for(1)[0].data[0] == 2.0
         assert probe.set("/kalman", {"sensors.raw.noise": 4}).successful

@@ -127,6 +127,16 @@ class Probe:
         self.wait_until(lambda: count() >= publishers, f"a publisher of {topic}")
         return recording
 
+    def sync(self, node):
+        """Return once `node` has discovered everything that the probe has recorded so far.
+
+        A match on our side does not prove one on theirs. Discovery is ordered, though, so an
+        answer to a new client does.
+        """
+        if client := self._clients.pop(f"{node}/list_parameters", None):
+            self.node.destroy_client(client)
+        self.list_parameters(node)
+
     def call(self, service, service_type=Trigger, **request):
         if service not in self._clients:
             self._clients[service] = self.node.create_client(service_type, service)
