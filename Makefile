@@ -33,7 +33,7 @@ lint: $(VENV)/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 clean:
 	rm -rf .venv demo.png kalman_ros.egg-info
@@ -69,6 +69,7 @@ else
 
 # Another ROS in the environment would mix its libraries with the wheels'.
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION ROS_DISTRO
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
 $(VENV)/constraints.txt: requirements/$(WHEELS).txt $(CONSTRAINTS)
 	$(CREATE_VENV)
