@@ -2,13 +2,14 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Vector = NDArray[np.floating[Any]]
-Matrix = NDArray[np.floating[Any]]
+Vector = NDArray[Any]
+Matrix = NDArray[Any]
 
 _ROUNDING = 4 * float(np.finfo(float).eps)
 
@@ -93,12 +94,10 @@ def covariance_flaw(matrix: Matrix, *, definite: bool = False) -> str | None:
     return None
 
 
-def exponential(matrix: Matrix) -> Matrix:
-    """exp(M) for a matrix of small norm, by its series. SciPy's would cost the node 30 MB."""
-    result = term = identity(len(matrix))
-    for k in range(1, 40):
-        term = term.dot(matrix) / k
-        previous, result = result, result + term
-        if (result == previous).all():
-            break
+def placed(covariance: Matrix, indices: Sequence[int], block: Matrix) -> Matrix:
+    """A copy in which these states have this covariance, and none with the others."""
+    result = covariance.copy()
+    chosen = list(indices)
+    result[chosen, :] = result[:, chosen] = 0.0
+    result[np.ix_(chosen, chosen)] = block
     return result

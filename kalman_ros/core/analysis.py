@@ -1,0 +1,53 @@
+"""What a linear system settles to, and what its readings can reveal."""
+
+import numpy as np
+
+from kalman_ros.core.arrays import Matrix, correlation, identity, symmetric
+from kalman_ros.core.kalman import Correction, Gaussian, correct
+
+
+def steady_state(F: Matrix, Q: Matrix, H: Matrix, R: Matrix) -> Correction | None:
+    """The update that repeats itself: the Riccati solution. None if P grows without bound.
+
+    Each pass of the doubling algorithm covers twice as many filter steps as the last.
+    """
+    A, G, P = F.T, H.T.dot(np.linalg.solve(R, H)), Q
+    with np.errstate(all="ignore"):
+        for _ in range(60):
+            try:
+                W = np.linalg.inv(identity(len(F)) + G.dot(P))
+            except np.linalg.LinAlgError:
+                return None
+            AW = A.dot(W)
+            growth = symmetric(A.T.dot(P).dot(W).dot(A))
+            A, G, P = AW.dot(A), symmetric(G + AW.dot(G).dot(A.T)), P + growth
+            if not np.isfinite(P).all():
+                return None
+            units = correlation(P)[1]
+            if (np.abs(growth) <= 1e-15 * np.outer(units, units)).all():
+                return correct(Gaussian(np.zeros(len(F)), P), np.zeros(len(H)), H, R)
+    return None
+
+
+def unobservable(F: Matrix, H: Matrix) -> list[int]:
+    """The states outside the span of H, H F, H F², ..."""
+    change = F - identity(len(F))
+    basis = np.zeros((0, len(F)))
+    waiting = list(H)
+    while waiting and len(basis) < len(F):
+        row = waiting.pop(0)
+        rest = row - basis.T.dot(basis.dot(row))
+        rest -= basis.T.dot(basis.dot(rest))
+        if np.linalg.norm(rest) > 1e-9 * np.linalg.norm(row):
+            basis = np.vstack([basis, rest / np.linalg.norm(rest)])
+            waiting.append(basis[-1].dot(change))
+    return [index for index, share in enumerate((basis**2).sum(axis=0)) if share < 1 - 1e-9]
+
+
+def with_drivers(F: Matrix, states: frozenset[int]) -> frozenset[int]:
+    """These states and all that feed into them, such as a position's velocity."""
+    while True:
+        wider = states.union(np.flatnonzero(F[sorted(states)].any(axis=0)).tolist())
+        if wider == states:
+            return states
+        states = wider
