@@ -1,0 +1,201 @@
+"""The estimator that the node, `kalman run` and the tuner all drive."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+from kalman_ros.core.arrays import wrapped
+from kalman_ros.core.kalman import Gaussian
+from kalman_ros.fusion.health import Health
+from kalman_ros.fusion.records import Context, Moment, Outcome, Override, Reading
+from kalman_ros.fusion.start import overridden
+from kalman_ros.fusion.stepper import Stepper
+from kalman_ros.fusion.system import System
+from kalman_ros.fusion.timeline import LONGEST_GAP, Held, Timeline
+
+MAX_HISTORY_READINGS = 20_000
+_MOST_FAILURES = 20
+
+Listener = Callable[[Moment], None]
+_BLANK = Moment(Reading(-(2**100), -1, ()), None, Context({}, {}), {}, Outcome.STARTED)
+
+
+class Estimator:
+    """Fuses readings in the order of their stamps, whatever the order in which they come.
+
+    `on_fused` hears of each reading as it is fused. `on_final` hears of each, in the order of time,
+    once no late reading can change it any more.
+    """
+
+    def __init__(
+        self, system: System, on_fused: Listener | None = None, on_final: Listener | None = None
+    ) -> None:
+        self.on_fused, self.on_final = on_fused, on_final
+        self.health = [Health() for _ in system.sources]
+        self.timeline = Timeline(len(system.sources), len(system.controls), system.history)
+        self.restarts = 0
+        self.latest_jump = 0
+        self._failures = 0
+        self.latest = self._base = _BLANK
+        self._recent: deque[Moment] = deque()
+        self.reconfigure(system)
+
+    def reconfigure(self, system: System) -> None:
+        """New values for the same states and sources. The estimate is kept."""
+        self.system = system
+        self.stepper = Stepper(system)
+        self.timeline.history = system.history
+
+    def add(self, reading: Reading) -> Outcome:
+        """A reading answered with LATE or FUTURE may still be fused, if the next ones agree."""
+        timeline = self.timeline
+        timeline.hear(reading)
+        if not math.isfinite(sum(reading.values)) and not self._is_usable(reading):
+            return self.drop(reading.source, Outcome.NOT_FINITE)
+        objection = timeline.objection(reading)
+        if objection is None:
+            if timeline.held:
+                self._take_back(timeline.overtaken_by(reading), reading)
+            return self._insert(reading)
+        self.drop(reading.source, objection)
+        release = timeline.set_aside(reading, objection)
+        if release is None:
+            return objection
+        if release.jump:
+            self.restarts += 1
+            self.latest_jump = release.jump
+            self.reset()
+        return self._take_back(release.held, reading)
+
+    def drop(self, source: int, reason: Outcome) -> Outcome:
+        """Count a message that gave no reading."""
+        self.health[source].counts[reason] += 1
+        return reason
+
+    def estimate_at(self, stamp: int) -> Gaussian | None:
+        """A prediction, which leaves no trace in the filter."""
+        try:
+            return self.stepper.predict(self.latest, max(stamp, self.latest.reading.stamp))
+        except ArithmeticError:
+            return None
+
+    def reset(self, *, keep_controls: bool = False) -> None:
+        self._finalise_all()
+        self.timeline.restart()
+        self._failures = 0
+        controls = self.latest.context.controls if keep_controls else {}
+        self.latest = self._base = _BLANK._replace(context=Context(controls, {}))
+        for health in self.health:
+            health.recent_nis.clear()
+
+    def set_state(self, override: Override) -> None:
+        """Takes effect now, or else just before the first reading."""
+        self._finalise_all()
+        moment = self.latest
+        if moment.state is None:
+            moment = moment._replace(context=moment.context._replace(override=override))
+        else:
+            mean, P = overridden(Gaussian(moment.state.mean, moment.state.covariance), override)
+            unknown = {
+                index: limit
+                for index, limit in moment.context.unknown.items()
+                if index not in override.indices or index >= self.system.own_size
+            }
+            moment = moment._replace(
+                state=Gaussian(wrapped(mean, self.system.model.angles), P),
+                context=moment.context._replace(unknown=unknown),
+                votes={},
+            )
+        self.latest = self._base = moment
+
+    def finish(self) -> None:
+        """At the end of a recording. Last readings after a silence have none to confirm them."""
+        newest = self.timeline.newest or 0
+        held = [h for h in self.timeline.held if 0 < h.reading.stamp - newest <= LONGEST_GAP]
+        self.timeline.held.clear()
+        self._take_back(sorted(held, key=lambda held: held.reading.stamp), None)
+        self._finalise_all()
+
+    def _is_usable(self, reading: Reading) -> bool:
+        """A sensor's reading needs one good value, a control's needs all."""
+        needs = all if reading.source < len(self.system.controls) else any
+        return needs(map(math.isfinite, reading.values))
+
+    def _take_back(self, held: list[Held], asked: Reading | None) -> Outcome:
+        answer = Outcome.LATE
+        for reading, objection in held:
+            self.health[reading.source].counts[objection] -= 1
+            outcome = self._insert(reading)
+            if reading is asked:
+                answer = outcome
+        return answer
+
+    def _insert(self, reading: Reading) -> Outcome:
+        last = self.latest.reading
+        if reading.stamp > last.stamp or (reading.stamp, reading.source) >= last[:2]:
+            moment = self.stepper.step(self.latest, reading)
+            if moment is not None:
+                self._recent.append(moment)
+                self.latest = moment
+        elif reading.stamp < self._base.reading.stamp:
+            return self.drop(reading.source, Outcome.LATE)
+        else:
+            moment = self._rewind_for(reading)
+        if moment is None:
+            return self._fail(reading)
+
+        self._failures = 0
+        self.timeline.admit(reading)
+        self._record(moment)
+        recent = self._recent
+        horizon = self.latest.reading.stamp - self.system.history
+        while recent[0].reading.stamp < horizon or len(recent) > MAX_HISTORY_READINGS:
+            self._finalise_oldest()
+        if self.on_fused:
+            self.on_fused(moment)
+        return moment.outcome
+
+    def _fail(self, reading: Reading) -> Outcome:
+        """When no step succeeds any more, it is the state that is beyond repair."""
+        self._failures += 1
+        if self._failures >= _MOST_FAILURES:
+            self.reset(keep_controls=True)
+        return self.drop(reading.source, Outcome.MODEL_FAILED)
+
+    def _rewind_for(self, reading: Reading) -> Moment | None:
+        recent = self._recent
+        later: list[Moment] = []
+        while recent and recent[-1].reading[:2] > reading[:2]:
+            later.append(recent.pop())
+        moment = self.stepper.step(recent[-1] if recent else self._base, reading)
+        if moment is None:
+            recent.extend(reversed(later))
+            return None
+        recent.append(moment)
+        for old in reversed(later):
+            new = self.stepper.step(recent[-1], old.reading)
+            outcome = new.outcome if new else Outcome.MODEL_FAILED
+            if outcome is not old.outcome:
+                counts = self.health[old.reading.source].counts
+                counts.update({old.outcome: -1, outcome: 1})
+            if new:
+                recent.append(new)
+        self.latest = recent[-1]
+        return moment
+
+    def _record(self, moment: Moment) -> None:
+        health = self.health[moment.reading.source]
+        health.counts[moment.outcome] += 1
+        if moment.innovation:
+            accepted = moment.outcome is Outcome.ACCEPTED
+            degrees = len(moment.innovation_covariance)
+            health.recent_nis.append(moment.nis / degrees if accepted else None)
+
+    def _finalise_oldest(self) -> None:
+        self._base = self._recent.popleft()
+        if self.on_final:
+            self.on_final(self._base)
+
+    def _finalise_all(self) -> None:
+        while self._recent:
+            self._finalise_oldest()

@@ -1,0 +1,130 @@
+"""What goes into the estimator and what comes out. Times are integer nanoseconds."""
+
+import enum
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kalman_ros.core.arrays import Matrix, Vector
+from kalman_ros.core.protocols import Estimate, ObservationModel
+
+SECOND = 1_000_000_000
+
+Noise = tuple[float, ...] | Matrix
+"""A covariance; a tuple is its diagonal."""
+
+
+def nanoseconds(seconds: float) -> int:
+    return round(seconds * SECOND)
+
+
+def as_matrix(noise: Noise) -> Matrix:
+    return _diagonal(noise) if isinstance(noise, tuple) else noise
+
+
+@functools.lru_cache(maxsize=64)
+def _diagonal(variances: tuple[float, ...]) -> Matrix:
+    matrix = np.diag(np.array(variances, dtype=float))
+    matrix.flags.writeable = False
+    return matrix
+
+
+def as_noise(matrix: Matrix) -> Noise:
+    diagonal = matrix.diagonal()
+    return matrix if (matrix != np.diag(diagonal)).any() else tuple(diagonal.tolist())
+
+
+class Outcome(str, enum.Enum):
+    """What became of a reading. The values name the counts in diagnostics."""
+
+    ACCEPTED = "accepted"
+    STARTED = "started"
+    RECOVERED = "recovered"
+    OUTLIER = "outlier"
+    LATE = "late"
+    FUTURE = "future"
+    NOT_FINITE = "not_finite"
+    MISSING = "missing"
+    NO_DATA = "no_data"
+    OUT_OF_RANGE = "out_of_range"
+    UNKNOWN_NOISE = "unknown_noise"
+    BAD_COVARIANCE = "bad_covariance"
+    NO_CLOCK = "no_clock"
+    DISABLED = "disabled"
+    MODEL_FAILED = "model_failed"
+
+
+USED = frozenset({Outcome.ACCEPTED, Outcome.STARTED, Outcome.RECOVERED})
+
+
+class Reading(NamedTuple):
+    """One message of a sensor or a control."""
+
+    stamp: int
+    source: int
+    """The index in `System.sources`."""
+    values: Sequence[float]
+    """NaN where a field is missing this time."""
+    noise: Noise = ()
+    arrival: int = 0
+    """On the node's clock; 0 if there is none."""
+    observation: ObservationModel | None = None
+    """Stands in for the sensor's own, when it depends on the message."""
+    message: Any = None
+    """Carried along for whoever listens to the estimator."""
+
+
+class Override(NamedTuple):
+    """Values for some states, from outside. Without a covariance the estimate keeps its own."""
+
+    indices: tuple[int, ...]
+    mean: Vector
+    covariance: Matrix | None = None
+
+
+class Context(NamedTuple):
+    """The part of the filter's memory that changes seldom."""
+
+    controls: Mapping[int, Reading]
+    """The latest message of each control."""
+    unknown: Mapping[int, float]
+    """States that no sensor has read yet, and the variance below which they are known anyway."""
+    wide: Vector | None = None
+    """For each state, the variance that stands for no knowledge."""
+    origin: int = 0
+    """The first reading's stamp, from which a discrete model counts its steps."""
+    awaits_interval: bool = False
+    """P is to start at its steady state, once a second reading shows the interval."""
+    override: Override | None = None
+    """To be applied at the first reading."""
+
+
+class Vote(NamedTuple):
+    """How one sensor has fared at its gate."""
+
+    stamp: int
+    interval: int
+    accepted_at: int | None
+    rejections: int = 0
+    """In a row."""
+    doubted_since: int = 0
+    nis: float = 0.0
+
+
+class Moment(NamedTuple):
+    """The whole filter just after one reading. To rewind is to keep a reference to one."""
+
+    reading: Reading
+    state: Estimate | None
+    context: Context
+    votes: Mapping[int, Vote]
+    outcome: Outcome
+    innovation: Sequence[float] = ()
+    """As long as the reading, NaN where that was; empty if there was no prediction to compare."""
+    innovation_covariance: Noise = ()
+    """S, of the values that were present."""
+    nis: float = 0.0
+    continues: bool = True
+    """False where the filter started again, so that this state does not follow from the last."""

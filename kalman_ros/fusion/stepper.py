@@ -1,0 +1,131 @@
+"""One reading applied to one moment gives the next. Pure, so history can be replayed."""
+
+import math
+
+import numpy as np
+
+from kalman_ros.core.arrays import wrapped
+from kalman_ros.core.kalman import Gaussian, correct
+from kalman_ros.core.protocols import Transition
+from kalman_ros.fusion import gate, start
+from kalman_ros.fusion.comparison import Comparison
+from kalman_ros.fusion.motion import predicted, transition_between
+from kalman_ros.fusion.records import SECOND, Moment, Outcome, Reading
+from kalman_ros.fusion.system import Sensor, System
+
+
+def is_finite(state: Gaussian) -> bool:
+    """With room to spare, so that the next step does not overflow at once."""
+    P = state.covariance.ravel()
+    return math.isfinite(state.mean.dot(state.mean) + P.dot(P))
+
+
+class Stepper:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.gated = any(sensor.gate for sensor in system.sensors)
+        self.failure = ""
+        """What went wrong in the latest step that failed."""
+
+    def step(self, before: Moment, reading: Reading) -> Moment | None:
+        """None if the arithmetic failed: the reading is refused and `before` stands."""
+        source = self.system.sources[reading.source]
+        try:
+            with np.errstate(all="ignore"):
+                if not isinstance(source, Sensor):
+                    return self._steer(before, reading)
+                after = self._read(before, reading, Comparison(self.system, source, reading))
+                assert isinstance(after.state, Gaussian)
+                if is_finite(after.state) and math.isfinite(after.nis):
+                    return after
+            self.failure = "the result was not finite"
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            self.failure = str(error)
+        return None
+
+    def transition(self, before: Moment, stamp: int, *, reading: bool) -> Transition | None:
+        assert before.state is not None
+        mean, since = before.state.mean, before.reading.stamp
+        return transition_between(self.system, before.context, mean, since, stamp, reading=reading)
+
+    def predict(self, before: Moment, stamp: int, *, reading: bool = False) -> Gaussian | None:
+        """None before the start, and where an unstable model has run out of range."""
+        if before.state is None:
+            return None
+        with np.errstate(all="ignore"):
+            transition = self.transition(before, stamp, reading=reading)
+            state = predicted(self.system, before.state, transition)
+            return state if is_finite(state) else None
+
+    def _steer(self, before: Moment, reading: Reading) -> Moment:
+        controls = {**before.context.controls, reading.source: reading}
+        context = before.context._replace(controls=controls)
+        state = self.predict(before, reading.stamp)
+        return Moment(reading, state, context, before.votes, Outcome.ACCEPTED)
+
+    def _read(self, before: Moment, reading: Reading, comparison: Comparison) -> Moment:
+        if before.context.awaits_interval and reading.stamp > before.context.origin:
+            before = self._at_steady_state(before, (reading.stamp - before.context.origin) / SECOND)
+        prior = self.predict(before, reading.stamp, reading=True)
+        if prior is None:
+            return self._start(before, reading, comparison)
+        return self._fuse(before, prior, reading, comparison)
+
+    def _at_steady_state(self, moment: Moment, interval: float) -> Moment:
+        steady = self.system.steady_state(interval)
+        state = moment.state
+        if steady and state:
+            state = Gaussian(state.mean, steady.state.covariance)
+        context = moment.context._replace(awaits_interval=False, unknown={})
+        return moment._replace(state=state, context=context)
+
+    def _start(self, before: Moment, reading: Reading, comparison: Comparison) -> Moment:
+        initial, override = self.system.initial, before.context.override
+        prior, context = start.first_prior(comparison, before.context)
+        awaits_interval = initial.steady and initial.covariance is None
+        context = context._replace(origin=reading.stamp, awaits_interval=awaits_interval)
+        before = Moment(reading, prior, context, {}, Outcome.STARTED)
+        if initial.state is not None or override:
+            prior = self.predict(before, reading.stamp, reading=True) or prior
+            return self._fuse(before, prior, reading, comparison)._replace(continues=False)
+        after = self._fuse(before, prior, reading, comparison)
+        if initial.covariance is not None:
+            assert isinstance(after.state, Gaussian)
+            state = start.with_covariance(after.state, initial.covariance)
+            after = after._replace(state=state, context=start.rebased(after.context, state))
+        return after._replace(continues=False)
+
+    def _fuse(
+        self, before: Moment, prior: Gaussian, reading: Reading, comparison: Comparison
+    ) -> Moment:
+        sensor, source = comparison.sensor, reading.source
+        context, votes = before.context, before.votes
+        if context.unknown and not context.unknown.keys().isdisjoint(
+            (*sensor.measured, *sensor.biases)
+        ):
+            prior, fresh, unknown = start.open_states(prior, comparison, context.unknown)
+            context = context._replace(unknown=unknown)
+            if fresh:
+                state = self._wrapped(start.adopted(prior, comparison, fresh))
+                votes = {**votes, source: gate.cast(votes.get(source), reading.stamp, True, 0.0)}
+                return Moment(reading, state, context, votes, Outcome.STARTED)
+
+        state, y, S, _, nis = correct(prior, *comparison.at(prior.mean), comparison.noise)
+        outcome = Outcome.ACCEPTED
+        if self.gated:
+            accepted = gate.passes(sensor, votes.get(source), nis, len(y))
+            vote = gate.cast(votes.get(source), reading.stamp, accepted, nis)
+            if gate.estimate_is_lost(sensor, vote, votes, self.system.witnesses[source]):
+                assert context.wide is not None
+                outcome, state = Outcome.RECOVERED, start.recovered(prior, comparison, context.wide)
+                vote = gate.cast(vote, reading.stamp, True, nis)
+            elif not accepted:
+                outcome, state = Outcome.OUTLIER, prior
+            votes = {**votes, source: vote}
+        state, continues = self._wrapped(state), outcome is not Outcome.RECOVERED
+        innovation = comparison.in_full(y)
+        return Moment(reading, state, context, votes, outcome, innovation, S, nis, continues)
+
+    def _wrapped(self, state: Gaussian) -> Gaussian:
+        angles = self.system.model.angles
+        return Gaussian(wrapped(state.mean, angles), state.covariance) if angles else state

@@ -1,0 +1,148 @@
+"""A validated description of one filter: its model, sensors, controls and start."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from kalman_ros.core.analysis import steady_state, unobservable, with_drivers
+from kalman_ros.core.arrays import Matrix, Vector
+from kalman_ros.core.kalman import Correction
+from kalman_ros.core.protocols import ObservationModel, ProcessModel, Transition
+from kalman_ros.fusion.records import SECOND, Noise, as_matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    name: str
+    size: int
+    timeout: int = 0
+    """0 holds the last value for good."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    name: str
+    observation: ObservationModel
+    noise: Noise | None = None
+    """None where each message brings its own."""
+    gate: float = 0.0
+    recover_after: int = 20
+    timeout: int = 0
+    """0 derives it from the sensor's own pace."""
+    biases: tuple[int, ...] = ()
+    """The bias state of each field, if any."""
+    bias_variance: float = 0.0
+    """Of a bias before the first reading; 0 derives it from that reading's noise."""
+
+    @property
+    def size(self) -> int:
+        return len(self.observation.measured)
+
+    @functools.cached_property
+    def measured(self) -> frozenset[int]:
+        return frozenset().union(*self.observation.measured)
+
+
+@dataclass(frozen=True, eq=False)
+class Initial:
+    """None stands for `auto`."""
+
+    state: Vector | None = None
+    covariance: Matrix | None = None
+    steady: bool = False
+    wide: Vector | None = None
+    """A model's own variances for states that it knows nothing of."""
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    model: ProcessModel
+    sensors: tuple[Sensor, ...]
+    controls: tuple[Control, ...] = ()
+    initial: Initial = Initial()
+    history: int = SECOND
+
+    @functools.cached_property
+    def sources(self) -> tuple[Control | Sensor, ...]:
+        """Controls come first, so that at equal stamps they act before the reading."""
+        return self.controls + self.sensors
+
+    @functools.cached_property
+    def own_size(self) -> int:
+        """The number of states that are not biases."""
+        return len(self.model.states) - sum(len(sensor.biases) for sensor in self.sensors)
+
+    def expect(
+        self, sensor: Sensor, mean: Vector, observation: ObservationModel | None = None
+    ) -> tuple[Vector, Matrix]:
+        """z and H over all states, with the sensor's bias."""
+        n = self.own_size
+        z, H = (observation or sensor.observation).expect(mean[:n])
+        if n < len(mean):
+            H = np.hstack([H, np.zeros((len(z), len(mean) - n))])
+        if sensor.biases:
+            H[range(len(z)), sensor.biases] = 1.0
+            z = z + mean[list(sensor.biases)]
+        return z, H
+
+    @functools.cached_property
+    def typical_state(self) -> Vector:
+        """A state at which no Jacobian vanishes by accident."""
+        if self.initial.state is not None:
+            return self.initial.state + 0.01 * np.sin(np.arange(1, len(self.model.states) + 1))
+        return 0.5 + 0.4 * np.sin(np.arange(1, len(self.model.states) + 1))
+
+    def typical_transition(self, dt: float = 1.0) -> Transition:
+        """F and Q over this interval, or over one step of a discrete model."""
+        control = np.zeros(sum(control.size for control in self.controls))
+        period = self.model.period
+        with np.errstate(all="ignore"):
+            return self.model.propagate(
+                self.typical_state, max(dt, period) if period else dt, control
+            )
+
+    @functools.cached_property
+    def _short_jacobian(self) -> Matrix:
+        return np.nan_to_num(self.typical_transition(self.model.period or 0.01).jacobian)
+
+    @functools.cached_property
+    def observation_matrix(self) -> Matrix:
+        """H of all sensors, stacked."""
+        with np.errstate(all="ignore"):
+            rows = [self.expect(sensor, self.typical_state)[1] for sensor in self.sensors]
+        return np.nan_to_num(np.vstack(rows))
+
+    def steady_state(self, dt: float) -> Correction | None:
+        """With all sensors read together at this interval. None if there is no such thing."""
+        H = self.observation_matrix
+        R = np.zeros((len(H), len(H)))
+        start = 0
+        for sensor in self.sensors:
+            if sensor.noise is None or not (self.model.linear and sensor.observation.linear):
+                return None
+            rows = slice(start, start + sensor.size)
+            R[rows, rows] = as_matrix(sensor.noise)
+            start = rows.stop
+        _, F, Q = self.typical_transition(dt)
+        return steady_state(F, Q, H, R)
+
+    def unobservable_states(self) -> list[str]:
+        hidden = unobservable(self._short_jacobian, self.observation_matrix)
+        noise, wide = self.typical_transition().noise, self.initial.wide
+        fixed = set() if wide is None else set(np.flatnonzero(wide + noise.diagonal() == 0))
+        return [self.model.states[index] for index in hidden if index not in fixed]
+
+    def reach(self, sensor: Sensor) -> frozenset[int]:
+        """The states whose errors show in this sensor's readings, sooner or later."""
+        return with_drivers(self._short_jacobian, sensor.measured)
+
+    @functools.cached_property
+    def witnesses(self) -> dict[int, dict[int, Sensor]]:
+        """For each sensor, the others that can vouch for what it measures; all by source."""
+        sensors = dict(enumerate(self.sensors, len(self.controls)))
+        reach = {source: self.reach(sensor) for source, sensor in sensors.items()}
+        return {
+            source: {k: s for k, s in sensors.items() if k != source and reach[k] & own.measured}
+            for source, own in sensors.items()
+        }
