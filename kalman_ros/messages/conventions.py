@@ -1,0 +1,97 @@
+"""Where the standard messages keep their covariances and their marks for "no data".
+
+They are recognised by their fields, so a custom message that nests or copies one is served too.
+"""
+
+import math
+from collections.abc import Sized
+from typing import Any, NamedTuple
+
+from kalman_ros.messages.paths import EULER, Path, Step, follow
+
+_XYZ = ("x", "y", "z")
+_WITH_VARIANCE = ("range", "temperature", "fluid_pressure", "illuminance", "relative_humidity")
+_EAST_NORTH_UP = ("longitude", "latitude", "altitude")
+_SIX_AXES = {"position": 0, "linear": 0, "orientation": 3, "angular": 3}
+
+# The ends of float32's range: beyond them a variance is a driver's way to say "no data".
+SMALLEST_VARIANCE = 1.2e-38
+LARGEST_VARIANCE = 3.4e38
+
+
+class Place(NamedTuple):
+    """A field's row in a covariance. A lone variance has the size 1."""
+
+    array: Path
+    size: int
+    row: int
+
+    def entry(self, row: int, column: int) -> Path:
+        if self.size == 1:
+            return self.array
+        return (*self.array[:-1], Step(self.array[-1].name, row * self.size + column))
+
+
+def _has(sample: Any, route: Path, *names: str) -> bool:
+    owner = follow(sample, route)
+    return all(hasattr(owner, name) for name in names)
+
+
+def _is_square(sample: Any, path: Path, size: int) -> bool:
+    array = follow(sample, path)
+    return isinstance(array, Sized) and len(array) == size * size
+
+
+def is_fix(sample: Any, field: Path) -> bool:
+    return field[-1].name in _EAST_NORTH_UP and _has(
+        sample, field[:-1], "position_covariance", "position_covariance_type", "status"
+    )
+
+
+def covariance_place(sample: Any, field: Path) -> Place | None:
+    leaf, owner = field[-1].name, field[:-1]
+    if leaf in _WITH_VARIANCE and _has(sample, owner, "variance"):
+        return Place((*owner, Step("variance")), 1, 0)
+    if is_fix(sample, field):
+        return Place((*owner, Step("position_covariance")), 3, _EAST_NORTH_UP.index(leaf))
+    if not owner:
+        return None
+    group = owner[-1].name
+    axes = EULER if group == "orientation" else _XYZ
+    if leaf not in axes:
+        return None
+    beside = (*field[:-2], Step(f"{group}_covariance"))
+    if _is_square(sample, beside, 3):
+        return Place(beside, 3, axes.index(leaf))
+    above = (*field[:-3], Step("covariance"))
+    if group in _SIX_AXES and len(field) > 2 and _is_square(sample, above, 6):
+        return Place(above, 6, _SIX_AXES[group] + axes.index(leaf))
+    return None
+
+
+def absence_mark(sample: Any, field: Path) -> Path | None:
+    """The number that is -1 when this field holds no estimate."""
+    if field[-1].name in (*_XYZ, "w") and field[-2:-1] == (Step("orientation"),):
+        field = (*field[:-1], Step("yaw"))
+    place = covariance_place(sample, field)
+    return place.entry(0, 0) if place else None
+
+
+def range_limits(sample: Any, field: Path) -> tuple[Path, Path] | None:
+    """REP 117: a range outside the sensor's own limits is to be discarded."""
+    limits = {"range": ("min_range", "max_range"), "ranges": ("range_min", "range_max")}
+    names = limits.get(field[-1].name)
+    if names is None or not _has(sample, field[:-1], *names):
+        return None
+    return (*field[:-1], Step(names[0])), (*field[:-1], Step(names[1]))
+
+
+def degrees_per_metre(name: str, latitude: float) -> float:
+    """A fix has its covariance in metres, and its position in degrees on WGS 84."""
+    if name == "altitude" or not abs(latitude) < 90:
+        return 1.0
+    radius, eccentricity_squared = 6378137.0, 6.69437999014e-3
+    w = 1 - eccentricity_squared * math.sin(math.radians(latitude)) ** 2
+    if name == "latitude":
+        return math.degrees(w**1.5 / (radius * (1 - eccentricity_squared)))
+    return math.degrees(math.sqrt(w) / (radius * math.cos(math.radians(latitude))))

@@ -1,0 +1,145 @@
+"""Which numbers of a message matter for some fields, and what each of them means.
+
+Readers and writers work on that flat list of numbers, so they do not care whether it came from a
+message object, from its bytes or from a row of a table.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from kalman_ros.errors import InputError
+from kalman_ros.messages import conventions
+from kalman_ros.messages.paths import (
+    EULER,
+    Path,
+    Step,
+    check_number,
+    follow,
+    is_quaternion,
+    parse_path,
+)
+from kalman_ros.messages.recipe import Recipe
+from kalman_ros.messages.types import field_names, type_name
+
+
+class Angle(NamedTuple):
+    """A field that is the roll, pitch or yaw of a quaternion."""
+
+    field: int
+    axis: int
+    quaternion: tuple[int, ...]
+
+
+class Fix(NamedTuple):
+    field: int
+    name: str
+    status: int
+    covariance_type: int
+    latitude: int
+
+
+class Layout:
+    """Every int in here, other than a `field`, is a position in the list of numbers."""
+
+    def __init__(self) -> None:
+        self.paths: list[Path] = []
+        self.fields: list[int] = []
+        self.stamp: tuple[int, ...] = ()
+        """Seconds and nanoseconds, or one number, or nothing for the time of arrival."""
+        self.angles: list[Angle] = []
+        self.fixes: list[Fix] = []
+        self.absence_marks: list[tuple[int, int]] = []
+        self.limits: list[tuple[int, int, int]] = []
+        self.variances: dict[int, int] = {}
+        self.covariances: dict[tuple[int, int], int] = {}
+        """Between two fields, in both orders."""
+        self.with_others: list[int] = []
+        """Covariances between these fields and the rest."""
+
+    def slot(self, path: Path) -> int:
+        if path not in self.paths:
+            self.paths.append(path)
+        return self.paths.index(path)
+
+
+def field_layout(sample: Any, fields: Sequence[str], parameter: str) -> Layout:
+    """Raises InputError, naming the parameter and every field that the type lacks."""
+    paths, problems = [], []
+    for text in fields:
+        try:
+            paths.append(parse_path(text))
+            check_number(sample, paths[-1])
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError(f"{parameter}: {' '.join(dict.fromkeys(problems))}")
+    layout = Layout()
+    for field, path in enumerate(paths):
+        _add_field(layout, sample, field, path)
+    _add_covariances(layout, [conventions.covariance_place(sample, path) for path in paths])
+    return layout
+
+
+def source_layout(sample: Any, recipe: Recipe) -> Layout:
+    layout = field_layout(sample, recipe.fields, recipe.prefix + "fields")
+    add_stamp(layout, sample, recipe)
+    return layout
+
+
+def _add_field(layout: Layout, sample: Any, field: int, path: Path) -> None:
+    owner, leaf = path[:-1], path[-1].name
+    value = follow(sample, owner)
+    if leaf in EULER and (is_quaternion(value) or not field_names(value)):
+        quaternion = tuple(layout.slot((*owner, Step(axis))) for axis in "xyzw")
+        layout.angles.append(Angle(field, EULER.index(leaf), quaternion))
+        layout.fields.append(quaternion[0])
+    else:
+        layout.fields.append(layout.slot(path))
+    if mark := conventions.absence_mark(sample, path):
+        layout.absence_marks.append((field, layout.slot(mark)))
+    if limits := conventions.range_limits(sample, path):
+        layout.limits.append((field, layout.slot(limits[0]), layout.slot(limits[1])))
+    if conventions.is_fix(sample, path):
+        names = ("status.status", "position_covariance_type", "latitude")
+        layout.fixes.append(Fix(field, leaf, *(layout.slot(owner + parse_path(n)) for n in names)))
+
+
+def _add_covariances(layout: Layout, places: list[conventions.Place | None]) -> None:
+    for i, place in enumerate(places):
+        if place is None:
+            continue
+        together = {j: p.row for j, p in enumerate(places) if p and p.array == place.array}
+        for j, column in together.items():
+            if i == j:
+                layout.variances[i] = layout.slot(place.entry(column, column))
+            elif column != place.row:
+                layout.covariances[i, j] = layout.slot(place.entry(place.row, column))
+        for other in set(range(place.size)) - set(together.values()):
+            layout.with_others.append(layout.slot(place.entry(place.row, other)))
+            layout.with_others.append(layout.slot(place.entry(other, place.row)))
+
+
+def _is_time(value: object) -> bool:
+    return field_names(value) == ["sec", "nanosec"]
+
+
+def header_stamp(sample: Any) -> Path | None:
+    candidates = map(parse_path, ("header.stamp", "stamp"))
+    return next((path for path in candidates if _is_time(follow(sample, path))), None)
+
+
+def add_stamp(layout: Layout, sample: Any, recipe: Recipe) -> None:
+    source = recipe.time_source
+    try:
+        path = header_stamp(sample) if source in ("auto", "header") else parse_path(source)
+        if path is None and source == "header":
+            raise InputError(f"{type_name(sample)} has no header; use arrival, or name a field")
+        if path is None or source == "arrival":
+            return
+        if _is_time(follow(sample, path)):
+            layout.stamp = tuple(layout.slot((*path, Step(part))) for part in ("sec", "nanosec"))
+        else:
+            check_number(sample, path)
+            layout.stamp = (layout.slot(path),)
+    except InputError as error:
+        raise InputError(f"{recipe.prefix}time_source: {error}") from None

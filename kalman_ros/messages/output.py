@@ -1,0 +1,64 @@
+"""Writes states into a message of any type."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from kalman_ros.core.protocols import Estimate
+from kalman_ros.errors import InputError
+from kalman_ros.fusion.records import SECOND
+from kalman_ros.messages.layout import field_layout, header_stamp
+from kalman_ros.messages.paths import follow, make_room
+from kalman_ros.messages.types import import_type, type_name
+from kalman_ros.messages.writer import Writer
+
+
+def set_stamp(time: Any, stamp: int) -> None:
+    """ROS cannot hold times before 1970 or after 2038."""
+    time.sec, time.nanosec = divmod(max(0, min(stamp, 2**31 * SECOND - 1)), SECOND)
+
+
+class OutputMessage:
+    """One message object, filled again for each estimate."""
+
+    def __init__(
+        self,
+        prefix: str,
+        kind: str,
+        fields: Sequence[str],
+        states: Sequence[int],
+        frames: tuple[str, str] = ("", ""),
+    ) -> None:
+        try:
+            self.message = import_type(kind)()
+        except InputError as error:
+            raise InputError(f"{prefix}type: {error}") from None
+        layout = field_layout(self.message, fields, prefix + "fields")
+        try:
+            for path in layout.paths:
+                make_room(self.message, path)
+        except InputError as error:
+            raise InputError(f"{prefix}fields: {error}") from None
+        layout = field_layout(self.message, fields, prefix + "fields")
+        self._writer = Writer(layout)
+        self._blank = [0.0] * len(layout.paths)
+        self._states, self._block = list(states), np.ix_(states, states)
+        stamp = header_stamp(self.message)
+        self._time = follow(self.message, stamp) if stamp else None
+        for fix in layout.fixes:
+            follow(self.message, layout.paths[fix.status][:-1]).status = 0
+
+        owners = getattr(self.message, "header", None), self.message
+        for owner, key, frame in zip(owners, ("frame_id", "child_frame_id"), frames, strict=True):
+            if hasattr(owner, key):
+                setattr(owner, key, frame)
+            elif frame and key == "child_frame_id":
+                raise InputError(f"{prefix}{key}: {type_name(self.message)} has none; remove it")
+
+    def fill(self, stamp: int, state: Estimate) -> Any:
+        values = state.mean[self._states].tolist()
+        self._writer.write(self.message, self._blank, values, state.covariance[self._block])
+        if self._time is not None:
+            set_stamp(self._time, stamp)
+        return self.message

@@ -1,0 +1,138 @@
+"""Message to reading. Whatever is not a usable value is sorted out here, with its reason."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from kalman_ros.core.arrays import covariance_flaw, symmetric
+from kalman_ros.fusion.records import Noise, Outcome, Reading
+from kalman_ros.messages import conventions
+from kalman_ros.messages.conventions import LARGEST_VARIANCE, SMALLEST_VARIANCE
+from kalman_ros.messages.layout import Layout
+from kalman_ros.messages.paths import MISSING, getter
+from kalman_ros.messages.recipe import Recipe
+from kalman_ros.messages.rotations import euler_angles, is_rotation
+from kalman_ros.messages.stamps import Stamps
+
+_LARGEST_VALUE = 1e100
+
+Faults = dict[int, Outcome]
+"""Why some fields of one message are no use."""
+
+
+class Reader:
+    def __init__(self, layout: Layout, recipe: Recipe) -> None:
+        self.layout = layout
+        self.stamps = Stamps(layout.stamp, recipe)
+        self._getters = [getter(path) for path in layout.paths]
+        self.follow(recipe)
+
+    def follow(self, recipe: Recipe) -> None:
+        """Take over live changes."""
+        self.recipe = self.stamps.recipe = recipe
+        self._is_scaled = any(s != 1 for s in recipe.scale) or any(recipe.offset)
+
+    def numbers(self, message: Any) -> list[float]:
+        return [get(message) for get in self._getters]
+
+    def read(self, message: Any, arrival: int) -> Reading | Outcome:
+        return self.convert(self.numbers(message), arrival)
+
+    def convert(
+        self, numbers: Sequence[float], arrival: int, message: Any = None
+    ) -> Reading | Outcome:
+        stamp = self.stamps.of(numbers, arrival)
+        if stamp is None:
+            return Outcome.NO_CLOCK if self.recipe.enabled else Outcome.DISABLED
+        return self.convert_at(stamp, numbers, arrival, message)
+
+    def convert_at(
+        self, stamp: int, numbers: Sequence[float], arrival: int = 0, message: Any = None
+    ) -> Reading | Outcome:
+        recipe, layout = self.recipe, self.layout
+        if not recipe.enabled:
+            return Outcome.DISABLED
+        values = [numbers[slot] for slot in layout.fields]
+        faults: Faults = {}
+        for field, axis, slots in layout.angles:
+            quaternion = [numbers[slot] for slot in slots]
+            if is_rotation(quaternion):
+                values[field] = euler_angles(quaternion)[axis]
+            else:
+                faults[field] = Outcome.NO_DATA
+        if not recipe.ignore_marks:
+            self._find_marks(numbers, values, faults)
+        for field, (low, high) in enumerate(recipe.valid_range):
+            if values[field] < low or values[field] > high:
+                faults.setdefault(field, Outcome.OUT_OF_RANGE)
+        for field, value in enumerate(values):
+            if not -_LARGEST_VALUE < value < _LARGEST_VALUE:
+                faults.setdefault(
+                    field, Outcome.MISSING if value is MISSING else Outcome.NOT_FINITE
+                )
+
+        noise = recipe.noise
+        if noise is None:
+            noise = self._noise_of(numbers, faults)
+        if faults:
+            if len(faults) == len(values):
+                return next(iter(faults.values()))
+            for field in faults:
+                values[field] = math.nan
+        if self._is_scaled:
+            values = [
+                s * v + o for s, v, o in zip(recipe.scale, values, recipe.offset, strict=True)
+            ]
+        return Reading(stamp, recipe.source, values, noise, arrival, None, message)
+
+    def _find_marks(self, numbers: Sequence[float], values: list[float], faults: Faults) -> None:
+        layout = self.layout
+        for field, slot in layout.absence_marks:
+            if numbers[slot] == -1:
+                faults[field] = Outcome.NO_DATA
+        for field, slot in layout.variances.items():
+            variance = numbers[slot]
+            if variance >= LARGEST_VARIANCE or 0 < variance < SMALLEST_VARIANCE:
+                faults[field] = Outcome.NO_DATA
+        for field, low, high in layout.limits:
+            # Limits that were never filled in are both zero.
+            too_far = numbers[high] > 0 and values[field] > numbers[high]
+            if too_far or (numbers[low] or numbers[high]) and values[field] < numbers[low]:
+                faults[field] = Outcome.NO_DATA
+        for fix in layout.fixes:
+            if numbers[fix.status] < 0:
+                faults[fix.field] = Outcome.NO_DATA
+
+    def _noise_of(self, numbers: Sequence[float], faults: Faults) -> Noise:
+        """The message's own R. A field that has none becomes a fault, with 1 in its place."""
+        layout = self.layout
+        units = list(self.recipe.scale)
+        for fix in layout.fixes:
+            units[fix.field] *= conventions.degrees_per_metre(fix.name, numbers[fix.latitude])
+            if numbers[fix.covariance_type] == 0:
+                faults.setdefault(fix.field, Outcome.UNKNOWN_NOISE)
+        variances = [1.0] * len(units)
+        for field, unit in enumerate(units):
+            variance = numbers[layout.variances[field]] if field in layout.variances else 0.0
+            if variance == 0:
+                faults.setdefault(field, Outcome.UNKNOWN_NOISE)
+            elif not SMALLEST_VARIANCE <= variance < LARGEST_VARIANCE:
+                faults.setdefault(field, Outcome.BAD_COVARIANCE)
+            elif field not in faults:
+                variances[field] = variance * unit * unit
+        crossed = [
+            (i, j, numbers[slot])
+            for (i, j), slot in layout.covariances.items()
+            if numbers[slot] and i not in faults and j not in faults
+        ]
+        if not crossed:
+            return tuple(variances)
+        R = np.diag(variances)
+        for i, j, value in crossed:
+            R[i, j] = value * units[i] * units[j]
+        if covariance_flaw(R, definite=True):
+            faults.update(dict.fromkeys(range(len(units)), Outcome.BAD_COVARIANCE))
+            return ()
+        return symmetric(R)

@@ -1,0 +1,23 @@
+"""How one source's messages become readings."""
+
+from dataclasses import dataclass
+
+from kalman_ros.fusion.records import Noise
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    source: int
+    prefix: str
+    """Of its parameters, to name them in errors."""
+    fields: tuple[str, ...]
+    scale: tuple[float, ...]
+    offset: tuple[float, ...]
+    valid_range: tuple[tuple[float, float], ...] = ()
+    noise: Noise | None = ()
+    """None takes it from the message."""
+    enabled: bool = True
+    ignore_marks: bool = False
+    time_source: str = "auto"
+    time_unit: str = "auto"
+    time_offset: int = 0

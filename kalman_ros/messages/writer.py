@@ -1,0 +1,87 @@
+"""Estimate to message: the reader in reverse."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from kalman_ros.fusion.records import Noise
+from kalman_ros.messages import conventions
+from kalman_ros.messages.layout import Layout
+from kalman_ros.messages.paths import setter
+from kalman_ros.messages.rotations import euler_angles, is_rotation, quaternion_of
+
+_COVARIANCE_TYPE_KNOWN = 3
+
+
+class Writer:
+    def __init__(
+        self, layout: Layout, scale: Sequence[float] = (), offset: Sequence[float] = ()
+    ) -> None:
+        self._layout = layout
+        self._scale = scale or (1.0,) * len(layout.fields)
+        self._offset = offset or (0.0,) * len(layout.fields)
+        self.slots = sorted(
+            {
+                *layout.fields,
+                *(slot for angle in layout.angles for slot in angle.quaternion),
+                *(fix.covariance_type for fix in layout.fixes),
+                *layout.variances.values(),
+                *layout.covariances.values(),
+                *layout.with_others,
+            }
+        )
+        """The numbers that `fill` changes."""
+        self._setters = [(slot, setter(layout.paths[slot])) for slot in self.slots]
+
+    def write(
+        self, message: Any, numbers: Sequence[float], values: Sequence[float], covariance: Noise
+    ) -> None:
+        """`numbers` are those that the message holds now."""
+        filled = self.fill(numbers, values, covariance)
+        for slot, put in self._setters:
+            put(message, filled[slot])
+
+    def fill(
+        self, numbers: Sequence[float], values: Sequence[float], covariance: Noise
+    ) -> list[float]:
+        layout, filled = self._layout, list(numbers)
+        fields = [(v - o) / s for v, o, s in zip(values, self._offset, self._scale, strict=True)]
+        for slot, value in zip(layout.fields, fields, strict=True):
+            filled[slot] = value
+        if layout.angles:
+            self._fill_quaternions(numbers, fields, filled)
+
+        units = self._scale
+        if layout.fixes:
+            units = list(units)
+            for fix in layout.fixes:
+                units[fix.field] *= conventions.degrees_per_metre(fix.name, filled[fix.latitude])
+                filled[fix.covariance_type] = _COVARIANCE_TYPE_KNOWN
+        # The sensor's covariance with other fields does not hold for the estimate.
+        for slot in layout.with_others:
+            filled[slot] = 0.0
+        if isinstance(covariance, tuple):
+            for i, slot in layout.variances.items():
+                filled[slot] = covariance[i] / units[i] ** 2
+            for slot in layout.covariances.values():
+                filled[slot] = 0.0
+        else:
+            rows = covariance.tolist()
+            for i, slot in layout.variances.items():
+                filled[slot] = rows[i][i] / units[i] ** 2
+            for (i, j), slot in layout.covariances.items():
+                filled[slot] = rows[i][j] / (units[i] * units[j])
+        return filled
+
+    def _fill_quaternions(
+        self, numbers: Sequence[float], fields: list[float], filled: list[float]
+    ) -> None:
+        """Angles that are not estimated stay as they were."""
+        eulers: dict[tuple[int, ...], list[float]] = {}
+        for field, axis, slots in self._layout.angles:
+            if slots not in eulers:
+                old = [numbers[slot] for slot in slots]
+                eulers[slots] = list(euler_angles(old)) if is_rotation(old) else [0.0, 0.0, 0.0]
+            eulers[slots][axis] = fields[field]
+        for slots, angles in eulers.items():
+            for slot, part in zip(slots, quaternion_of(*angles), strict=True):
+                filled[slot] = part
