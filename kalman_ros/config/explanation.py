@@ -1,0 +1,86 @@
+"""A configuration in words and matrices, for `kalman check`."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.core.arrays import Matrix
+from kalman_ros.core.chi_square import quantile
+from kalman_ros.core.linear import LinearModel
+from kalman_ros.fusion.records import as_matrix
+from kalman_ros.fusion.system import System
+
+_DEFAULT_RATE = 10.0
+
+
+def explain(configuration: Configuration, rate: float | None) -> Iterator[str]:
+    system = configuration.system
+    model = system.model
+    dt = 1 / rate if rate else model.period or 1 / _DEFAULT_RATE
+    yield f"Model: {configuration.settings.model.type}"
+    yield f"States: {', '.join(model.states)}"
+    if model.period == 0:
+        yield "Each reading is one step."
+    else:
+        yield f"For readings at {1 / dt:g} Hz" + (":" if rate else " (change this with --rate):")
+    _, F, Q = system.typical_transition(dt)
+    if model.linear:
+        yield from _matrix("F", F, model.states)
+    if system.controls and isinstance(model, LinearModel):
+        yield from _matrix("B", model.over(max(dt, model.period or 0))[1], model.states)
+    if model.linear:
+        yield from _matrix("Q", Q, model.states)
+    yield from _sources(configuration)
+    yield ""
+    yield from _steady_state(system, dt)
+    for warning in configuration.warnings():
+        yield f"Warning: {warning}."
+
+
+def _sources(configuration: Configuration) -> Iterator[str]:
+    system, settings = configuration.system, configuration.settings
+    for control in settings.controls:
+        yield f"\nControl {control.name}: {', '.join(control.fields)} from {control.topic_name}"
+    for sensor, own in zip(system.sensors, settings.sensors, strict=True):
+        labels = own.fields or own.states
+        yield f"\nSensor {sensor.name}: {', '.join(labels)} from {own.topic_name}"
+        if sensor.observation.linear:
+            yield from _matrix("H", system.expect(sensor, system.typical_state)[1], labels)
+        if sensor.noise is None:
+            yield "  R comes with each message."
+        else:
+            yield from _matrix("R", as_matrix(sensor.noise), labels)
+        if sensor.gate:
+            yield f"  A NIS above {quantile(sensor.gate, sensor.size):.4g} marks an outlier."
+
+
+def _steady_state(system: System, dt: float) -> Iterator[str]:
+    steady = system.steady_state(dt)
+    if steady is None:
+        yield (
+            "No steady state to show: that takes a linear filter, a number for each sensor's "
+            "noise, and no state that drifts unobserved."
+        )
+        return
+    states = system.model.states
+    yield "Steady state" + (", with all sensors at this rate:" if system.sensors[1:] else ":")
+    yield from _matrix("gain", steady.gain, states)
+    yield from _matrix("deviation", np.sqrt(steady.state.covariance.diagonal())[:, None], states)
+    _, F, Q = system.typical_transition(dt)
+    H = system.observation_matrix
+    if H.shape == (1, 1) and F[0, 0] == 1:
+        if Q[0, 0] == 0:
+            yield "With no process noise this is the cumulative average of all readings."
+        elif (weight := float(steady.gain[0, 0] * H[0, 0])) > 0:
+            yield (
+                f"This is an exponential moving average with alpha = {weight:.6g}, as smooth as "
+                f"a plain moving average of {2 / weight - 1:.1f} readings."
+            )
+
+
+def _matrix(title: str, matrix: Matrix, labels: Sequence[str]) -> Iterator[str]:
+    width = max(map(len, labels))
+    yield f"  {title}"
+    for label, row in zip(labels, matrix, strict=True):
+        yield f"    {label:<{width}}" + "".join(f" {value + 0.0:11.6g}" for value in row)

@@ -1,0 +1,55 @@
+"""Holds a configuration against the message types that it names."""
+
+import functools
+import importlib.util
+from collections.abc import Callable
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.config.settings import OutputSettings, SourceSettings
+from kalman_ros.config.table import Mistakes
+from kalman_ros.errors import InputError
+from kalman_ros.messages.layout import source_layout
+from kalman_ros.messages.output import OutputMessage
+from kalman_ros.messages.paths import parse_path
+from kalman_ros.messages.recipe import Recipe
+from kalman_ros.messages.types import import_type
+
+
+def check_messages(configuration: Configuration, *, live: bool) -> None:
+    """Unless `live`, fields may be columns, and types that are not installed are passed over."""
+    settings = configuration.settings
+    checks: list[tuple[str, Callable[[], object]]] = []
+    for source, recipe in zip(settings.sources, configuration.recipes, strict=True):
+        checks.append((source.type, functools.partial(_check_source, source, recipe)))
+    for output, states in zip(settings.outputs, configuration.output_states, strict=True):
+        checks.append((output.type, functools.partial(_output_message, output, states)))
+    mistakes = Mistakes()
+    for kind, check in checks:
+        if live or (kind and importlib.util.find_spec(kind.partition("/")[0])):
+            try:
+                check()
+            except InputError as error:
+                mistakes.add(*str(error).split(": ", 1))
+    mistakes.raise_any()
+
+
+def output_messages(configuration: Configuration) -> list[OutputMessage]:
+    return list(map(_output_message, configuration.settings.outputs, configuration.output_states))
+
+
+def _output_message(output: OutputSettings, states: tuple[int, ...]) -> OutputMessage:
+    frames = output.frame_id, output.child_frame_id
+    return OutputMessage(f"outputs.{output.name}.", output.type, output.fields, states, frames)
+
+
+def _check_source(source: SourceSettings, recipe: Recipe) -> None:
+    key = "fields"
+    try:
+        for field in source.fields:
+            parse_path(field)
+        key = "type"
+        sample = import_type(source.type)() if source.type else None
+    except InputError as error:
+        raise InputError(f"{source.prefix}{key}: {error}") from None
+    if sample is not None:
+        source_layout(sample, recipe)
