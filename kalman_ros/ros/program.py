@@ -24,7 +24,10 @@ def run(
     arguments: list[str],
     stopped: Callable[[], bool],
 ) -> None:
-    """The node is made as `node_class(name, values, **options of rclpy's Node)`."""
+    """The node is made as `node_class(name, values, **options of rclpy's Node)`.
+
+    A mistake that shows only while the node runs goes into its `failure`, and ends the program.
+    """
     values, for_ros = split_arguments(arguments, default_name)
     overrides = _ros_own_parameters(values)
     try:
@@ -40,6 +43,8 @@ def run(
             # The events executor's own spin() burns a core and ignores signals.
             while not stopped():
                 executor.spin_once(_SIGNAL_CHECK_PERIOD)
+                if failure := getattr(node, "failure", None):
+                    raise failure
         finally:
             executor.shutdown()
             node.destroy_node()

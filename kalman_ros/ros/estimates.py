@@ -1,0 +1,34 @@
+"""Publishes an estimate on every topic that someone listens to."""
+
+from std_msgs.msg import Float64MultiArray
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.config.message_checks import output_messages
+from kalman_ros.core.protocols import Estimate
+from kalman_ros.ros.arrays import ArrayPublisher
+from kalman_ros.ros.qos import Topics
+
+
+class EstimatePublisher:
+    def __init__(self, topics: Topics, configuration: Configuration) -> None:
+        states = configuration.system.model.states
+        dimension = ",".join(states), len(states)
+        self._mean = ArrayPublisher(topics.publisher(Float64MultiArray, "~/estimate"), [dimension])
+        self._covariance = ArrayPublisher(
+            topics.publisher(Float64MultiArray, "~/covariance"), [dimension, dimension]
+        )
+        self._outputs = [
+            (topics.publisher(type(output.message), settings.topic or settings.name), output)
+            for settings, output in zip(
+                configuration.settings.outputs, output_messages(configuration), strict=True
+            )
+        ]
+
+    def publish(self, stamp: int, state: Estimate) -> None:
+        if self._mean.wanted():
+            self._mean.publish(state.mean.tolist())
+        if self._covariance.wanted():
+            self._covariance.publish(state.covariance.ravel().tolist())
+        for publisher, output in self._outputs:
+            if publisher.get_subscription_count():
+                publisher.publish(output.fill(stamp, state))

@@ -1,0 +1,136 @@
+"""One sensor's or control's subscription, and the topics that answer it."""
+
+from typing import TYPE_CHECKING, Any
+
+from std_msgs.msg import Float64MultiArray
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.core.arrays import symmetric, wrapped
+from kalman_ros.errors import InputError
+from kalman_ros.fusion.advice import advice_on
+from kalman_ros.fusion.records import USED, Moment, Outcome, Reading
+from kalman_ros.fusion.system import Sensor
+from kalman_ros.messages.layout import source_layout
+from kalman_ros.messages.reader import Reader
+from kalman_ros.messages.types import import_type
+from kalman_ros.messages.writer import Writer
+from kalman_ros.ros.arrays import ArrayPublisher
+from kalman_ros.ros.graph import published_types
+
+if TYPE_CHECKING:
+    from kalman_ros.ros.filter_node import FilterNode
+
+
+class Source:
+    def __init__(self, node: "FilterNode", index: int) -> None:
+        self._node = node
+        self.index = index
+        self.kind = ""
+        """The message type; empty until a publisher shows it."""
+        self.heard_at = 0
+        self._reader: Reader | None = None
+        self._filtered: Any = None
+        self.follow(node.configuration)
+        if self.sensor:
+            labels = ",".join([*self.settings.fields, "nis", "accepted"])
+            publisher = node.topics.publisher(Float64MultiArray, f"~/{self.sensor.name}/innovation")
+            self._innovation = ArrayPublisher(publisher, [(labels, self.sensor.size + 2)])
+        if self.settings.type:
+            self._subscribe(self.settings.type)
+
+    def check(self, configuration: Configuration) -> None:
+        """Raise InputError if a live change cannot work with this source's messages."""
+        recipe, reader = configuration.recipes[self.index], self._reader
+        switches = recipe.noise is None and self.recipe.noise is not None
+        if switches and reader and not reader.layout.variances:
+            raise InputError(
+                f"{recipe.prefix}noise: {self.kind} has no covariance for these fields; "
+                "give a number"
+            )
+
+    def follow(self, configuration: Configuration) -> None:
+        self.settings = configuration.settings.sources[self.index]
+        self.recipe = configuration.recipes[self.index]
+        source = configuration.system.sources[self.index]
+        self.sensor = source if isinstance(source, Sensor) else None
+        if self._reader:
+            self._reader.follow(self.recipe)
+            self._writer = Writer(self._reader.layout, self.recipe.scale, self.recipe.offset)
+
+    def discover(self) -> None:
+        """Subscribe, if a publisher has appeared."""
+        errors = []
+        for kind in published_types(self._node, self.settings.topic_name):
+            try:
+                return self._subscribe(kind)
+            except InputError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
+        return None
+
+    def _subscribe(self, kind: str) -> None:
+        node = self._node
+        try:
+            message_class = import_type(kind)
+        except InputError as error:
+            raise InputError(f"{self.settings.prefix}type: {error}") from None
+        self._reader = Reader(source_layout(message_class(), self.recipe), self.recipe)
+        self.kind = kind
+        self.follow(node.configuration)
+        if self.sensor:
+            self._filtered = node.topics.publisher(message_class, f"~/{self.sensor.name}/filtered")
+        subscription = node.topics.subscription(message_class, self.settings, self._receive)
+        node.get_logger().info(f"{self.settings.name}: reading {subscription.topic_name} ({kind})")
+
+    def _receive(self, message: Any) -> None:
+        node, reader = self._node, self._reader
+        assert reader is not None
+        self.heard_at = node.clock.now()
+        numbers = reader.numbers(message)
+        wanted = self._filtered is not None and self._filtered.get_subscription_count()
+        try:
+            reading = reader.convert(numbers, self.heard_at, (message, numbers) if wanted else None)
+        except InputError as error:
+            node.failure = error
+            return
+        if isinstance(reading, Reading):
+            outcome = node.estimator.add(reading)
+        else:
+            outcome = node.estimator.drop(self.index, reading)
+        if outcome is not Outcome.ACCEPTED or reader.stamps.used_arrival:
+            self._report(outcome, reader.stamps.used_arrival)
+
+    def _report(self, outcome: Outcome, used_arrival: bool) -> None:
+        name, warnings = self.settings.name, self._node.warnings
+        if used_arrival:
+            text = f"{name}: a message has a zero stamp; its time of arrival is used instead"
+            warnings.once((self.index, "zero stamp"), text)
+        if outcome is Outcome.RECOVERED:
+            text = f"{name}: recovered from a lock-out: the filter follows this sensor again"
+            warnings.throttled((self.index, outcome), text, 1.0)
+        elif outcome not in USED and outcome is not Outcome.DISABLED:
+            text = f"{name}: dropped a reading ({outcome.value}): {self.advice(outcome)}"
+            warnings.throttled((self.index, outcome), text)
+
+    def advice(self, reason: Outcome) -> str:
+        text = advice_on(reason, self.settings.prefix)
+        if reason is Outcome.MODEL_FAILED:
+            return f"{text}: {self._node.estimator.stepper.failure}"
+        return text
+
+    def answer(self, moment: Moment) -> None:
+        """Publish what became of a sensor's reading."""
+        reading, state, sensor = moment.reading, moment.state, self.sensor
+        assert sensor is not None and state is not None
+        if reading.message is not None:
+            n = self._node.estimator.system.own_size
+            values, H = sensor.observation.expect(state.mean[:n])
+            covariance = symmetric(H.dot(state.covariance[:n, :n]).dot(H.T))
+            values = wrapped(values, sensor.observation.angles)
+            message, numbers = reading.message
+            self._writer.write(message, numbers, values.tolist(), covariance)
+            self._filtered.publish(message)
+        if self._innovation.wanted():
+            innovation = moment.innovation or [0.0] * sensor.size
+            self._innovation.publish([*innovation, moment.nis, float(moment.outcome in USED)])
