@@ -38,11 +38,8 @@ lint: $(VENV)/with-dev
 clean:
 	rm -rf .venv demo.png kalman_ros.egg-info
 
-# launch/ and config/ are copied, not linked, so a change to them installs again.
-$(VENV)/with-%: $(VENV)/constraints.txt setup.py $(wildcard launch/*.py config/*.yaml)
+$(VENV)/with-%: $(VENV)/constraints.txt setup.py
 	$(PIP) install --quiet -c $< -e ".[$(EXTRAS_$*)]"
-	mkdir -p $(VENV)/lib/kalman_ros
-	ln -sf ../../bin/kalman ../../bin/kalman_node ../../bin/kalman_sim $(VENV)/lib/kalman_ros
 	touch $@
 
 define CREATE_VENV
@@ -53,8 +50,17 @@ endef
 
 ifeq ($(WHEELS),)
 
-# Launch files find the programs through the ament index.
+# Launch finds the package through the ament index, which an editable install does not fill.
 export AMENT_PREFIX_PATH := $(abspath $(VENV)):$(AMENT_PREFIX_PATH)
+INDEX := $(VENV)/share/ament_index/resource_index/packages
+
+test: $(INDEX)/kalman_ros
+
+$(INDEX)/kalman_ros: $(VENV)/constraints.txt
+	mkdir -p $(INDEX) $(VENV)/lib/kalman_ros $(VENV)/share/kalman_ros
+	ln -sf $(addprefix ../../bin/,kalman kalman_node kalman_sim) $(VENV)/lib/kalman_ros
+	ln -sf $(addprefix ../../../../,config launch package.xml) $(VENV)/share/kalman_ros
+	touch $@
 
 # The environment sees the sourced ROS's libraries, and keeps the NumPy that its messages were
 # compiled against and the pytest that its launch_testing loads under.
