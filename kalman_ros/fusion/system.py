@@ -111,7 +111,7 @@ class System:
         """H of all sensors, stacked."""
         with np.errstate(all="ignore"):
             rows = [self.expect(sensor, self.typical_state)[1] for sensor in self.sensors]
-        return np.nan_to_num(np.vstack(rows))
+        return np.vstack([np.nan_to_num(block) for block in rows])
 
     def steady_state(self, dt: float) -> Correction | None:
         """With all sensors read together at this interval. None if there is no such thing."""

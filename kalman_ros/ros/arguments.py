@@ -14,6 +14,8 @@ _NAME_RULE = re.compile(r"(?:(\w+):)?(__node|__name|__ns):=(.*)")
 class Arguments(NamedTuple):
     values: dict[str, object]
     for_ros: list[str]
+    misdirection: str
+    """Says which files are meant for other nodes, if any are."""
 
 
 def split_arguments(arguments: list[str], default_name: str) -> Arguments:
@@ -29,7 +31,10 @@ def split_arguments(arguments: list[str], default_name: str) -> Arguments:
             settings.append((argument, operand))
     if for_ros and for_ros[0] != "--ros-args":
         raise InputError(f"unknown argument '{for_ros[0]}'; use --ros-args --params-file FILE")
-    return Arguments(_values(settings, _full_name(for_ros, default_name)), for_ros)
+    values, misdirection = _values(settings, _full_name(for_ros, default_name))
+    if misdirection and not values.keys() - {"use_sim_time"}:
+        raise InputError(misdirection)
+    return Arguments(values, for_ros, misdirection)
 
 
 def _full_name(arguments: list[str], name: str) -> str:
@@ -40,7 +45,7 @@ def _full_name(arguments: list[str], name: str) -> str:
     return f"{space.rstrip('/')}/{name}"
 
 
-def _values(settings: list[tuple[str, str]], node: str) -> dict[str, object]:
+def _values(settings: list[tuple[str, str]], node: str) -> tuple[dict[str, object], str]:
     values: dict[str, object] = {}
     unmatched: list[str] = []
     for flag, operand in settings:
@@ -59,10 +64,9 @@ def _values(settings: list[tuple[str, str]], node: str) -> dict[str, object]:
         only_for, _, name = target.rpartition(":")
         if only_for in ("", node.rpartition("/")[2]):
             values[name] = parse_value(written)
-    # A file for other nodes is harmless beside one that configures this node.
-    if unmatched and not values.keys() - {"use_sim_time"}:
-        raise InputError(
-            f"this node is {node}, but {'; '.join(unmatched)}. "
-            "Make the file's first line '/**:', which suits any name and namespace"
-        )
-    return values
+    if not unmatched:
+        return values, ""
+    return values, (
+        f"this node is {node}, but {'; '.join(unmatched)}. "
+        "Make the file's first line '/**:', which suits any name and namespace"
+    )

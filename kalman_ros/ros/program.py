@@ -28,7 +28,7 @@ def run(
 
     A mistake that shows only while the node runs goes into its `failure`, and ends the program.
     """
-    values, for_ros = split_arguments(arguments, default_name)
+    values, for_ros, misdirection = split_arguments(arguments, default_name)
     overrides = _ros_own_parameters(values)
     try:
         rclpy.init(args=for_ros, signal_handler_options=SignalHandlerOptions.NO)
@@ -36,7 +36,11 @@ def run(
         reason = re.split(r", at /", str(error))[0]
         raise InputError(f"ROS refused its arguments: {reason}") from None
     try:
-        node = node_class(default_name, values, parameter_overrides=overrides)
+        try:
+            node = node_class(default_name, values, parameter_overrides=overrides)
+        except InputError as error:
+            # A file for other nodes is harmless, unless this one turns out to lack something.
+            raise InputError(f"{misdirection}\n{error}".lstrip()) from None
         executor = make_executor()
         executor.add_node(node)
         try:
