@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import yaml
 from launch.actions import DeclareLaunchArgument, GroupAction, LogInfo, OpaqueFunction
 from launch_ros.actions import Node
 
@@ -28,6 +29,11 @@ class Used(str):
     """
 
     used_by_kalman = True  # not isinstance: each include loads this file, and the class, anew
+
+
+# The parent may hand a marked value to a node, and launch_ros writes parameters as YAML.
+for dumper in (yaml.Dumper, yaml.SafeDumper):
+    dumper.add_representer(Used, yaml.SafeDumper.represent_str)
 
 
 def forget_used_arguments(context):

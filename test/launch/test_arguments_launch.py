@@ -14,6 +14,7 @@ sensors:
 
 @launching.launch_test
 def generate_test_description():
+    from launch.actions import OpaqueFunction
     from launch.substitutions import LaunchConfiguration
 
     ros = launching.LaunchedGraph()
@@ -21,6 +22,10 @@ def generate_test_description():
 
     def include(**arguments):
         return launching.include("filter.launch.py", params_file=params_file, **arguments)
+
+    def node_of_the_parent(context):
+        frame_id = LaunchConfiguration("namespace").perform(context)
+        return [launching.simulator(parameters=[{"frame_id": frame_id}])]
 
     return ros.describe(
         include(
@@ -34,6 +39,7 @@ def generate_test_description():
         ),
         include(name="second", namespace=LaunchConfiguration("namespace")),
         include(),
+        OpaqueFunction(function=node_of_the_parent),
     )
 
 
@@ -57,6 +63,9 @@ class TestArguments(unittest.TestCase):
         wait_for_topics(ros.probe, "second", "/left", reads="/left/from_file", writes=writes)
         assert ros.probe.get("/left/second", "use_sim_time") is True
 
+    def test_the_parent_can_use_a_value_for_its_own_node(self, ros):
+        assert ros.probe.get("/kalman_sim", "frame_id") == "left"
+
     def test_nothing_leaks_into_an_include_without_arguments(self, ros):
         wait_for_topics(
             ros.probe, "kalman", "/", reads="/from_file", writes="/kalman/lidar/filtered"
@@ -72,4 +81,4 @@ class TestExit(unittest.TestCase):
 
     def test_exit_codes(self, ros, proc_info):
         ros.close()
-        launching.check_clean_exits(proc_info, 3)
+        launching.check_clean_exits(proc_info, 4)

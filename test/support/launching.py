@@ -1,5 +1,6 @@
 """Shared by the launch tests. Importing it skips a test file where there is no launch."""
 
+import shutil
 import tempfile
 
 import pytest
@@ -17,6 +18,10 @@ from launch_testing.actions import ReadyToTest  # noqa: E402
 from launch import LaunchDescription, actions  # noqa: E402
 
 after_shutdown = launch_testing.post_shutdown_test()
+
+# A launch that raises abandons its processes, which would haunt the next test in their domain.
+DIE_WITH_PARENT = "setpriv --pdeathsig KILL" if shutil.which("setpriv") else ""
+TIME_LIMITED = f"{DIE_WITH_PARENT} timeout --foreground --signal KILL 240 {DIE_WITH_PARENT}"
 
 
 def launch_test(generate_test_description):
@@ -36,7 +41,8 @@ class LaunchedGraph(Graph):
     def describe(self, *entities):
         """What generate_test_description returns; tests get this graph as their `ros` argument."""
         domain = actions.SetEnvironmentVariable("ROS_DOMAIN_ID", str(self.domain.id))
-        scoped = actions.GroupAction([domain, *entities])
+        prefix = actions.SetLaunchConfiguration("launch-prefix", TIME_LIMITED)
+        scoped = actions.GroupAction([domain, prefix, *entities])
         return LaunchDescription([scoped, ReadyToTest()]), {"ros": self}
 
     def close(self):
