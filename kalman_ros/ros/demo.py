@@ -110,7 +110,7 @@ class _Listener:
         self._greet("kalman")
         readings = self._subscribe("raw", PointStamped)  # this starts the simulator
         streams = truths, readings, estimates, covariances
-        rows = []
+        rows: list[tuple[float, ...]] = []
         while len(rows) < count:
             self._wait(lambda: all(streams), "a reading and its estimate")
             truth, reading, estimate, covariance = (stream.pop(0) for stream in streams)
