@@ -13,6 +13,8 @@ from kalman_ros.config.files import read_values
 from kalman_ros.config.models import StateNames, build_model, check_names, state_names
 from kalman_ros.config.sensors import bias_names, build_recipe, build_sensor, field_count
 from kalman_ros.config.settings import (
+    MAX_ALL_FIELDS,
+    MAX_FIELDS,
     MAX_SOURCES,
     ControlSettings,
     GeneralSettings,
@@ -98,6 +100,10 @@ def configure(values: Values) -> Configuration:
     mistakes = reader.mistakes
     names = state_names(settings.model, mistakes)
     sizes = [field_count(source, mistakes) for source in settings.sources]
+    if sum(sizes) > MAX_ALL_FIELDS:
+        problem = f"{sum(sizes)} fields with the controls', over the limit of {MAX_ALL_FIELDS}"
+        mistakes.add("sensors", problem)
+        mistakes.raise_any()
     if names is None:
         mistakes.raise_any()
     assert names is not None
@@ -169,6 +175,8 @@ def _build_system(
         with mistakes.about(sensor.prefix + "bias_noise"):
             check_names((*names.all, *densities, *biases))
             densities.update(dict.fromkeys(biases, sensor.bias_noise))
+        if sensor.prefix + "bias_noise" in mistakes:
+            biases = ()
         if size:
             indices = tuple(range(first, first + len(biases)))
             sensors.append(build_sensor(sensor, size, model, names, indices, mistakes))
@@ -220,6 +228,9 @@ def _output_states(
         mistakes.add(prefix + "type", "is required, such as std_msgs/msg/Float64")
     if not output.fields:
         mistakes.add(prefix + "fields", "is required: where the states go, such as [data]")
+        return ()
+    if (count := len(output.fields)) > MAX_FIELDS:
+        mistakes.add(prefix + "fields", f"has {count}, over the limit of {MAX_FIELDS}")
         return ()
     with mistakes.about(prefix + "states"):
         return names.for_fields(output.states, len(output.fields))

@@ -15,12 +15,14 @@ MAX_BYTES = 1_000_000
 _MAX_DEPTH = 20
 _MAX_NODES = 200_000
 _PARAMETERS = "ros__parameters"
+_GROUPS = ("model", "sensors", "controls", "outputs")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_INDEXED_IN_LIST = re.compile(r"(?<=[\[,])(\s*)((?:[\w.]+\[[\w/ -]+\])+[\w.]*)(?=\s*[,\]])")
 
 Sections = dict[str, dict[str, object]]
 """For each node pattern of a file, its parameters by dotted name."""
@@ -44,7 +46,7 @@ def read_text(path: Path) -> str:
         content = data.decode("cp1252", errors="replace")
     # Text pasted from a web page brings no-break spaces; old editors end with Ctrl-Z.
     content = content.replace("\N{NO-BREAK SPACE}", " ").replace("\ufeff", "").rstrip("\x1a")
-    content = re.sub(r"\r*\n|\r", "\n", content)
+    content = re.sub(r"\r\r?\n|\r", "\n", content)
     return re.sub(r"(?m)(?<=\S)[ \t]*\t[ \t]*|^[ \t]+(?=#|$)", _untab, content)
 
 
@@ -93,7 +95,11 @@ def read_values(path: Path, node: str | None = None, key: str = "model.") -> dic
         if values is None:
             raise InputError(f"{path}: has nothing for {name}, only for {', '.join(sections)}")
         return values
-    return values_for_node(sections, only_node(path, sections, key)) or {}
+    name = only_node(path, sections, key)
+    if name == "/**" and key == "model.":
+        # What the node would read under its default name, with its own section on top.
+        name = "/kalman"
+    return values_for_node(sections, name) or {}
 
 
 def only_node(path: Path, sections: Sections, key: str = "model.") -> str:
@@ -109,14 +115,31 @@ def only_node(path: Path, sections: Sections, key: str = "model.") -> str:
 
 
 def _matches(pattern: str, node: str) -> bool:
-    wildcards = {"**": r"(/[^/]+)*", "*": r"/[^/]+"}
-    parts = (wildcards.get(part, "/" + re.escape(part)) for part in pattern.split("/") if part)
-    return re.fullmatch("".join(parts), node) is not None
+    """`*` stands for one part of the name, and `**` for any number of them."""
+    names = [name for name in node.split("/") if name]
+    consumed = {0}
+    for part in filter(None, pattern.split("/")):
+        if part == "**" and consumed:
+            consumed = set(range(min(consumed), len(names) + 1))
+        else:
+            consumed = {n + 1 for n in consumed if n < len(names) and part in ("*", names[n])}
+    return len(names) in consumed
+
+
+def _compose(content: str) -> list[yaml.Node]:
+    try:
+        return list(yaml.compose_all(content, Loader=yaml.SafeLoader))
+    except yaml.parser.ParserError:
+        # YAML wants quotes in `[ranges[3], position[wheel]]`, and few people know.
+        quoted = _INDEXED_IN_LIST.sub(r'\1"\2"', content)
+        if quoted == content:
+            raise
+        return list(yaml.compose_all(quoted, Loader=yaml.SafeLoader))
 
 
 def _documents(content: str) -> list[object]:
     try:
-        roots = list(yaml.compose_all(content, Loader=yaml.SafeLoader))
+        roots = _compose(content)
         budget = [_MAX_NODES]
         return [_plain(root, budget, 0) for root in roots]
     except yaml.MarkedYAMLError as error:
@@ -175,7 +198,9 @@ def _collect(tree: object, pattern: str, sections: Sections) -> None:
         elif not pattern:
             raise InputError(f"'{_PARAMETERS}' needs a node's name above it, such as '/**:'")
         elif isinstance(child, dict):
-            _flatten(child, "", sections.setdefault(pattern, {}))
+            values: dict[str, object] = {}
+            _flatten(child, "", values)
+            sections.setdefault(pattern, {}).update(values)
         elif child != "":
             raise InputError(f"'{_PARAMETERS}' must hold lines of the form 'name: value'")
 
@@ -184,5 +209,7 @@ def _flatten(tree: dict[str, object], prefix: str, values: dict[str, object]) ->
     for key, child in tree.items():
         if isinstance(child, dict):
             _flatten(child, f"{prefix}{key}.", values)
-        else:
+        elif prefix + key in values:
+            raise InputError(f"'{prefix}{key}' is given twice, once with dots; keep one")
+        elif child != "" or prefix + key not in _GROUPS:
             values[prefix + key] = child

@@ -24,9 +24,8 @@ class StateNames(NamedTuple):
     """What fields stand for when no states are named."""
 
     def indices(self, names: Sequence[str]) -> tuple[int, ...]:
-        wrong = [
-            f"'{n}' is not a state; {nearest(n, self.all)}" for n in names if n not in self.all
-        ]
+        unknown = [name for name in names if name not in self.all]
+        wrong = [f"'{n}' is not a state; {nearest(n, self.all)}" for n in unknown[:20]]
         if wrong:
             raise InputError(" ".join(wrong))
         return tuple(self.all.index(name) for name in names)

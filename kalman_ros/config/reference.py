@@ -22,8 +22,9 @@ estimate; an invalid value is refused with a reason and changes nothing. The oth
 - A field is a path into any message: `data`, `linear_acceleration.x`, `ranges[3]`,
   `position[left_wheel]` (looked up in the message's `name` list), `pose.pose.orientation.yaw` (also
   `roll` and `pitch`, of any quaternion).
-- Our programs read `[1, 0.1]`, `[x, y]` and nested rows from a file. ROS's own parser refuses them,
-  so in a file that other nodes read too, write `[1.0, 0.1]`, `["x", "y"]` and text rows.
+- Our programs read `[1, 0.1]`, `[x, y]`, `[ranges[3]]` and nested rows from a file. ROS's own
+  parser refuses them, so in a file that other nodes read too, write `[1.0, 0.1]`, `["x", "y"]`,
+  `["ranges[3]"]` and text rows.
 """
 
 _GROUPS = (
@@ -61,7 +62,8 @@ def reference_page() -> str:
         "|---|---|",
         f"| States | {settings.MAX_STATES} |",
         f"| Sensors; controls; outputs | {settings.MAX_SOURCES} each |",
-        f"| Fields of one sensor | {settings.MAX_FIELDS} |",
+        f"| Fields of one sensor, control or output | {settings.MAX_FIELDS} |",
+        f"| Fields of all sensors and controls | {settings.MAX_ALL_FIELDS:,} |",
         f"| `history` | {settings.MAX_HISTORY:g} s, and {MAX_HISTORY_READINGS:,} readings |",
         f"| A parameter file | {MAX_BYTES:,} bytes |",
     ]

@@ -87,8 +87,12 @@ def build_recipe(
         scale = matrices.per_field(settings.scale, size)
         if 0 in scale:
             raise InputError("found 0, which would erase the reading; expected any other number")
+        if not all(1e-50 <= abs(factor) <= 1e50 for factor in scale):
+            raise InputError(f"found {shown(scale)}, expected a size from 1e-50 to 1e50")
     with mistakes.about(settings.prefix + "offset"):
         offset = matrices.per_field(settings.offset, size)
+        if max(map(abs, offset)) > 1e100:
+            raise InputError(f"found {shown(offset)}, expected numbers within ±1e100")
     sensor = settings if isinstance(settings, SensorSettings) else None
     if sensor and sensor.valid_range:
         with mistakes.about(settings.prefix + "valid_range"):

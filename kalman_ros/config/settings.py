@@ -10,6 +10,7 @@ from kalman_ros.errors import InputError
 MAX_STATES = 200
 MAX_SOURCES = 100
 MAX_FIELDS = 100
+MAX_ALL_FIELDS = 1000
 MAX_HISTORY = 600.0
 
 KINEMATIC = ("random_walk", "constant_velocity", "constant_acceleration")
@@ -36,6 +37,13 @@ def _message_type(value: object) -> str:
     if name and not match:
         raise InputError(f"found {v.shown(name)}, expected a type such as sensor_msgs/msg/Imu")
     return f"{match[1]}/msg/{match[2]}" if match else ""
+
+
+def _period(value: object) -> float:
+    seconds = v.between(0, _YEARS)(value)
+    if 0 < seconds < 1e-9:
+        raise InputError(f"found {seconds:g}, expected 0, or a nanosecond (1e-9) or more")
+    return seconds
 
 
 def _gate(value: object) -> float:
@@ -68,7 +76,7 @@ class ModelSettings:
     transition: v.Rows = parameter("", v.rows, "F, for one step.", Live.YES, ("discrete",))
     period: float = parameter(
         0.0,
-        v.between(0, _YEARS),
+        _period,
         "Seconds per step. With 0, each reading is one step: predict, then update.",
         models=("discrete",),
     )
@@ -205,14 +213,14 @@ class SensorSettings(SourceSettings):
     )
     bias_noise: float = parameter(
         0.0,
-        v.between(0),
+        v.between(0, 1e100),
         "Above 0: a random-walk bias state `<name>_bias_<state>` for each field, with this "
         "density. The value is live; switching it on or off is not.",
         Live.YES,
     )
     bias_variance: float = parameter(
         0.0,
-        v.between(0),
+        v.between(0, 1e100),
         "A bias's variance at the start. 0: 10,000 times R, or 100 times in a nonlinear model.",
         Live.AT_RESET,
     )

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple, TypeVar
 from kalman_ros.config.values import Parser
 from kalman_ros.errors import InputError, nearest
 
+_MOST_ADVICE = 50
+
 T = TypeVar("T")
 Values = Mapping[str, object]
 """Parameters by their full dotted names, not parsed yet."""
@@ -113,9 +115,10 @@ class TableReader:
         return table(**parsed, **others)
 
     def refuse_unknown_names(self) -> None:
-        for name in self.values:
-            if name in self.declared or is_ros_own(name):
-                continue
+        unknown = [n for n in self.values if n not in self.declared and not is_ros_own(n)]
+        if rest := unknown[_MOST_ADVICE:]:
+            self.mistakes.add(rest[0], f"no such parameter, and so for {len(rest) - 1} more")
+        for name in unknown[:_MOST_ADVICE]:
             if name in self._of_other_models:
                 models = ", ".join(self._of_other_models[name].models)
                 self.mistakes.add(name, f"only for these types of model: {models}; remove it")

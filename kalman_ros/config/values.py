@@ -112,7 +112,7 @@ def _text_rows(value: str) -> list[object]:
         raise InputError(
             f"found {shown(value)}; write decimals with a point, or a list in brackets"
         )
-    lines = re.split(r"[;\n]|\]\s*,?\s*\[", value)
+    lines = re.split(r"[;\n]|\]\s*(?:,\s*)?\[", value)
     cells = (_SEPARATORS.split(line.strip("[], \t\r")) for line in lines)
     return [row for row in cells if row != [""]]
 

@@ -4,6 +4,7 @@ Readers and writers work on that flat list of numbers, so they do not care wheth
 message object, from its bytes or from a row of a table.
 """
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,11 +12,13 @@ from kalman_ros.errors import InputError
 from kalman_ros.messages import conventions
 from kalman_ros.messages.paths import (
     EULER,
+    MISSING,
     Path,
     Step,
     check_number,
     follow,
     is_quaternion,
+    make_room,
     parse_path,
 )
 from kalman_ros.messages.recipe import Recipe
@@ -47,6 +50,8 @@ class Layout:
         self.stamp: tuple[int, ...] = ()
         """Seconds and nanoseconds, or one number, or nothing for the time of arrival."""
         self.angles: list[Angle] = []
+        self.quaternion_parts: list[tuple[int, tuple[int, ...]]] = []
+        """Fields that are the x, y, z or w of a quaternion, with all four."""
         self.fixes: list[Fix] = []
         self.absence_marks: list[tuple[int, int]] = []
         self.limits: list[tuple[int, int, int]] = []
@@ -73,11 +78,23 @@ def field_layout(sample: Any, fields: Sequence[str], parameter: str) -> Layout:
             problems.append(str(error))
     if problems:
         raise InputError(f"{parameter}: {' '.join(dict.fromkeys(problems))}")
-    layout = Layout()
+    layout, sample = Layout(), _with_elements(sample, paths)
     for field, path in enumerate(paths):
         _add_field(layout, sample, field, path)
     _add_covariances(layout, [conventions.covariance_place(sample, path) for path in paths])
     return layout
+
+
+def _with_elements(sample: Any, paths: list[Path]) -> Any:
+    """A message in which lists are long enough to show the conventions of their elements."""
+    owners = [path[:-1] for path in paths]
+    is_generated = hasattr(sample, "get_fields_and_field_types")
+    if is_generated and any(follow(sample, owner) is MISSING for owner in owners):
+        sample = type(sample)()
+        for owner in owners:
+            with contextlib.suppress(InputError):
+                make_room(sample, tuple(Step(n, 0 if k == -1 else k) for n, k in owner))
+    return sample
 
 
 def source_layout(sample: Any, recipe: Recipe) -> Layout:
@@ -95,6 +112,9 @@ def _add_field(layout: Layout, sample: Any, field: int, path: Path) -> None:
         layout.fields.append(quaternion[0])
     else:
         layout.fields.append(layout.slot(path))
+        if is_quaternion(value):
+            parts = tuple(layout.slot((*owner, Step(axis))) for axis in "xyzw")
+            layout.quaternion_parts.append((field, parts))
     if mark := conventions.absence_mark(sample, path):
         layout.absence_marks.append((field, layout.slot(mark)))
     if limits := conventions.range_limits(sample, path):

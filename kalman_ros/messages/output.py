@@ -36,7 +36,8 @@ class OutputMessage:
             raise InputError(f"{prefix}type: {error}") from None
         layout = field_layout(self.message, fields, prefix + "fields")
         try:
-            for path in layout.paths:
+            # Twice, since a later path may add a name.
+            for path in layout.paths * 2:
                 make_room(self.message, path)
         except InputError as error:
             raise InputError(f"{prefix}fields: {error}") from None

@@ -39,7 +39,7 @@ def parse_path(text: str) -> Path:
     steps, position = [], 0
     while match := _STEP.match(text, position):
         index = match[2] and match[2].strip(" '\"")
-        is_number = index and re.fullmatch(r"-?[0-9]{1,9}", index)
+        is_number = index and re.fullmatch(r" *-?[0-9]{1,9} *", match[2])
         steps.append(Step(match[1], int(index) if is_number else index))
         position = match.end()
     if position < len(text) or not steps:
@@ -125,9 +125,12 @@ def _check_element(owner: Any, step: Step, array: Any) -> Any:
         raise InputError(f"'{step.name}' has {len(array)} elements, from 0; found [{step.key}]")
     if len(array):
         return array[0]
-    if "string" in element_type(declared) and "/" not in declared:
+    kind = element_type(declared)
+    if "/" in kind:
+        return import_type(kind)()
+    if "string" in kind or kind == "octet":
         return ""
-    return import_type(element_type(declared))() if "/" in declared else MISSING
+    return 0.0 if kind or isinstance(array, np.ndarray) else MISSING
 
 
 def numeric_fields(message: Any, prefix: str = "") -> list[str]:
@@ -156,7 +159,8 @@ def make_room(message: Any, path: Path) -> None:
         if not 0 <= position < 100_000:
             raise InputError(f"cannot write to {name}[{index}]; give an index from 0 to 99999")
         kind = element_type(declared_type(owner, name))
-        while len(message) <= position:
+        # Arrays that go by names are as long as the list of names.
+        while len(message) < (len(owner.name) if isinstance(index, str) else position + 1):
             message.append(import_type(kind)() if "/" in kind else _converter(kind)(0.0))
         message = message[position]
 
@@ -185,7 +189,7 @@ def _converter(kind: str) -> Callable[[float], Any]:
     if kind == "boolean":
         return lambda value: value >= 0.5
     if kind == "float":
-        return lambda value: max(-_FLOAT32_MAX, min(float(value), _FLOAT32_MAX))
+        return lambda value: min(max(float(value), -_FLOAT32_MAX), _FLOAT32_MAX)
     match = re.fullmatch(r"(u?)int(\d+)", kind)
     if not match:
         return float

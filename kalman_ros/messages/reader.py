@@ -1,6 +1,7 @@
 """Message to reading. Whatever is not a usable value is sorted out here, with its reason."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,6 +27,8 @@ class Reader:
     def __init__(self, layout: Layout, recipe: Recipe) -> None:
         self.layout = layout
         self.stamps = Stamps(layout.stamp, recipe)
+        self.dropped_fields: Counter[tuple[int, Outcome]] = Counter()
+        """By field and reason, in messages whose other fields were used."""
         self._getters = [getter(path) for path in layout.paths]
         self.follow(recipe)
 
@@ -79,6 +82,7 @@ class Reader:
         if faults:
             if len(faults) == len(values):
                 return next(iter(faults.values()))
+            self.dropped_fields.update(faults.items())
             for field in faults:
                 values[field] = math.nan
         if self._is_scaled:
@@ -95,6 +99,9 @@ class Reader:
         for field, slot in layout.variances.items():
             variance = numbers[slot]
             if variance >= LARGEST_VARIANCE or 0 < variance < SMALLEST_VARIANCE:
+                faults[field] = Outcome.NO_DATA
+        for field, slots in layout.quaternion_parts:
+            if not any(numbers[slot] for slot in slots):
                 faults[field] = Outcome.NO_DATA
         for field, low, high in layout.limits:
             # Limits that were never filled in are both zero.

@@ -1,0 +1,149 @@
+"""Parameter files as people write and save them, up to the limits and beyond."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+
+from kalman_ros.config import settings
+from kalman_ros.config.configuration import configure, load
+from kalman_ros.config.files import MAX_BYTES, read_values
+from kalman_ros.errors import InputError
+
+TYPED = """\
+# Tilted by 3°
+/**:
+  ros__parameters:
+    model:
+      type: constant_velocity
+      axes: [x, y]
+      process_noise: [1, 0.1]
+    controls:
+    sensors:
+      arm:
+        fields: [position[left], velocity[0]]
+        noise: [[1, 1e-3], [1e-3, 2]]
+        valid_range: [0, .inf]
+"""
+CLEAN = {
+    "model.type": "constant_velocity",
+    "model.axes": ["x", "y"],
+    "model.process_noise": [1.0, 0.1],
+    "sensors.arm.fields": ["position[left]", "velocity[0]"],
+    "sensors.arm.noise": "1.0 0.001; 0.001 2.0",
+    "sensors.arm.valid_range": [0.0, float("inf")],
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, encoding="utf-8"):
+        (tmp_path / "filter.yaml").write_bytes(content.encode(encoding))
+        return tmp_path / "filter.yaml"
+
+    return save
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "\r\r\n", " \t\n"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16", "utf-16-be"])
+def test_any_editor_gives_the_same_filter(saved, encoding, ending):
+    path = saved(TYPED.replace("\n", ending), encoding)
+    assert load(path).settings == configure(CLEAN).settings
+
+
+@pytest.mark.parametrize(
+    "pattern, node, matches",
+    [
+        ("/**", "/a/b/kalman", True),
+        ("kalman", "/kalman", True),
+        ("kalman", "/a/kalman", False),
+        ("/**/kalman", "/kalman", True),
+        ("/*/kalman", "/a/kalman", True),
+        ("/*/kalman", "/a/b/kalman", False),
+        ("/a/**", "/b/kalman", False),
+        ("/**" * 50 + "/other", "/a" * 30, False),
+    ],
+)
+def test_wildcards_and_namespaces(saved, pattern, node, matches):
+    path = saved(TYPED.replace("/**", pattern))
+    if matches:
+        assert read_values(path, node)["model.axes"] == ["x", "y"]
+    else:
+        with pytest.raises(InputError, match=f"has nothing for {node}"):
+            read_values(path, node)
+
+
+def test_a_nodes_own_section_wins_over_the_wildcard(saved):
+    own = "kalman: {ros__parameters: {history: 3}}\na: {b: {ros__parameters: {history: 4}}}\n"
+    path = saved(own + TYPED + "    history: 2\n")
+    found = [load(path, node).settings.general.history for node in (None, "a/b", "c")]
+    assert found == [3, 4, 2]
+
+
+@pytest.mark.parametrize(
+    "content, words",
+    [
+        ("", "holds no parameters"),
+        (TYPED.replace("ros__", "ros_"), "two underscores"),
+        (TYPED.replace("    model", "\tmodel"), "line 4.*not tabs"),
+        (TYPED + "        noise: 1\n", "line 14: 'noise' is given twice"),
+        (TYPED + "    model.type: random_walk\n", "'model.type' is given twice"),
+        (TYPED.replace("/**", "a") + TYPED.replace("/**", "b"), "--node: /a, /b"),
+        ("#" * (MAX_BYTES + 1), "over the limit"),
+        ("\r" * 200_000, "holds no parameters"),
+        ("a: &a [*a]", "over the limit"),
+        (TYPED + "".join(f"    k{i}: 1\n" for i in range(151)), "100 more"),
+    ],
+    ids=range(10),
+)
+def test_a_bad_file_says_how_to_mend_it(saved, content, words):
+    with pytest.raises(InputError, match=words):
+        load(saved(content))
+
+
+def test_unobservable_states_are_named_in_a_warning():
+    assert configure(CLEAN).warnings() == []
+    (warning,) = configure({**CLEAN, "sensors.arm.states": ["x", "y_rate"]}).warnings()
+    assert "observe y:" in warning
+
+
+@pytest.mark.parametrize("path", [None, *sorted(Path(__file__).parents[2].glob("config/*.yaml"))])
+def test_a_parameter_dump_gives_the_same_filter(saved, path):
+    pytest.importorskip("rclpy", reason="needs ROS 2")
+    from kalman_ros.ros.parameters import ros_value
+
+    first = load(path) if path else configure(CLEAN)
+    dump = {name: ros_value(entry.value) for name, entry in first.declared.items()}
+    dump["use_sim_time"] = False
+    assert load(saved(yaml.dump({"/kalman": {"ros__parameters": dump}}))).settings == first.settings
+
+
+def large(states=settings.MAX_STATES, sensors=settings.MAX_SOURCES, fields=10):
+    values = {"model.type": "random_walk", "model.axes": [f"a{i}" for i in range(states)]}
+    for k in range(sensors):
+        values[f"sensors.s{k}.fields"] = [f"data[{i}]" for i in range(fields)]
+        values[f"sensors.s{k}.states"] = [f"a{(k * fields + i) % states}" for i in range(fields)]
+        values[f"sensors.s{k}.noise"] = 1
+    return values
+
+
+def test_a_configuration_at_the_limits_loads(saved):
+    configuration = load(saved(yaml.dump({"/**": {"ros__parameters": large()}})))
+    assert configuration.system.observation_matrix.shape == (1000, 200)
+    assert configuration.warnings() == []
+
+
+@pytest.mark.parametrize(
+    "sizes", [{"states": 201}, {"sensors": 101}, {"fields": 11}, {"sensors": 1, "fields": 101}]
+)
+def test_beyond_the_limits_is_refused(sizes):
+    with pytest.raises(InputError, match="over the limit of"):
+        configure(large(**sizes))
+
+
+@pytest.mark.parametrize(
+    "key, value", [("scale", 1e200), ("scale", 1e-200), ("offset", 1e308), ("bias_noise", 1e308)]
+)
+def test_numbers_that_would_overflow_are_refused(key, value):
+    with pytest.raises(InputError, match=f"^sensors.arm.{key}: found"):
+        configure({**CLEAN, f"sensors.arm.{key}": value})
