@@ -28,12 +28,16 @@ def explain(configuration: Configuration, rate: float | None) -> Iterator[str]:
     if model.linear:
         yield from _matrix("F", F, model.states)
     if system.controls and isinstance(model, LinearModel):
-        yield from _matrix("B", model.over(max(dt, model.period or 0))[1], model.states)
+        with np.errstate(all="ignore"):
+            B = model.over(max(dt, model.period or 0))[1]
+        yield from _matrix("B", B, model.states)
     if model.linear:
         yield from _matrix("Q", Q, model.states)
     yield from _sources(configuration)
     yield ""
     yield from _steady_state(system, dt)
+    if not (np.isfinite(F).all() and np.isfinite(Q).all()):
+        yield "Warning: the model overflows within one interval; check its signs and units."
     for warning in configuration.warnings():
         yield f"Warning: {warning}."
 

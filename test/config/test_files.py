@@ -7,6 +7,7 @@ import yaml
 
 from kalman_ros.config import settings
 from kalman_ros.config.configuration import configure, load
+from kalman_ros.config.explanation import explain
 from kalman_ros.config.files import MAX_BYTES, read_values
 from kalman_ros.errors import InputError
 
@@ -147,3 +148,10 @@ def test_beyond_the_limits_is_refused(sizes):
 def test_numbers_that_would_overflow_are_refused(key, value):
     with pytest.raises(InputError, match=f"^sensors.arm.{key}: found"):
         configure({**CLEAN, f"sensors.arm.{key}": value})
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_model_that_overflows_is_explained_with_a_warning():
+    cart = load(Path(__file__).parents[2] / "config/cart.yaml")
+    lines = explain(cart.changed({"model.dynamics": [1e100, 1e50]}), None)
+    assert "the model overflows" in "\n".join(lines)
