@@ -20,6 +20,10 @@ OK, WARN, ERROR, STALE = (getattr(DiagnosticStatus, n) for n in ("OK", "WARN", "
 _RECENT_REPORTS = 5
 _START_UP = 2.5
 """Seconds that discovery may take before a missing publisher is worth a line in the log."""
+_OVERLOAD = (
+    "more input than the CPU can take: the oldest messages are lost once a sensor's queue (depth) "
+    "is full; lower the sensors' rates"
+)
 
 Verdict = tuple[bytes, str]
 
@@ -33,7 +37,12 @@ class Diagnostics:
         self._past: deque[tuple[float, list[Counter[Outcome]]]] = deque(maxlen=_RECENT_REPORTS)
         self._past.append((self._started, [Counter() for _ in node.sources]))
         self._latest_clock = 0
+        self._overloaded_until = 0.0
         node.clock.steady_timer(1.0, self._report)
+
+    def note_overload(self) -> None:
+        self._overloaded_until = time.monotonic() + _RECENT_REPORTS
+        self._node.warnings.throttled("overload", _OVERLOAD)
 
     def _report(self) -> None:
         node, now = self._node, self._node.clock.now()
@@ -79,6 +88,8 @@ class Diagnostics:
             return self._logged("clock", WARN, "filter", "use_sim_time is set: waiting for /clock")
         if node.clock.simulated and now == self._latest_clock:
             return WARN, "simulated time is paused: waiting for /clock to advance"
+        if time.monotonic() < self._overloaded_until:
+            return WARN, _OVERLOAD
         if estimator.restarts > self._restarts[0]:
             return WARN, node.restart_notice()
         if estimator.latest.state is None:
@@ -109,7 +120,7 @@ class Diagnostics:
         timeout = self._node.estimator.system.sources[index].timeout
         limit = silence_limit(timeout, max(track.interval, track.period) or 2 * SECOND)
         if not heard or (silence > limit and (sensor or timeout)):
-            problem = graph_problem(self._node, source.settings, source.kind)
+            problem = graph_problem(self._node, source.settings, source.kind, source.subscription)
             if heard:
                 text = f"stale: no message for {silence / SECOND:.1f} s"
                 return self._logged(
@@ -122,12 +133,15 @@ class Diagnostics:
         if recent[Outcome.RECOVERED]:
             return WARN, "recovered from a lock-out: the filter follows this sensor again"
         if sensor and (advice := health.advice(name, sensor.gate)):
-            return WARN, advice
+            return self._logged((index, "nis"), WARN, name, advice)
         return self._drop_verdict(source, recent)
 
     def _drop_verdict(self, source: Source, recent: Counter[Outcome]) -> Verdict:
         total = sum(recent.values())
+        has_restarted = self._node.estimator.restarts > self._restarts[0]
         for reason, count in recent.most_common():
+            if has_restarted and reason in (Outcome.LATE, Outcome.FUTURE):
+                continue  # those stamps were right: the filter has moved to their time
             # A few outliers are what a gate is for.
             is_normal = reason is Outcome.OUTLIER and count <= max(1, total / 4)
             if reason in self._node.estimator.health[source.index].dropped and not is_normal:

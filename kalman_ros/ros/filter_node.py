@@ -59,6 +59,9 @@ class FilterNode(Node):  # type: ignore[misc]
         jump = self.estimator.latest_jump / SECOND
         return f"the clock jumped by {jump:+.3f} s: the filter restarted"
 
+    def note_overload(self) -> None:
+        self._diagnostics.note_overload()
+
     def _answer(self, moment: Moment) -> None:
         source = self.sources[moment.reading.source]
         if source.sensor is None:

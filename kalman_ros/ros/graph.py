@@ -1,7 +1,9 @@
 """What the ROS graph says about a topic that should be read."""
 
+from typing import Any
+
 from rclpy.node import Node
-from rclpy.qos import ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from kalman_ros.config.settings import SourceSettings
 
@@ -10,21 +12,32 @@ def published_types(node: Node, topic: str) -> list[str]:
     return sorted({publisher.topic_type for publisher in node.get_publishers_info_by_topic(topic)})
 
 
-def graph_problem(node: Node, settings: SourceSettings, kind: str) -> str | None:
+def graph_problem(node: Node, settings: SourceSettings, kind: str, subscription: Any) -> str | None:
     """Why no message can arrive, if the graph shows a reason."""
     topic = node.resolve_topic_name(settings.topic_name)
     publishers = node.get_publishers_info_by_topic(settings.topic_name)
     if not publishers:
         return f"no publisher on {topic}; start one, remap the topic, or set {settings.prefix}topic"
+    if subscription is None:
+        return None  # the publisher is new, and about to be subscribed to
     matching = [publisher for publisher in publishers if publisher.topic_type == kind]
     if not matching:
         found = ", ".join(sorted({publisher.topic_type for publisher in publishers}))
         return f"wrong type: {topic} carries {found}, not {kind}; check {settings.prefix}type"
-    if settings.reliability == "reliable" and all(
+    wanted = subscription.qos_profile  # with qos_overrides applied
+    override = f"remove qos_overrides.{topic}.subscription."
+    if wanted.reliability == ReliabilityPolicy.RELIABLE and all(
         publisher.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for publisher in matching
     ):
-        return (
-            f"incompatible QoS: {topic} is published best effort; "
+        is_ours = settings.reliability == "reliable"
+        fix = (
             f"set {settings.prefix}reliability to best_effort"
+            if is_ours
+            else override + "reliability"
         )
+        return f"incompatible QoS: {topic} is published best effort; {fix}"
+    if wanted.durability == DurabilityPolicy.TRANSIENT_LOCAL and all(
+        publisher.qos_profile.durability == DurabilityPolicy.VOLATILE for publisher in matching
+    ):
+        return f"incompatible QoS: {topic} is published volatile; {override}durability"
     return None

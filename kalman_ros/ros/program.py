@@ -1,12 +1,11 @@
 """Starts a node, spins it until it is told to stop, and cleans up."""
 
-import os
 import re
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
@@ -14,8 +13,7 @@ from kalman_ros.config import values as parsers
 from kalman_ros.config.table import Mistakes, Values, is_ros_own
 from kalman_ros.errors import InputError
 from kalman_ros.ros.arguments import split_arguments
-
-_SIGNAL_CHECK_PERIOD = 0.2
+from kalman_ros.ros.spinner import Spinner
 
 
 def run(
@@ -41,34 +39,16 @@ def run(
         except InputError as error:
             # A file for other nodes is harmless, unless this one turns out to lack something.
             raise InputError(f"{misdirection}\n{error}".lstrip()) from None
-        executor = make_executor()
-        executor.add_node(node)
         try:
-            # The events executor's own spin() burns a core and ignores signals.
-            while not stopped():
-                executor.spin_once(_SIGNAL_CHECK_PERIOD)
-                if failure := getattr(node, "failure", None):
-                    raise failure
+            with closing(Spinner(node, getattr(node, "note_overload", lambda: None))) as spinner:
+                while not stopped():
+                    spinner.spin_once()
+                    if failure := getattr(node, "failure", None):
+                        raise failure
         finally:
-            executor.shutdown()
             node.destroy_node()
     finally:
         rclpy.try_shutdown()
-
-
-def make_executor() -> Any:
-    """The events executor where rclpy has it: it takes under half the CPU for each message."""
-    wanted = os.environ.get("KALMAN_EXECUTOR", "events")
-    if wanted not in ("events", "default"):
-        raise InputError(f"KALMAN_EXECUTOR is '{wanted}'; choose events or default")
-    if wanted == "events":
-        try:
-            from rclpy.experimental import EventsExecutor
-        except ImportError:
-            pass
-        else:
-            return EventsExecutor()
-    return SingleThreadedExecutor()
 
 
 def _ros_own_parameters(values: Values) -> list[Parameter]:

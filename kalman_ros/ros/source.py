@@ -27,6 +27,7 @@ class Source:
         self.index = index
         self.kind = ""
         """The message type; empty until a publisher shows it."""
+        self.subscription: Any = None
         self.heard_at = 0
         self._reader: Reader | None = None
         self._filtered: Any = None
@@ -80,8 +81,9 @@ class Source:
         self.follow(node.configuration)
         if self.sensor:
             self._filtered = node.topics.publisher(message_class, f"~/{self.sensor.name}/filtered")
-        subscription = node.topics.subscription(message_class, self.settings, self._receive)
-        node.get_logger().info(f"{self.settings.name}: reading {subscription.topic_name} ({kind})")
+        self.subscription = node.topics.subscription(message_class, self.settings, self._receive)
+        topic = self.subscription.topic_name
+        node.get_logger().info(f"{self.settings.name}: reading {topic} ({kind})")
 
     def _receive(self, message: Any) -> None:
         node, reader = self._node, self._reader
