@@ -44,10 +44,11 @@ def unobservable(F: Matrix, H: Matrix) -> list[int]:
     return [index for index, share in enumerate((basis**2).sum(axis=0)) if share < 1 - 1e-9]
 
 
-def with_drivers(F: Matrix, states: frozenset[int]) -> frozenset[int]:
-    """These states and all that feed into them, such as a position's velocity."""
-    while True:
-        wider = states.union(np.flatnonzero(F[sorted(states)].any(axis=0)).tolist())
-        if wider == states:
-            return states
-        states = wider
+def influence(F: Matrix) -> Matrix:
+    """1 where the column's state feeds into the row's sooner or later, as a velocity does into its
+    position; also on the diagonal."""
+    linked = np.sign(np.abs(F) + identity(len(F)))
+    for _ in range(len(F).bit_length()):
+        linked = np.sign(linked.dot(linked))
+    result: Matrix = linked
+    return result

@@ -78,9 +78,11 @@ def adopted(state: Gaussian, comparison: Comparison, fresh: list[int]) -> Gaussi
     for index, value in comparison.observation.guess(comparison.values).items():
         if index in fresh and math.isfinite(value):
             mean[index] = value
+    # An unknown state takes along those that it drives, but says nothing of those that drive it.
+    P = state.covariance
+    directions = (P * comparison.system.driven_by)[:, fresh] / np.sqrt(P.diagonal()[fresh])
     for _ in range(1 if comparison.observation.linear else _NONLINEAR_PASSES):
-        prior = Gaussian(mean, state.covariance)
-        result = adopt(prior, fresh, *comparison.at(mean), comparison.noise)
+        result = adopt(Gaussian(mean, P), directions, *comparison.at(mean), comparison.noise)
         mean = mean.copy()
         mean[fresh] = result.mean[fresh]
     return result

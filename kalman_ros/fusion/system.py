@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kalman_ros.core.analysis import steady_state, unobservable, with_drivers
+from kalman_ros.core.analysis import influence, steady_state, unobservable
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Correction
 from kalman_ros.core.protocols import ObservationModel, ProcessModel, Transition
@@ -135,7 +135,13 @@ class System:
 
     def reach(self, sensor: Sensor) -> frozenset[int]:
         """The states whose errors show in this sensor's readings, sooner or later."""
-        return with_drivers(self._short_jacobian, sensor.measured)
+        return frozenset(
+            np.flatnonzero(self.driven_by[sorted(sensor.measured)].any(axis=0)).tolist()
+        )
+
+    @functools.cached_property
+    def driven_by(self) -> Matrix:
+        return influence(self._short_jacobian)
 
     @functools.cached_property
     def witnesses(self) -> dict[int, dict[int, Sensor]]:

@@ -58,6 +58,8 @@ def test_each_sensor_starts_its_own_states_however_far_from_zero():
     assert kalman.x[[0, 2]] == pytest.approx([4e6, -7e8], abs=1e-4)
     assert kalman.P[2, 2] == pytest.approx(0.25)
     assert kalman.P[3, 3] > 1e5
+    assert kalman.add(0.2, -7e8 + 1, "y") is Outcome.ACCEPTED
+    assert kalman.x[3] == pytest.approx(10, rel=1e-3)
 
 
 def test_a_general_observation_starts_at_its_reading():
