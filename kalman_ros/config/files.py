@@ -43,7 +43,7 @@ def read_text(path: Path) -> str:
     try:
         content = data.decode(encoding)
     except UnicodeDecodeError:
-        content = data.decode("cp1252", errors="replace")
+        content = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     # Text pasted from a web page brings no-break spaces; old editors end with Ctrl-Z.
     content = content.replace("\N{NO-BREAK SPACE}", " ").replace("\ufeff", "").rstrip("\x1a")
     content = re.sub(r"\r\r?\n|\r", "\n", content)

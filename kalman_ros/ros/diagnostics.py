@@ -36,6 +36,7 @@ class Diagnostics:
         self._restarts: deque[int] = deque([0], maxlen=_RECENT_REPORTS)
         self._past: deque[tuple[float, list[Counter[Outcome]]]] = deque(maxlen=_RECENT_REPORTS)
         self._past.append((self._started, [Counter() for _ in node.sources]))
+        self._dropped_fields = [source.dropped_fields() for source in node.sources]
         self._latest_clock = 0
         self._overloaded_until = 0.0
         node.clock.steady_timer(1.0, self._report)
@@ -54,6 +55,7 @@ class Diagnostics:
         overall = self._filter_verdict(now)
         self._past.append((time.monotonic(), counts))
         self._restarts.append(node.estimator.restarts)
+        self._dropped_fields = [source.dropped_fields() for source in node.sources]
         self._latest_clock = now
         if not self._publisher.get_subscription_count():
             return
@@ -147,6 +149,10 @@ class Diagnostics:
             if reason in self._node.estimator.health[source.index].dropped and not is_normal:
                 text = f"dropping readings ({reason.value}): {source.advice(reason)}"
                 return ERROR if count == total else WARN, text
+        for field, reason in source.dropped_fields() - self._dropped_fields[source.index]:
+            text = f"dropping the field {field} ({reason.value}): {source.advice(reason)}"
+            self._node.warnings.throttled((source.index, text), f"{source.settings.name}: {text}")
+            return WARN, text
         return OK, "ok"
 
     def _offset_advice(self, source: Source) -> str:
@@ -171,6 +177,8 @@ class Diagnostics:
             "dropped": sum(health.dropped.values()),
             **{f"dropped.{reason.value}": count for reason, count in health.dropped.items()},
         }
+        for (field, reason), count in source.dropped_fields().items():
+            values[f"dropped_field.{field}.{reason.value}"] = count
         if source.sensor:
             values["recoveries"] = health.counts[Outcome.RECOVERED]
             if (ratio := health.nis_ratio()) is not None:

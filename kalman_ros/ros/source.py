@@ -1,5 +1,6 @@
 """One sensor's or control's subscription, and the topics that answer it."""
 
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from std_msgs.msg import Float64MultiArray
@@ -114,6 +115,11 @@ class Source:
         elif outcome not in USED and outcome is not Outcome.DISABLED:
             text = f"{name}: dropped a reading ({outcome.value}): {self.advice(outcome)}"
             warnings.throttled((self.index, outcome), text)
+
+    def dropped_fields(self) -> Counter[tuple[str, Outcome]]:
+        """By name and reason, in messages whose other fields were used."""
+        counts = self._reader.dropped_fields.items() if self._reader else ()
+        return Counter({(self.recipe.fields[field], why): n for (field, why), n in counts})
 
     def advice(self, reason: Outcome) -> str:
         text = advice_on(reason, self.settings.prefix)

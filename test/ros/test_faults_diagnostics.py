@@ -82,3 +82,15 @@ def test_rate_delay_and_advice_on_the_noise(ros, probe):
     )
     assert status.message == "ok"
     assert node.output.count("noise is set too low") == 1
+
+
+def test_a_field_dropped_from_a_message_that_is_used_is_counted_and_explained(ros, probe):
+    from sensor_msgs.msg import Imu
+
+    fields = ["angular_velocity.x", "angular_velocity.y"]
+    node = ros.filter(walk(noise="message", model={"axes": ["a", "b"]}, fields=fields))
+    probe.publisher("/raw", Imu).publish(Imu(angular_velocity_covariance=[1.0] + [0.0] * 8))
+    _, values = probe.diagnostics("raw", lambda _, values: values["used"] == "1")
+    assert values["dropped_field.angular_velocity.y.unknown_noise"] == "1"
+    node.wait_for_output("dropping the field angular_velocity.y (unknown_noise)")
+    assert "set sensors.raw.noise" in node.output
