@@ -135,7 +135,8 @@ class Diagnostics:
         if recent[Outcome.RECOVERED]:
             return WARN, "recovered from a lock-out: the filter follows this sensor again"
         if sensor and (advice := health.advice(name, sensor.gate)):
-            return self._logged((index, "nis"), WARN, name, advice)
+            self._node.warnings.throttled((index, "nis"), f"{name}: {advice}")
+            return WARN, advice
         return self._drop_verdict(source, recent)
 
     def _drop_verdict(self, source: Source, recent: Counter[Outcome]) -> Verdict:
