@@ -54,7 +54,7 @@ class ContinuousModel(LinearModel):
         angles: tuple[int, ...] = (),
     ) -> None:
         super().__init__(states, angles)
-        self.density = density
+        self.dynamics, self.density = dynamics, density
         # The spectral radius of |A|, unlike a norm, does not depend on the states' units.
         speed = float(np.abs(np.linalg.eigvals(np.abs(dynamics))).max())
         self._unit = 0.25 / max(speed, 1e-4) if speed > 0 else 1.0

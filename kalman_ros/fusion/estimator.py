@@ -6,10 +6,11 @@ from collections.abc import Callable
 
 from kalman_ros.core.arrays import wrapped
 from kalman_ros.core.kalman import Gaussian
+from kalman_ros.core.protocols import Estimate
+from kalman_ros.fusion.axes_stepper import stepper_for
 from kalman_ros.fusion.health import Health
-from kalman_ros.fusion.records import Context, Moment, Outcome, Override, Reading
+from kalman_ros.fusion.records import BLANK, Context, Moment, Outcome, Override, Reading
 from kalman_ros.fusion.start import overridden
-from kalman_ros.fusion.stepper import Stepper
 from kalman_ros.fusion.system import System
 from kalman_ros.fusion.timeline import LONGEST_GAP, Held, Timeline
 
@@ -17,7 +18,6 @@ MAX_HISTORY_READINGS = 20_000
 _MOST_FAILURES = 20
 
 Listener = Callable[[Moment], None]
-_BLANK = Moment(Reading(-(2**100), -1, ()), None, Context({}, {}), {}, Outcome.STARTED)
 
 
 class Estimator:
@@ -36,22 +36,25 @@ class Estimator:
         self.restarts = 0
         self.latest_jump = 0
         self._failures = 0
-        self.latest = self._base = _BLANK
+        self.latest = self._base = BLANK
         self._recent: deque[Moment] = deque()
         self.reconfigure(system)
 
     def reconfigure(self, system: System) -> None:
         """New values for the same states and sources. The estimate is kept."""
         self.system = system
-        self.stepper = Stepper(system)
+        self.stepper = stepper_for(system)
         self.timeline.history = system.history
 
     def add(self, reading: Reading) -> Outcome:
         """A reading answered with LATE or FUTURE may still be fused, if the next ones agree."""
         timeline = self.timeline
         timeline.hear(reading)
-        if not math.isfinite(sum(reading.values)) and not self._is_usable(reading):
-            return self.drop(reading.source, Outcome.NOT_FINITE)
+        if not math.isfinite(sum(reading.values)):
+            if not self._is_usable(reading):
+                return self.drop(reading.source, Outcome.NOT_FINITE)
+            values = [value if math.isfinite(value) else math.nan for value in reading.values]
+            reading = reading._replace(values=values)
         objection = timeline.objection(reading)
         if objection is None:
             if timeline.held:
@@ -72,19 +75,16 @@ class Estimator:
         self.health[source].counts[reason] += 1
         return reason
 
-    def estimate_at(self, stamp: int) -> Gaussian | None:
+    def estimate_at(self, stamp: int) -> Estimate | None:
         """A prediction, which leaves no trace in the filter."""
-        try:
-            return self.stepper.predict(self.latest, max(stamp, self.latest.reading.stamp))
-        except ArithmeticError:
-            return None
+        return self.stepper.look_ahead(self.latest, max(stamp, self.latest.reading.stamp))
 
     def reset(self, *, keep_controls: bool = False) -> None:
         self._finalise_all()
         self.timeline.restart()
         self._failures = 0
         controls = self.latest.context.controls if keep_controls else {}
-        self.latest = self._base = _BLANK._replace(context=Context(controls, {}))
+        self.latest = self._base = BLANK._replace(context=Context(controls, {}))
         for health in self.health:
             health.recent_nis.clear()
 

@@ -128,3 +128,7 @@ class Moment(NamedTuple):
     nis: float = 0.0
     continues: bool = True
     """False where the filter started again, so that this state does not follow from the last."""
+
+
+BLANK = Moment(Reading(-(2**100), -1, ()), None, Context({}, {}), {}, Outcome.STARTED)
+"""Before the first reading."""

@@ -1,16 +1,17 @@
 """One reading applied to one moment gives the next. Pure, so history can be replayed."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from kalman_ros.core.arrays import wrapped
 from kalman_ros.core.kalman import Gaussian, correct
-from kalman_ros.core.protocols import Transition
+from kalman_ros.core.protocols import Estimate
 from kalman_ros.fusion import gate, start
 from kalman_ros.fusion.comparison import Comparison
 from kalman_ros.fusion.motion import predicted, transition_between
-from kalman_ros.fusion.records import SECOND, Moment, Outcome, Reading
+from kalman_ros.fusion.records import SECOND, Context, Moment, Outcome, Reading, Vote
 from kalman_ros.fusion.system import Sensor, System
 
 
@@ -24,6 +25,7 @@ class Stepper:
     def __init__(self, system: System) -> None:
         self.system = system
         self.gated = any(sensor.gate for sensor in system.sensors)
+        self._sensors = dict(enumerate(system.sensors, len(system.controls)))
         self.failure = ""
         """What went wrong in the latest step that failed."""
 
@@ -43,30 +45,34 @@ class Stepper:
             self.failure = str(error)
         return None
 
-    def transition(self, before: Moment, stamp: int, *, reading: bool) -> Transition | None:
-        assert before.state is not None
-        mean, since = before.state.mean, before.reading.stamp
-        return transition_between(self.system, before.context, mean, since, stamp, reading=reading)
+    def look_ahead(self, before: Moment, stamp: int) -> Estimate | None:
+        try:
+            with np.errstate(all="ignore"):
+                return self._predict(before, stamp)
+        except ArithmeticError:
+            return None
 
-    def predict(self, before: Moment, stamp: int, *, reading: bool = False) -> Gaussian | None:
+    def _predict(self, before: Moment, stamp: int, *, reading: bool = False) -> Gaussian | None:
         """None before the start, and where an unstable model has run out of range."""
         if before.state is None:
             return None
-        with np.errstate(all="ignore"):
-            transition = self.transition(before, stamp, reading=reading)
-            state = predicted(self.system, before.state, transition)
-            return state if is_finite(state) else None
+        system, since = self.system, before.reading.stamp
+        step = transition_between(
+            system, before.context, before.state.mean, since, stamp, reading=reading
+        )
+        state = predicted(system, before.state, step)
+        return state if is_finite(state) else None
 
     def _steer(self, before: Moment, reading: Reading) -> Moment:
         controls = {**before.context.controls, reading.source: reading}
         context = before.context._replace(controls=controls)
-        state = self.predict(before, reading.stamp)
+        state = self._predict(before, reading.stamp)
         return Moment(reading, state, context, before.votes, Outcome.ACCEPTED)
 
     def _read(self, before: Moment, reading: Reading, comparison: Comparison) -> Moment:
         if before.context.awaits_interval and reading.stamp > before.context.origin:
             before = self._at_steady_state(before, (reading.stamp - before.context.origin) / SECOND)
-        prior = self.predict(before, reading.stamp, reading=True)
+        prior = self._predict(before, reading.stamp, reading=True)
         if prior is None:
             return self._start(before, reading, comparison)
         return self._fuse(before, prior, reading, comparison)
@@ -86,7 +92,7 @@ class Stepper:
         context = context._replace(origin=reading.stamp, awaits_interval=awaits_interval)
         before = Moment(reading, prior, context, {}, Outcome.STARTED)
         if initial.state is not None or override:
-            prior = self.predict(before, reading.stamp, reading=True) or prior
+            prior = self._predict(before, reading.stamp, reading=True) or prior
             return self._fuse(before, prior, reading, comparison)._replace(continues=False)
         after = self._fuse(before, prior, reading, comparison)
         if initial.covariance is not None:
@@ -98,11 +104,8 @@ class Stepper:
     def _fuse(
         self, before: Moment, prior: Gaussian, reading: Reading, comparison: Comparison
     ) -> Moment:
-        sensor, source = comparison.sensor, reading.source
-        context, votes = before.context, before.votes
-        if context.unknown and not context.unknown.keys().isdisjoint(
-            (*sensor.measured, *sensor.biases)
-        ):
+        source, context, votes = reading.source, before.context, before.votes
+        if context.unknown and self._may_start_states(context, source):
             prior, fresh, unknown = start.open_states(prior, comparison, context.unknown)
             context = context._replace(unknown=unknown)
             if fresh:
@@ -113,18 +116,34 @@ class Stepper:
         state, y, S, _, nis = correct(prior, *comparison.at(prior.mean), comparison.noise)
         outcome = Outcome.ACCEPTED
         if self.gated:
-            accepted = gate.passes(sensor, votes.get(source), nis, len(y))
-            vote = gate.cast(votes.get(source), reading.stamp, accepted, nis)
-            if gate.estimate_is_lost(sensor, vote, votes, self.system.witnesses[source]):
-                assert context.wide is not None
-                outcome, state = Outcome.RECOVERED, start.recovered(prior, comparison, context.wide)
-                vote = gate.cast(vote, reading.stamp, True, nis)
-            elif not accepted:
-                outcome, state = Outcome.OUTLIER, prior
-            votes = {**votes, source: vote}
+            outcome, votes = self._judge(votes, reading, nis, len(y))
+        if outcome is Outcome.OUTLIER:
+            state = prior
+        elif outcome is Outcome.RECOVERED:
+            assert context.wide is not None
+            state = start.recovered(prior, comparison, context.wide)
         state, continues = self._wrapped(state), outcome is not Outcome.RECOVERED
         innovation = comparison.in_full(y)
         return Moment(reading, state, context, votes, outcome, innovation, S, nis, continues)
+
+    def _may_start_states(self, context: Context, source: int) -> bool:
+        sensor = self._sensors[source]
+        return not context.unknown.keys().isdisjoint((*sensor.measured, *sensor.biases))
+
+    def _judge(
+        self, votes: Mapping[int, Vote], reading: Reading, nis: float, degrees: int
+    ) -> tuple[Outcome, Mapping[int, Vote]]:
+        source = reading.source
+        sensor, earlier = self._sensors[source], votes.get(source)
+        accepted = gate.passes(sensor, earlier, nis, degrees)
+        vote = gate.cast(earlier, reading.stamp, accepted, nis)
+        if accepted:
+            outcome = Outcome.ACCEPTED
+        elif gate.estimate_is_lost(sensor, vote, votes, self.system.witnesses[source]):
+            outcome, vote = Outcome.RECOVERED, gate.cast(vote, reading.stamp, True, nis)
+        else:
+            outcome = Outcome.OUTLIER
+        return outcome, {**votes, source: vote}
 
     def _wrapped(self, state: Gaussian) -> Gaussian:
         angles = self.system.model.angles

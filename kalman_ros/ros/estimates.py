@@ -4,6 +4,7 @@ from std_msgs.msg import Float64MultiArray
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.config.message_checks import output_messages
+from kalman_ros.core.axes import covariance_list, state_list
 from kalman_ros.core.protocols import Estimate
 from kalman_ros.ros.arrays import ArrayPublisher
 from kalman_ros.ros.qos import Topics
@@ -26,9 +27,9 @@ class EstimatePublisher:
 
     def publish(self, stamp: int, state: Estimate) -> None:
         if self._mean.wanted():
-            self._mean.publish(state.mean.tolist())
+            self._mean.publish(state_list(state))
         if self._covariance.wanted():
-            self._covariance.publish(state.covariance.ravel().tolist())
+            self._covariance.publish(covariance_list(state))
         for publisher, output in self._outputs:
             if publisher.get_subscription_count():
                 publisher.publish(output.fill(stamp, state))

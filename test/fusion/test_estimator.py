@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 from kalman_ros.fusion.records import SECOND, Outcome, Override
 from support.filters import Filter, walk
 
+pytestmark = pytest.mark.usefixtures("on_both_paths")
+
 TRACKER = {"type": "constant_velocity", "axes": ["x", "y"], "process_noise": [0.5, 2]}
 
 

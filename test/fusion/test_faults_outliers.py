@@ -4,6 +4,8 @@ import pytest
 from kalman_ros.fusion.records import Outcome
 from support.filters import Filter, walk
 
+pytestmark = pytest.mark.usefixtures("on_both_paths")
+
 SIGMA = 0.1
 MODELS = [
     ("random_walk", 1e-4),

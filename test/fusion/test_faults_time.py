@@ -6,6 +6,8 @@ from kalman_ros.fusion import estimator
 from kalman_ros.fusion.records import SECOND, Outcome
 from support.filters import Filter, walk
 
+pytestmark = pytest.mark.usefixtures("on_both_paths")
+
 EPOCH = 1.7e9
 YEAR = 3.15e7
 

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 from kalman_ros.fusion.records import Outcome
 from support.filters import Filter, assert_covariance, walk
 
+pytestmark = pytest.mark.usefixtures("on_both_paths")
+
 KINDS = ["random_walk", "constant_velocity", "constant_acceleration"]
 
 

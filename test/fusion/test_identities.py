@@ -5,6 +5,8 @@ import pytest
 
 from support.filters import Filter, walk
 
+pytestmark = pytest.mark.usefixtures("on_both_paths")
+
 READINGS = np.random.default_rng(1).normal(5, 2, size=300)
 Q, R = 0.3, 4.0
 STEADY = (-Q + np.sqrt(Q**2 + 4 * Q * R)) / 2
