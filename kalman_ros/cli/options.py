@@ -2,6 +2,10 @@
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from kalman_ros.offline.recording import Inputs
 
 
 def add_configuration(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
@@ -9,6 +13,51 @@ def add_configuration(parser: argparse.ArgumentParser, *, required: bool = True)
         "config", type=Path, metavar="CONFIG", nargs=None if required else "?", help="a YAML file"
     )
     parser.add_argument("--node", metavar="NAME", help="which node, if the file has several")
+
+
+def add_inputs(parser: argparse.ArgumentParser, count: str) -> None:
+    parser.add_argument(
+        "inputs",
+        nargs=count,
+        metavar="INPUT",
+        help="a bag (a folder or one file), one CSV file for all sensors, or SENSOR=FILE.csv",
+    )
+    parser.add_argument(
+        "--topic",
+        type=_assignment,
+        action="append",
+        default=[],
+        metavar="SENSOR=TOPIC",
+        help="where a bag has this sensor, if launch remaps it; may be repeated",
+    )
+    add_reading_options(parser)
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--rate", type=positive, metavar="HZ", help="stands in for a CSV file's time column"
+    )
+    parser.add_argument(
+        "--messages",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="a folder of .msg files for types that a bag does not define; may be repeated",
+    )
+
+
+def inputs_of(arguments: argparse.Namespace) -> "Inputs":
+    from kalman_ros.offline.recording import Inputs
+
+    return Inputs(arguments.inputs, arguments.rate, arguments.messages, dict(arguments.topic))
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, _, topic = text.partition("=")
+    if not topic:
+        raise argparse.ArgumentTypeError(f"found '{text}', expected SENSOR=TOPIC")
+    return name.rstrip(":"), topic
 
 
 def positive(text: str) -> float:

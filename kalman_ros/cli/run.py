@@ -1,0 +1,63 @@
+"""Run the filter on bags or CSV files, and write its estimates."""
+
+import argparse
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+from kalman_ros.cli.options import add_configuration, add_inputs, inputs_of
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_configuration(parser)
+    add_inputs(parser, "+")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.csv")
+    parser.add_argument(
+        "--smooth", action="store_true", help="let later readings improve earlier estimates"
+    )
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="plots and a verdict")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from kalman_ros.config.configuration import load
+    from kalman_ros.offline.estimates_csv import EstimatesWriter
+    from kalman_ros.offline.progress import shown_progress
+    from kalman_ros.offline.recording import events
+    from kalman_ros.offline.replay import replay, summary
+    from kalman_ros.offline.saving import atomic, check_outputs
+    from kalman_ros.offline.track import Track
+
+    if arguments.report:
+        from kalman_ros.offline.report import render  # before the run, in case it is not installed
+
+    configuration, inputs = load(arguments.config, arguments.node), inputs_of(arguments)
+    outputs = [path for path in (arguments.output, arguments.report) if path]
+    check_outputs(outputs, [arguments.config, *inputs.paths])
+    warnings: list[str] = []
+
+    def warn(text: str) -> None:
+        warnings.append(text)
+        print(f"Warning: {text}", file=sys.stderr)
+
+    for warning in configuration.warnings():
+        warn(warning)
+    track = Track(configuration.system) if arguments.smooth or arguments.report else None
+    with ExitStack() as files:
+        writer = EstimatesWriter(
+            files.enter_context(atomic(arguments.output)), configuration.system
+        )
+        with shown_progress("Filtering") as progress:
+            stream = events(configuration, inputs, progress, warn)
+            estimator = replay(configuration, stream, track.add if track else writer.add)
+        if track and arguments.smooth:
+            with shown_progress("Smoothing") as progress:
+                track.smooth(progress)
+        for row in track.reading_rows() if track else ():
+            writer.add_row(*row)
+        if track and arguments.report:
+            title = ", ".join(path.name for path in inputs.paths)
+            page = render(configuration, track, estimator.health, title, warnings)
+            files.enter_context(atomic(arguments.report)).write(page)
+    lines = [*summary(configuration, estimator), f"Wrote {' and '.join(map(str, outputs))}."]
+    print("\n".join(lines), file=sys.stdout if arguments.output.is_file() else sys.stderr)
+    return 0

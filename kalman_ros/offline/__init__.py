@@ -1,0 +1,1 @@
+"""Recordings: bags and CSV in; estimates, smoothing, reports and fitted noise out."""

@@ -1,0 +1,65 @@
+"""Output files: written whole or not at all, and never over an input."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from kalman_ros.errors import InputError
+
+_BAG_PARTS = (".db3", ".mcap", ".zstd", ".bag", "-wal", "-shm", "metadata.yaml")
+
+
+def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
+    for index, output in enumerate(outputs):
+        if output.is_dir():
+            raise InputError(f"{output} is a folder; name a file")
+        if not output.parent.is_dir():
+            raise InputError(f"cannot write {output}: there is no folder {output.parent}")
+        if output.resolve() in [other.resolve() for other in outputs[:index]]:
+            raise InputError(f"{output} is named for two outputs; give each its own file")
+        if any(_belongs_to(output, source) for source in inputs):
+            raise InputError(f"{output} is an input, and would be lost; name another output")
+
+
+def _belongs_to(output: Path, source: Path) -> bool:
+    if not (output.exists() and source.exists()):
+        return False
+    if source.is_dir():
+        target = output.resolve()
+        return source.resolve() in target.parents and target.name.endswith(_BAG_PARTS)
+    return output.is_file() and output.samefile(source)
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[TextIO]:
+    try:
+        if path.exists() and not path.is_file():
+            # A pipe or a device such as /dev/stdout cannot be replaced.
+            with path.open("w", encoding="utf-8", newline="") as file:
+                yield file
+        else:
+            with _draft_of(path.resolve()) as file:
+                yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+@contextmanager
+def _draft_of(path: Path) -> Iterator[TextIO]:
+    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
+    try:
+        with draft.open("x", encoding="utf-8", newline="") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
