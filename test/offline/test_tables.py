@@ -54,6 +54,8 @@ def read(path, *fields, rate=None, warn=pytest.fail, **settings):
         "# " + CLEAN.replace("\n1,", '\n# a,"note\n1,'),
         CLEAN.replace("\n1,", "\ntime,x\n1,"),
         "t,x\nms,m\n0,1.5\n500,−2.25\n1000,3\n",
+        "t,x\n-,-\n0,1.5\n0.5,-2.25\n1,3\n",
+        "Run 3, by the lake\nsec,nanosec,x\n0,0,1.5\n0,500000000,-2.25\n1,0,3\n",
         "x,Time (µs)\n1.5,0\n-2.25,500000\n3,1e6\n",
         "sec,nanosec,x\n0,0,1.5\n0,500000000,-2.25\n1,0,3\n",
         "time,x\n00:00:00,1.5\n00:00:00.5,-2.25\n00:00:01,3\n",
@@ -121,6 +123,12 @@ def test_cut_off_row_is_left_out_with_a_warning(write):
     warnings = []
     assert read(write("t,x,y\n0,1,2\n1,3,4\n2,5"), warn=warnings.append) == [(0, [1]), (S, [3])]
     assert "line 4" in warnings[0]
+
+
+def test_cut_off_number_gives_a_warning(write):
+    warnings = []
+    read(write("t,x\n" + "".join(f"{i},12.25\n" for i in range(12)) + "12,1"), warn=warnings.append)
+    assert "line 14, the last, may be cut off" in warnings[0]
 
 
 def test_rate_unit_scale_and_offset(write):

@@ -59,7 +59,7 @@ def _count(cell: str, unit: int, mark: str) -> int:
     try:
         value = Decimal(cells.plain(cell, mark) if mark == "," else cell)
     except ArithmeticError:
-        value = Decimal(cells.plain(cell, mark) if cell.strip() else "nan")
+        value = Decimal(cells.plain(cell, mark) if cells.is_number(cell) else "nan")
     if not value.is_finite() or value.adjusted() > 20:
         raise ValueError("is not a time; every row with a reading needs one")
     return _in_range(round(value * unit))

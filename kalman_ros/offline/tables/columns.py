@@ -124,7 +124,7 @@ class Columns:
         for route in self._routes:
             fields = vars(root)
             for name, index in route:
-                if index is not None:
+                if isinstance(index, int):
                     known = fields.get(name)
                     size = len(known) if isinstance(known, list) else 0
                     fields[name] = [0.0] * max(size, index + 1)

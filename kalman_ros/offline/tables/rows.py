@@ -24,7 +24,7 @@ class Rows:
         shape = self._shape
         width, line = len(shape.columns), shape.lines_before_data
         size = max(self._path.stat().st_size, 1)
-        with self._path.open(encoding=shape.encoding, errors="replace") as file:
+        with self._path.open("rb") as raw, io.TextIOWrapper(raw, shape.encoding, "replace") as file:
             reader = csv.reader(self._lines(file), delimiter=shape.separator, skipinitialspace=True)
             try:
                 for row in reader:
@@ -33,7 +33,7 @@ class Rows:
                         self._check_quotes(row, line)
                         line = reader.line_num + shape.lines_before_data
                     if not line % _LINES_PER_REPORT:
-                        progress(min(file.buffer.tell() / size, 1.0))
+                        progress(min(raw.tell() / size, 1.0))
                     if (len(row) == width and not self._is_unfinished) or self._mend(row, line):
                         yield line, row
             except csv.Error as error:
@@ -53,6 +53,10 @@ class Rows:
         if any(text.count(shape.separator) >= max(len(shape.columns) - 1, 1) for text in swallowed):
             raise InputError(f"line {line}: a quote is not closed and hides later rows; remove it")
 
+    def _ends_early(self, row: Row) -> bool:
+        lengths = [len(cell) for cell in self._shape.filled(len(self._shape.columns) - 1)[:-1]]
+        return len(lengths) >= 10 and 0 < len(row[-1]) < min(lengths)
+
     def _mend(self, row: Row, line: int) -> bool:
         """Whether the row is to be read."""
         width = len(self._shape.columns)
@@ -61,6 +65,8 @@ class Rows:
         if self._is_unfinished and (len(row) < width or _CUT_NUMBER.fullmatch(row[-1])):
             self._warn(f"line {line}, the last, is cut off and was left out")
             return False
+        if self._is_unfinished and self._ends_early(row):
+            self._warn(f"line {line}, the last, may be cut off within {row[-1]!r}; it was used")
         found = f"line {line} has {len(row)} cells where {width} are expected"
         is_long = any(map(str.strip, row[width:]))
         if is_long and self._shape.has_header:

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kalman_ros.errors import InputError
-from kalman_ros.messages.stamps import unit_in_name
 from kalman_ros.offline.tables import cells, dates
 
 _SAMPLE_BYTES = 1 << 20
@@ -21,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNIT = re.compile(r"[mnuµμ]?s|sec|seconds|[cmk]?m|kg|rad|deg|°C?|(?:m|rad|deg)/s.*|-")
 COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?,;\t\n])|//|% |@ )")
 """A spreadsheet's #N/A or #REF! is a cell."""
 
@@ -140,7 +140,7 @@ def _header(rows: list[Row], comments: set[int], late: list[Row]) -> tuple[Row, 
             if not is_rule and (index not in comments or len(row) == width):
                 candidates.append((values.count(False) - (index in comments), index, row))
     units: Row = []
-    if len(candidates) > 1 and _are_units(candidates[-1][2]):
+    if len(candidates) > 1 and _are_units(candidates[-1][2], candidates[-2][2]):
         _, start, units = candidates.pop()
     if not candidates:
         return [], [], start or 0
@@ -148,9 +148,8 @@ def _header(rows: list[Row], comments: set[int], late: list[Row]) -> tuple[Row, 
     return names, units, (start if units and start else index) + 1
 
 
-def _are_units(row: Row) -> bool:
-    words = [cell.strip("[]()") for cell in row if cell]
-    in_brackets = all(cell[0] in "[(" for cell in row if cell)
-    return in_brackets or (
-        words[0].isalpha() and len(words[0]) < 5 and bool(unit_in_name(words[0]))
-    )
+def _are_units(row: Row, names: Row) -> bool:
+    filled = [cell for cell in row if cell]
+    if len(row) != len(names):
+        return False
+    return all(cell[0] in "[(" for cell in filled) or any(map(_UNIT.fullmatch, filled))

@@ -170,7 +170,7 @@ class Table:
     def _is_decoration(self, row: Row) -> bool:
         """A rule, or the header again, as where files were joined."""
         trimmed = tuple(cell.strip().lstrip("\ufeff") for cell in row)
-        return trimmed == self.columns or all(cell.startswith("--") for cell in trimmed)
+        return trimmed == self.columns or not "".join(trimmed).strip("-=")
 
     def _number(self, row: Row, column: int, line: int) -> float:
         try:
