@@ -165,6 +165,8 @@ def _diagnostics(
     )
     if (white := verdict.whiteness) and len(white.autocorrelation):
         p_value = "< 0.001" if white.p_value < 0.001 else f"= {white.p_value:.2g}"
+        if white.is_white and white.p_value < 0.001:
+            p_value += ", but the correlation is too small to matter"
         yield _figure(
             "Whiteness",
             "The innovations' autocorrelation. Well tuned, about 1 bar in 20 leaves the bounds. "

@@ -83,7 +83,7 @@ def nis_plot(axis: TimeAxis, readings: SensorTrack) -> bytes:
     axes.minorticks_off()
     low, high = (envelope(times, nis_exceeded_by(p, degrees) / degrees) for p in (0.975, 0.025))
     band = {"color": _GREEN, "alpha": 0.13, "linewidth": 0, "label": "95% bounds"}
-    axes.fill_between(low.times, low.lowest, high.highest, **band)
+    axes.fill_between(low.times, low.lowest, high.highest, zorder=2.5, **band)
     axes.axhline(1, color=_GREEN, linewidth=1)
     shown = np.flatnonzero(~rejected)
     shown = shown[distinct(times[shown], np.log(np.maximum(each[shown], limits[0])))]
@@ -92,7 +92,7 @@ def nis_plot(axis: TimeAxis, readings: SensorTrack) -> bytes:
     window = max(20, int(np.sum(~rejected)) // 100)
     if blocks := int(np.sum(~rejected)) // window:
         means = [a[~rejected][: blocks * window].reshape(blocks, -1).mean(1) for a in (times, each)]
-        axes.plot(*means, color=_BLUE, linewidth=1.5, label=f"mean of {window:,}")
+        axes.plot(*means, color=_BLUE, zorder=3, linewidth=1.5, label=f"mean of {window:,}")
     return _png(axes)
 
 

@@ -45,4 +45,5 @@ def distinct(times: Vector, heights: Vector) -> NDArray[np.intp]:
 
 
 def _cells(values: Vector, count: int) -> NDArray[np.int64]:
-    return ((values - values.min()) / (np.ptp(values) or 1.0) * count).astype(np.int64)
+    shares: Vector = (values - values.min()) / (np.ptp(values) or 1.0)
+    return (shares * count).astype(np.int64)

@@ -43,7 +43,8 @@ def degrees_of_freedom(readings: SensorTrack) -> Vector:
 def nis_exceeded_by(share: float, degrees: Vector) -> Vector:
     """The NIS that this share of a well-tuned filter's readings exceed."""
     table: Vector = chdtri(np.arange(1, degrees.max(initial=1) + 1), share)
-    return table[degrees.astype(int) - 1]
+    limits: Vector = table[degrees.astype(int) - 1]
+    return limits
 
 
 def judge(sensor: Sensor, readings: SensorTrack | None, health: Health) -> Verdict:
