@@ -134,7 +134,7 @@ class Track:
         if observation.linear and not observation.angles:
             H = self.system.expect(sensor, np.zeros(self._size), observation)[1]
             weights = np.einsum("mi,mj->ijm", H, H).reshape(-1, sensor.size)
-            flat = self.covariances.reshape(len(self.means), -1)
+            flat = self.covariances.reshape(-1, self._size**2)
             return self.means.dot(H.T)[rows], flat.dot(weights)[rows]
         fitted, variances = np.zeros((2, len(rows), sensor.size))
         for k, row in enumerate(rows):

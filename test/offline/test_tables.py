@@ -187,3 +187,17 @@ def test_real_exports(name, field, stamp, value):
     found = read(Path(os.environ["KALMAN_TEST_DATA"], "csv", name + ".csv"), field)
     assert found[0] == (stamp, [value])
     assert len(found) > 20
+
+
+def test_steps_of_whole_minutes_are_seconds(write):
+    assert [stamp for stamp, _ in read(write("time,x\n0,1\n600,2\n1200,3\n"))] == [
+        0,
+        600 * S,
+        1200 * S,
+    ]
+
+
+def test_a_lone_column_with_decimal_commas_is_not_split_in_silence(write):
+    warnings = []
+    read(write("1,5\n-2,25\n3,125\n"), "0", rate=2, warn=warnings.append)
+    assert "if it marks decimals" in warnings[0]

@@ -102,6 +102,8 @@ def _unit_by_size(shape: Shape, column: int, parameter: str) -> int:
         )
     elif step < _DOUBTFUL_STEP and (size < 10_000 or not is_whole):
         return SECOND
+    elif step and step % 60 == 0:
+        return SECOND  # a slow logger's whole minutes
     raise InputError(
         f"{parameter}: cannot tell the unit of the time in '{name}', which is near {size:.12g} "
         f"and moves in steps of {step:.6g}; set it to s, ms, us or ns"

@@ -104,6 +104,11 @@ class Table:
             if received and source.place == self._times.header(columns[0]):
                 with contextlib.suppress(InputError):
                     source.fallback = build_clock(shape, received, recipe)
+        is_pair = shape.separator == "," and len(self.columns) == 2 and not shape.has_header
+        if is_pair and not source.place and all(cell.isdigit() for cell in shape.filled(1)):
+            self._warn_once(
+                "the comma is taken to part two columns; if it marks decimals, use points"
+            )
         if shape.separator == ";" and not shape.decimal_mark:
             for cell in (cell for column in columns for cell in shape.filled(column)):
                 if "." in cell and cells.may_be_thousands(cell):
