@@ -11,7 +11,7 @@ from kalman_ros import __version__
 from kalman_ros.errors import InputError
 from kalman_ros.threads import limit_blas_threads
 
-_COMMANDS = {"demo": "demo", "check": "check", "run": "run"}
+_COMMANDS = {"demo": "demo", "check": "check", "run": "run", "tune": "tune", "init": "init"}
 _TOOLS = ("scipy", "matplotlib", "rosbags", "ruamel", "tqdm")
 
 

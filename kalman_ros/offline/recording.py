@@ -2,11 +2,11 @@
 
 import heapq
 import operator
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError, nearest
@@ -143,8 +143,19 @@ def _bag_events(
             raise InputError(
                 f"{settings.prefix}type: {topic} carries {bag.topics[topic]}, not {settings.type}"
             )
+    messages = bag.messages(sorted(set(topics.values())), progress)
+    yield from message_events(messages, topics, configuration, warn)
+
+
+def message_events(
+    messages: Iterable[tuple[str, int, Any]],
+    topics: Mapping[int, str],
+    configuration: Configuration,
+    warn: Warn,
+) -> Iterator[Event]:
+    """From (topic, arrival, message), recorded or live, and the topic of each source."""
     readers: dict[str, list[Reader]] = {}
-    for topic, arrival, message in bag.messages(sorted(set(topics.values())), progress):
+    for topic, arrival, message in messages:
         if topic not in readers:
             recipes = [configuration.recipes[s] for s, own in topics.items() if own == topic]
             readers[topic] = [Reader(source_layout(message, recipe), recipe) for recipe in recipes]
@@ -159,6 +170,5 @@ def _warn_of(reader: Reader, name: str, warn: Warn) -> None:
     if reader.stamps.used_arrival:
         warn(f"{name}: some stamps are zero; the time of arrival was used for those")
     for (index, reason), count in reader.dropped_fields.items():
-        warn(
-            f"{name}: dropped the field {reader.recipe.fields[index]} {count} times ({reason.value})"
-        )
+        dropped = reader.recipe.fields[index]
+        warn(f"{name}: dropped the field {dropped} {count} times ({reason.value})")
