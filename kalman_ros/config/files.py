@@ -126,7 +126,7 @@ def _matches(pattern: str, node: str) -> bool:
     return len(names) in consumed
 
 
-def _compose(content: str) -> list[yaml.Node]:
+def compose(content: str) -> list[yaml.Node]:
     try:
         return list(yaml.compose_all(content, Loader=yaml.SafeLoader))
     except yaml.parser.ParserError:
@@ -139,7 +139,7 @@ def _compose(content: str) -> list[yaml.Node]:
 
 def _documents(content: str) -> list[object]:
     try:
-        roots = _compose(content)
+        roots = compose(content)
         budget = [_MAX_NODES]
         return [_plain(root, budget, 0) for root in roots]
     except yaml.MarkedYAMLError as error:

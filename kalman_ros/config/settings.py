@@ -150,6 +150,11 @@ class SourceSettings:
         return f"{'sensors' if isinstance(self, SensorSettings) else 'controls'}.{self.name}."
 
     @property
+    def labels(self) -> tuple[str, ...]:
+        """A name for each value of a reading."""
+        return self.fields
+
+    @property
     def topic_name(self) -> str:
         return self.topic or self.name
 

@@ -17,13 +17,14 @@ from kalman_ros.core.protocols import Estimate
 
 Axis = tuple[float, ...]
 AxesStep = tuple[list[Axis], list[float], list[float], float]
-"""The axes; y and S of those that were measured; NIS, which is NaN if a reading is too stiff."""
+"""The axes; y and S of those that were measured; NIS, or NaN if rounding has eaten a variance."""
 Numbers = Sequence[float]
 
 _ORDERS = {2: 1, 5: 2, 9: 3}
 _VARIANCES = {2: (1,), 5: (2, 4), 9: (3, 6, 8)}
 _ROWS = {2: ((1,),), 5: ((2, 3), (3, 4)), 9: ((3, 4, 5), (4, 6, 7), (5, 7, 8))}
 _NAN = float("nan")
+_LARGEST = 1e150
 
 
 class Axes(tuple[Axis, ...]):
@@ -86,7 +87,7 @@ def _random_walk(axes: Axes, densities: Numbers, dt: float, zs: Numbers, rs: Num
             y, s = z - x, xx + r
             x += xx / s * y
             xx *= r / s
-            nis += y * y / s if s < STIFF * r else _NAN
+            nis += y * y / s if s < _LARGEST else _NAN
             ys.append(y)
             ss.append(s)
         result.append((x, xx))
@@ -112,7 +113,8 @@ def _constant_velocity(
             vv -= kv * xv
             xv *= kept
             xx *= kept
-            nis += y * y / s if s < STIFF * r else _NAN
+            is_sound = s < STIFF * r or vv * STIFF > kv * kv * s
+            nis += y * y / s if is_sound else _NAN
             ys.append(y)
             ss.append(s)
         result.append((x, v, xx, xv, vv))
@@ -146,7 +148,8 @@ def _constant_acceleration(
             xx *= kept
             xv *= kept
             xa *= kept
-            nis += y * y / s if s < STIFF * r else _NAN
+            is_sound = s < STIFF * r or (vv * aa - va * va) * STIFF > kv * kv * s * ka * ka * s
+            nis += y * y / s if is_sound else _NAN
             ys.append(y)
             ss.append(s)
         result.append((x, v, a, xx, xv, xa, vv, va, aa))

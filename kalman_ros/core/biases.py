@@ -8,7 +8,7 @@ from kalman_ros.core.protocols import ProcessModel, Transition
 
 class BiasedModel(ProcessModel):
     def __init__(self, model: ProcessModel, densities: dict[str, float]) -> None:
-        self._model = model
+        self._model, self.density = model, model.density
         self._densities = np.diag([0.0] * len(model.states) + list(densities.values()))
         self.states = model.states + tuple(densities)
         self.angles, self.linear, self.period = model.angles, model.linear, model.period

@@ -93,7 +93,7 @@ class DiscreteModel(LinearModel):
     ) -> None:
         super().__init__(states, angles)
         self.period = period
-        self._step = step
+        self._step, self.density = step, step[2]
 
     def over(self, dt: float) -> Step:
         count = round(dt / self.period) if self.period else 1

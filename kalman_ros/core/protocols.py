@@ -28,6 +28,8 @@ class ProcessModel(Protocol):
     """Predicts a state over an interval."""
 
     states: tuple[str, ...]
+    density: Matrix
+    """The process noise as configured, over the states that are not biases."""
     angles: tuple[int, ...] = ()
     linear: bool = False
     period: float | None = None

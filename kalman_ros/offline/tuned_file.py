@@ -79,7 +79,7 @@ def with_changes(path: Path, node: str | None, changes: Mapping[str, object]) ->
 class _Outline:
     def __init__(self, content: str, filters: set[str]) -> None:
         self._filters = filters
-        roots = files._compose(content)
+        roots = files.compose(content)
         # The marks refer to the text as it was parsed, which may have gained quotes.
         self._content = str(roots[0].start_mark.buffer).rstrip("\0")
         tokens = list(yaml.scan(self._content, Loader=yaml.SafeLoader))

@@ -1,0 +1,224 @@
+"""The fit: a search on a sample of the readings, then Newton steps on ever more of them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.core.arrays import Vector
+from kalman_ros.errors import InputError
+from kalman_ros.fusion.records import Moment, Outcome, Reading
+from kalman_ros.offline.progress import Progress
+from kalman_ros.offline.recording import Event
+from kalman_ros.offline.replay import replay
+from kalman_ros.offline.tuning import search
+from kalman_ros.offline.tuning.innovations import Innovations, Stretch, run_pass
+from kalman_ros.offline.tuning.likelihood import Likelihood, deviations
+from kalman_ros.offline.tuning.samples import accepted, samples
+from kalman_ros.offline.tuning.unknowns import Unknown, Unknowns
+from kalman_ros.offline.whiteness import whiteness
+
+_FEWEST_READINGS = 10
+_VAGUE = 1.5
+"""A standard error of the logarithm that puts the interval's ends a factor of 19 away."""
+_SHARP = 0.4
+_EDGE = 1.92
+"""The loss of log-likelihood at the ends of a 95 % interval."""
+_MOST_ROUNDS = 6
+_EXPECTED_PASSES = 14
+
+
+class Finding(NamedTuple):
+    unknown: Unknown
+    value: float | None
+    """None where the user's value stands."""
+    interval: tuple[float, float] | None = None
+    """95 %."""
+    remark: str = ""
+    """Why the data cannot determine it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    configuration: Configuration
+    changes: dict[str, object]
+    findings: list[Finding]
+    before: dict[int, Innovations] | None
+    """None if the noise came with the messages."""
+    after: dict[int, Innovations]
+    outliers: int
+    score: float
+    """A log-likelihood that counts outliers too, to compare models on the same data."""
+
+    @property
+    def is_white(self) -> bool:
+        return all(whiteness(own.normalised()).is_white for own in self.after.values())
+
+
+def fit_noise(
+    configuration: Configuration,
+    events: Iterable[Event],
+    fixed: Sequence[str] = (),
+    progress: Progress = lambda share: None,
+) -> Fit:
+    with np.errstate(all="ignore"):
+        return _Fitter(Unknowns(configuration, fixed), list(events), progress).fit()
+
+
+class _Fitter:
+    def __init__(self, unknowns: Unknowns, events: list[Event], progress: Progress) -> None:
+        self._unknowns, self._progress = unknowns, progress
+        self._work, self._readings = 0, len(events)
+        readings = [reading for _, _, reading in events if isinstance(reading, Reading)]
+        self._survey = search.Survey(unknowns.configuration.system, readings)
+        self._logarithms = search.guess(unknowns, self._survey)
+        self._stretches = self._in_order(events)
+        self._is_gated = any(sensor.gate for sensor in unknowns.configuration.system.sensors)
+        self._findings: dict[int, Finding] = {}
+        self._active = list(range(len(unknowns.free)))
+
+    def _on_pass(self, readings: int) -> None:
+        """The number of passes is not known in advance, so the share only nears 1."""
+        self._work += readings
+        expected = _EXPECTED_PASSES * self._readings + 200_000
+        self._progress(1 - math.exp(-2 * self._work / expected))
+
+    def _in_order(self, events: list[Event]) -> list[Stretch]:
+        """The estimator settles lateness and clock jumps once, for all later passes."""
+        stretches: list[list[Reading]] = [[]]
+        has_started = False
+
+        def note(moment: Moment) -> None:
+            nonlocal has_started
+            if has_started and (moment.state is None or not moment.continues):
+                stretches.append([])
+            has_started = moment.state is not None
+            stretches[-1].append(moment.reading)
+
+        configuration = self._unknowns.configuration
+        values = np.exp(self._logarithms).tolist()
+        ungated = {sensor.prefix + "gate": 0 for sensor in configuration.settings.sensors}
+        replay(configuration.changed({**self._unknowns.changes(values), **ungated}), events, note)
+        first_sensor = len(configuration.system.controls)
+        count = sum(reading.source >= first_sensor for own in stretches for reading in own)
+        if count < _FEWEST_READINGS:
+            raise InputError(
+                f"{count} readings are too few to fit; record {_FEWEST_READINGS} or more"
+            )
+        return list(stretches)
+
+    def fit(self) -> Fit:
+        stages = samples(self._stretches)
+        self._hold_what_the_data_cannot_touch()
+        if not self._active:
+            remarks = (f"{f.unknown.name}: {f.remark}" for f in self._findings.values())
+            raise InputError("\n  ".join(["nothing can be fitted from these readings:", *remarks]))
+        self._logarithms = search.scan(
+            self._unknowns, self._logarithms, self._active, stages[0], self._survey, self._on_pass
+        )
+        for stretches in stages:
+            kept = self._settle(stretches)
+        return self._result(kept)
+
+    def _hold(self, index: int, remark: str) -> None:
+        unknown = self._unknowns.free[index]
+        self._active.remove(index)
+        self._logarithms[index] = self._unknowns.start()[index]
+        self._findings[index] = Finding(unknown, None, None, remark)
+
+    def _hold_what_the_data_cannot_touch(self) -> None:
+        survey, system = self._survey, self._unknowns.configuration.system
+        moving: set[int] = set()
+        for source, sensor in enumerate(system.sensors, len(system.controls)):
+            for field, states in enumerate(sensor.observation.measured):
+                if survey.roughness(source, field):
+                    moving.update(np.flatnonzero(system.driven_by[sorted(states)].any(axis=0)))
+        for index, unknown in enumerate(self._unknowns.free):
+            if unknown.source is None:
+                if unknown.row * (self._unknowns.order or 1) not in moving:
+                    self._hold(index, "it has no effect on any reading that changes")
+            elif len(survey.column(unknown.source, unknown.row)) < 3:
+                self._hold(index, "it has too few readings")
+            elif not survey.roughness(unknown.source, unknown.row):
+                self._hold(index, "its readings never change")
+
+    def _settle(self, stretches: Sequence[Stretch]) -> Sequence[Stretch]:
+        """Sort out outliers and fit to the rest, in turn, until the fit no longer moves."""
+        for _ in range(_MOST_ROUNDS):
+            kept = stretches
+            if self._is_gated:
+                kept = accepted(self._unknowns.system_at(self._logarithms, gated=True), stretches)
+                self._on_pass(sum(map(len, stretches)))
+            likelihood = Likelihood(self._unknowns, kept, self._on_pass)
+            start = self._logarithms
+            self._logarithms, point = likelihood.maximise(start, self._active)
+            errors = deviations(point)
+            moves = np.abs(self._logarithms - start)[self._active]
+            improved = False
+            for place, index in enumerate(self._active):
+                if self._may_be_zero(index, point.information[place, place], likelihood):
+                    improved |= self._climb_off_the_plateau(index, likelihood)
+                else:
+                    self._findings[index] = self._with_interval(index, errors[place])
+            # A gate that is off by a little sorts out the same readings.
+            if not improved and not (self._is_gated and (moves > np.maximum(0.2, errors)).any()):
+                break
+        return kept
+
+    def _may_be_zero(self, index: int, information: float, likelihood: Likelihood) -> bool:
+        """An interval about a logarithm never reaches 0, so a wide one has to be asked."""
+        if not _VAGUE**-2 < information < _SHARP**-2:
+            return information <= _VAGUE**-2
+        without = self._logarithms.copy()
+        without[index] -= math.log(1e6)
+        return likelihood.cost(without) < likelihood.cost(self._logarithms) + _EDGE
+
+    def _with_interval(self, index: int, error: float) -> Finding:
+        unknown, value = self._unknowns.free[index], math.exp(self._logarithms[index])
+        if error > _VAGUE:
+            return Finding(unknown, value, None, "another value can make up for it")
+        factor = math.exp(1.96 * error)
+        return Finding(unknown, value, (value / factor, value * factor))
+
+    def _climb_off_the_plateau(self, index: int, likelihood: Likelihood) -> bool:
+        """For a value too small to matter, find where it starts to. True if that fits better."""
+        candidate: Vector = self._logarithms.copy()
+        first = least = likelihood.cost(candidate)
+        for _ in range(40):
+            candidate[index] += math.log(10)
+            cost = likelihood.cost(candidate)
+            least = min(least, cost)
+            if cost < least + 0.05:
+                self._logarithms = candidate.copy()
+            if cost > least + _EDGE:
+                break
+        unknown, bound = self._unknowns.free[index], math.exp(candidate[index])
+        remark = f"it is below {bound:.2g}, and may be 0"
+        self._findings[index] = Finding(unknown, math.exp(self._logarithms[index]), None, remark)
+        return least < first - 0.5
+
+    def _result(self, kept: Sequence[Stretch]) -> Fit:
+        unknowns = self._unknowns
+        findings = [self._findings[index] for index in range(len(unknowns.free))]
+        findings = [f._replace(value=f.value and float(f"{f.value:.6g}")) for f in findings]
+        changes = unknowns.changes([finding.value for finding in findings])
+        # A noise that came with the messages was not kept, so there is nothing to compare with.
+        had_numbers = all(unknown.before is not None for unknown in unknowns.free)
+        before = run_pass(unknowns.system_with({}), kept).sensors if had_numbers else None
+        system = unknowns.system_with(changes)
+        after = final = run_pass(system, kept)
+        if self._is_gated:
+            system = unknowns.system_with(changes, gated=True)
+            final = run_pass(system, self._stretches)
+        return Fit(
+            unknowns.configuration.changed(changes),
+            changes,
+            findings,
+            before,
+            after.sensors,
+            final.outcomes.count(Outcome.OUTLIER),
+            search.score(system, final, self._survey),
+        )

@@ -1,0 +1,124 @@
+"""The variances that are fitted, and the configuration that given values of them make."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.core.arrays import Matrix, Vector, correlation
+from kalman_ros.errors import InputError, nearest
+from kalman_ros.fusion.records import as_matrix
+from kalman_ros.fusion.system import System
+
+PROCESS_NOISE = "model.process_noise"
+_LEAST_GATE = 0.999
+"""A tighter gate would cut into the very distribution that is being measured."""
+
+
+class Unknown(NamedTuple):
+    """One diagonal entry of a covariance. Correlations stay as the user set them."""
+
+    parameter: str
+    label: str
+    row: int
+    before: float | None
+    """None where the noise came with each message."""
+    source: int | None
+    """None for process noise."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.parameter}[{self.label}]" if self.label else self.parameter
+
+
+class Unknowns:
+    def __init__(self, configuration: Configuration, fixed: Sequence[str]) -> None:
+        self.configuration = configuration
+        self.order = 0
+        """States per axis, if the process noise is given per axis."""
+        self._matrices: dict[str, Matrix] = {}
+        candidates = self._process_noise() + self._sensor_noise()
+        names = {*self._matrices, *(unknown.name for unknown in candidates)}
+        for name in fixed:
+            if name not in names:
+                raise InputError(
+                    f"--fix {name}: not a fitted value; {nearest(name, sorted(names))}"
+                )
+        self.free = [u for u in candidates if u.name not in fixed and u.parameter not in fixed]
+        if not self.free:
+            raise InputError("--fix holds every value, which leaves nothing to fit")
+        for unknown in candidates:
+            if unknown.before is None and unknown.name in fixed and unknown.label:
+                raise InputError(f"--fix {unknown.name}: it comes with each message; fix all of it")
+
+    def _process_noise(self) -> list[Unknown]:
+        system, axes = self.configuration.system, self.configuration.settings.model.axes
+        density, labels = system.model.density, system.model.states[: system.own_size]
+        order = system.own_size // len(axes) if axes else 0
+        highest = slice(order - 1, None, order or None)
+        if order and np.count_nonzero(density) == np.count_nonzero(density[highest, highest]):
+            self.order, density, labels = order, density[highest, highest], axes
+        self._matrices[PROCESS_NOISE] = density
+        # Among several states a zero says that no noise enters there.
+        keeps_zeros = not self.order and density.any()
+        return [
+            Unknown(PROCESS_NOISE, label if len(labels) > 1 else "", row, float(value), None)
+            for row, (label, value) in enumerate(zip(labels, density.diagonal(), strict=True))
+            if value or not keeps_zeros
+        ]
+
+    def _sensor_noise(self) -> list[Unknown]:
+        system, found = self.configuration.system, []
+        pairs = zip(system.sensors, self.configuration.settings.sensors, strict=True)
+        for source, (sensor, settings) in enumerate(pairs, len(system.controls)):
+            parameter = settings.prefix + "noise"
+            R = np.eye(sensor.size) if sensor.noise is None else as_matrix(sensor.noise)
+            self._matrices[parameter] = R
+            for row, label in enumerate(settings.labels if settings.enabled else ()):
+                before = None if sensor.noise is None else float(R[row, row])
+                found.append(Unknown(parameter, label if len(R) > 1 else "", row, before, source))
+        return found
+
+    def start(self) -> Vector:
+        """The logarithms of the user's values."""
+        return np.log([unknown.before or 1.0 for unknown in self.free])
+
+    def changes(self, values: Sequence[float | None]) -> dict[str, object]:
+        """Parameters with these values for the unknowns; None leaves one as it was."""
+        variances: dict[str, Vector] = {}
+        for unknown, value in zip(self.free, values, strict=True):
+            if value is not None:
+                own = self._matrices[unknown.parameter].diagonal().copy()
+                variances.setdefault(unknown.parameter, own)[unknown.row] = value
+        return {name: _rescaled(self._matrices[name], own) for name, own in variances.items()}
+
+    def system_at(self, logarithms: Vector, *, gated: bool = False) -> System:
+        changes = self.changes(np.exp(np.clip(logarithms, -200, 200)).tolist())
+        return self.system_with(changes, gated=gated)
+
+    def system_with(self, changes: dict[str, object], *, gated: bool = False) -> System:
+        gates = {
+            sensor.prefix + "gate": tuning_gate(sensor.gate) if gated else 0.0
+            for sensor in self.configuration.settings.sensors
+        }
+        return self.configuration.changed({**changes, **gates}).system
+
+
+def tuning_gate(gate: float) -> float:
+    return gate and max(gate, _LEAST_GATE)
+
+
+def _rescaled(matrix: Matrix, variances: Vector) -> object:
+    """As a value that ROS can hold."""
+    if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
+        return variances.tolist() if len(variances) > 1 else float(variances[0])
+    result = correlation(matrix)[0] * np.sqrt(np.outer(variances, variances))
+    np.fill_diagonal(result, variances)
+    return "; ".join(" ".join(map(repr, row)) for row in result.tolist())
+
+
+def for_recording(configuration: Configuration, fixed: Sequence[str] = ()) -> Configuration:
+    """A noise that is to be fitted must not depend on the messages bringing one."""
+    unknowns = Unknowns(configuration, fixed).free
+    return configuration.changed({u.parameter: 1.0 for u in unknowns if u.before is None})
