@@ -1,0 +1,215 @@
+"""Write a first configuration for a topic, live or recorded, with its model and noise fitted."""
+
+import argparse
+import itertools
+import shlex
+import sys
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kalman_ros.cli.options import add_reading_options, positive
+from kalman_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from kalman_ros.config.configuration import Configuration
+    from kalman_ros.offline.first_configuration import Source
+    from kalman_ros.offline.progress import Warn
+    from kalman_ros.offline.recording import Event
+
+_SECONDS = 30.0
+_SAMPLES = 50
+"""Messages that are searched for fields: joints may come from several publishers."""
+_OPTIONS = {
+    "fields": "--field",
+    "topic": "--topic",
+    "time_source": "--time-source",
+    "time_unit": "--time-unit",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "input", nargs="?", type=Path, metavar="INPUT", help="a bag or a CSV file; default: live"
+    )
+    parser.add_argument("--topic", help="what to filter; optional with a CSV file")
+    parser.add_argument(
+        "--field",
+        action="append",
+        default=[],
+        help="a field or column, instead of the natural ones; may be repeated",
+    )
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="CONFIG")
+    parser.add_argument(
+        "--seconds", type=positive, help=f"how long to record a live topic (default {_SECONDS:g})"
+    )
+    parser.add_argument(
+        "--time-source", metavar="NAME", help="header, arrival, or the time's field or column"
+    )
+    parser.add_argument("--time-unit", choices=("s", "ms", "us", "ns"), help="of that field")
+    add_reading_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    try:
+        _initialise(arguments)
+    except InputError as error:
+        text = str(error)
+        for key, option in _OPTIONS.items():  # there is no file yet to set them in
+            text = text.replace(f"sensors.raw.{key}", option)
+        raise InputError(text) from None
+    return 0
+
+
+def _initialise(arguments: argparse.Namespace) -> None:
+    from kalman_ros.offline import first_configuration as first
+    from kalman_ros.offline.progress import shown_progress
+    from kalman_ros.offline.saving import atomic, check_outputs
+    from kalman_ros.offline.tuning import describe
+
+    warnings: set[str] = set()
+
+    def warn(text: str) -> None:
+        if text not in warnings:
+            warnings.add(text)
+            print(f"Warning: {text}", file=sys.stderr)
+
+    output = arguments.output
+    check_outputs([output], [arguments.input] if arguments.input else [])
+    source = _source(arguments, warn)
+    guess = first.first_guess(source, arguments.field, warn)
+    with shown_progress("Fitting") as progress:
+        fits = first.fit_models(source, guess, progress, warn)
+    choice = first.preferred({model: fit.score for model, fit in fits.items()})
+    heading = [f"Fitted by kalman init to {source.name}."]
+    if arguments.rate:
+        heading.append(f"Give kalman run and kalman tune --rate {arguments.rate:.12g} as well.")
+    with atomic(output) as file:
+        file.write(first.file_text(fits[choice].configuration.values, heading))
+    lines = [*first.comparison(fits, choice), ""]
+    lines += [f"{choice}, from a rough guess to the fit:", *describe(fits[choice]), ""]
+    lines += [f"Wrote {output}. Try it:", *_commands(arguments)]
+    print("\n".join(lines), file=sys.stdout if output.is_file() else sys.stderr)
+
+
+def _commands(arguments: argparse.Namespace) -> list[str]:
+    launch = ["ros2", "launch", "kalman_ros", "filter.launch.py"]
+    commands = [[*launch, f"params_file:={arguments.output}"]]
+    if not arguments.topic:
+        commands[0].append("input_topic:=/your/topic")
+    if arguments.input:
+        replay = ["kalman", "run", str(arguments.output), str(arguments.input)]
+        replay += ["--rate", f"{arguments.rate:.12g}"] if arguments.rate else []
+        replay += [word for folder in arguments.messages for word in ("--messages", str(folder))]
+        commands.insert(0, [*replay, "-o", "estimates.csv"])
+    return ["  " + shlex.join(command) for command in commands]
+
+
+def _source(arguments: argparse.Namespace, warn: "Warn") -> "Source":
+    from kalman_ros.config.configuration import configure
+    from kalman_ros.offline.bags import is_bag
+
+    path = arguments.input
+    if path and not path.exists():
+        raise InputError(f"{path}: there is no such file or folder")
+    if path and arguments.seconds:
+        raise InputError("--seconds is for a live topic; leave it out, or leave out INPUT")
+    is_table = path and not is_bag(path)
+    if arguments.rate and not is_table:
+        raise InputError("--rate is for a CSV file; messages have their own time")
+    given = {key: getattr(arguments, key) for key in ("topic", "time_source", "time_unit")}
+    settings = {key: value for key, value in given.items() if value}
+    if "topic" in settings and not settings["topic"].startswith(("/", "~")):
+        settings["topic"] = "/" + settings["topic"]
+    # A mistake in these should show before half a minute of recording.
+    sensor = {f"sensors.raw.{key}": value for key, value in {**settings, "fields": "x"}.items()}
+    configure({"model.type": "random_walk", "model.axes": "x", **sensor})
+    if is_table:
+        return _table_source(arguments, settings)
+    return _bag_source(arguments, settings, warn) if path else _live_source(arguments, settings)
+
+
+def _from_file(
+    arguments: argparse.Namespace, config: "Configuration", warn: "Warn"
+) -> list["Event"]:
+    from kalman_ros.offline.progress import shown_progress
+    from kalman_ros.offline.recording import Inputs, events
+
+    inputs = Inputs([str(arguments.input)], arguments.rate, arguments.messages)
+    with shown_progress("Reading") as progress:
+        return list(events(config, inputs, progress, warn))
+
+
+def _table_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "Source":
+    from kalman_ros.messages.natural_fields import natural_columns
+    from kalman_ros.offline.first_configuration import Source
+    from kalman_ros.offline.tables import Table
+    from kalman_ros.offline.tables.columns import Columns
+
+    table = Table(arguments.input, lambda _: None)
+    times = Columns(table.columns).matches(arguments.time_source) if arguments.time_source else []
+    numeric = [name for name in table.numeric_columns() if table.columns.index(name) not in times]
+    # PlotJuggler puts the topic before each field.
+    prefix = settings.get("topic", "") + "/"
+    own = [name for name in numeric if arguments.topic and name.startswith(prefix)] or numeric
+    read = partial(_from_file, arguments)
+    return Source(arguments.input.name, settings, natural_columns(own), own, read)
+
+
+def _bag_source(arguments: argparse.Namespace, settings: dict[str, str], warn: "Warn") -> "Source":
+    from kalman_ros.offline.bags import Bag
+    from kalman_ros.offline.first_configuration import Source
+
+    with Bag(arguments.input, arguments.messages, warn) as bag:
+        if "topic" not in settings:
+            held = ", ".join(f"{topic} ({kind})" for topic, kind in bag.topics.items()) or "none"
+            raise InputError(f"--topic is required with a bag; {arguments.input} has {held}")
+        topic = bag.find_topic(settings["topic"], "--topic")
+        name = f"{topic} in {arguments.input.resolve().name}"
+        fields = _fields_of(name, (record[2] for record in bag.messages([topic], lambda _: None)))
+    return Source(name, settings, *fields, partial(_from_file, arguments))
+
+
+def _live_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "Source":
+    from kalman_ros.messages.layout import source_layout
+    from kalman_ros.messages.paths import parse_path
+    from kalman_ros.messages.reader import Reader
+    from kalman_ros.offline.first_configuration import Source
+    from kalman_ros.offline.progress import shown_progress
+    from kalman_ros.ros import require_ros
+
+    if "topic" not in settings:
+        raise InputError("name a live topic with --topic, or give a bag or a CSV file")
+    for field in arguments.field:
+        parse_path(field)
+    require_ros()
+    from kalman_ros.ros.listener import Listener
+
+    topic, seconds = settings["topic"], arguments.seconds or _SECONDS
+    print(f"Recording {topic} for {seconds:g} s; move the sensor as in use.", file=sys.stderr)
+    with Listener() as listener, shown_progress("Recording") as progress:
+        records = listener.record([topic], seconds, progress)
+
+    def read(configuration: "Configuration", warn: "Warn") -> Iterator["Event"]:
+        recipe = configuration.recipes[0]
+        reader = Reader(source_layout(records[0][2], recipe), recipe)
+        for _, arrival, message in records:
+            yield arrival, recipe.source, reader.read(message, arrival)
+        if reader.stamps.used_arrival:
+            warn("some stamps are zero; the time of arrival was used for those")
+
+    name = f"{seconds:g} s of {topic}"
+    return Source(name, settings, *_fields_of(name, (record[2] for record in records)), read)
+
+
+def _fields_of(name: str, messages: Iterable[Any]) -> tuple[list[str], list[str]]:
+    """The natural fields, and all that hold numbers."""
+    from kalman_ros.messages.natural_fields import natural_fields
+    from kalman_ros.messages.paths import numeric_fields
+
+    samples = list(itertools.islice(messages, _SAMPLES))
+    if not samples:
+        raise InputError(f"{name} holds no message; record while it is being published")
+    natural = dict.fromkeys(field for sample in samples for field in natural_fields(sample))
+    return list(natural), numeric_fields(samples[0])
