@@ -47,11 +47,11 @@ setup(
         (f"share/{NAME}/config", files("config/*.yaml")),
     ],
     zip_safe=False,
-    install_requires=["geographiclib", "numpy>=1.21", "PyYAML"],
+    install_requires=["numpy>=1.21", "pymap3d", "PyYAML"],
     extras_require={
         "demo": DEMO,
         "ros": pins("jazzy.txt") + DEMO,
-        "tools": ["rosbags", "ruamel.yaml", "scipy"] + DEMO,
+        "tools": ["rosbags", "scipy"] + DEMO,
         "test": TEST,  # `colcon test` picks pytest because this extra names it.
         "dev": TEST + LINT,
         "bench": ["pandas", "pykalman"],

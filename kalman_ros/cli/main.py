@@ -12,7 +12,7 @@ from kalman_ros.errors import InputError
 from kalman_ros.threads import limit_blas_threads
 
 _COMMANDS = {"demo": "demo", "check": "check", "run": "run", "tune": "tune", "init": "init"}
-_TOOLS = ("scipy", "matplotlib", "rosbags", "ruamel", "tqdm")
+_TOOLS = ("scipy", "matplotlib", "rosbags", "tqdm")
 
 
 def add_commands(parser: argparse.ArgumentParser) -> None:
