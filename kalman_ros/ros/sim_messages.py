@@ -14,8 +14,15 @@ MESSAGE_CLASSES = {
     "geometry_msgs/msg/PointStamped": PointStamped,
     "sensor_msgs/msg/Imu": Imu,
 }
+DEPTH = 1000  # of each publisher: room for the burst that follows a stall
 _MAX_RANGE = 1000.0
-_NOT_MEASURED = -1.0  # sensor_msgs/Imu's mark, in the first entry of a covariance
+NOT_MEASURED = -1.0  # sensor_msgs/Imu's mark, in the first entry of a covariance
+
+
+def stamped(message: Any, frame: str, stamp: int) -> Any:
+    message.header.frame_id = frame
+    message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)
+    return message
 
 
 def sensor_message(type_name: str, frame: str, stamp: int, values: Array, variances: Array) -> Any:
@@ -23,8 +30,7 @@ def sensor_message(type_name: str, frame: str, stamp: int, values: Array, varian
     if isinstance(message, Float64):
         message.data = float(values[0])
         return message
-    message.header.frame_id = frame
-    message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)
+    stamped(message, frame, stamp)
     if isinstance(message, Range):
         message.range, message.max_range = float(values[0]), _MAX_RANGE
         if hasattr(message, "variance"):  # Humble's has none
@@ -32,7 +38,7 @@ def sensor_message(type_name: str, frame: str, stamp: int, values: Array, varian
     elif isinstance(message, Imu):
         _fill_vector(message.linear_acceleration, values)
         message.linear_acceleration_covariance[: 4 * len(values) : 4] = variances
-        message.orientation_covariance[0] = message.angular_velocity_covariance[0] = _NOT_MEASURED
+        message.orientation_covariance[0] = message.angular_velocity_covariance[0] = NOT_MEASURED
     else:
         _fill_vector(message.point, values)
     return message

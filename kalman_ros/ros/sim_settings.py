@@ -42,16 +42,23 @@ def _message_type(value: object) -> str:
 
 
 @dataclass(frozen=True)
-class SimSettings:
+class CommonSettings:
+    scenario: str = parameter(
+        "sensor", parse.choice("sensor", "robot"), "What is simulated: sensor or robot."
+    )
+    seed: int = parameter(0, parse.integer(0, 2**53 - 1), "The same seed gives the same values.")
+    wait_for_subscribers: int = parameter(
+        0, parse.integer(0, 1000), "Start once each sensor's topic has this many subscribers."
+    )
+
+
+@dataclass(frozen=True)
+class SimSettings(CommonSettings):
     type: str = parameter(
         "Float64", _message_type, "The message: Float64, Range, PointStamped or Imu."
     )
     axes: int = parameter(1, parse.integer(1, 3), "How many axes; Float64 and Range have one.")
     frame_id: str = parameter("sensor", parse.text, "The frame in each header.")
-    seed: int = parameter(0, parse.integer(0, 2**53 - 1), "The same seed gives the same values.")
-    wait_for_subscribers: int = parameter(
-        0, parse.integer(0, 1000), "Start once `raw` has this many subscribers."
-    )
     signal__type: str = parameter(
         "sine", parse.choice(*_SIGNALS), f"The truth: {', '.join(_SIGNALS)}."
     )
@@ -112,6 +119,14 @@ class SimSettings:
 
     def _each_axis(self, numbers: tuple[float, ...]) -> Array:
         return np.full(self.axes, numbers, dtype=np.float64)
+
+
+def read_scenario(values: Values) -> str:
+    reader = TableReader(values)
+    scenario = reader.read(CommonSettings).scenario
+    if "scenario" in reader.mistakes:
+        reader.mistakes.raise_any()
+    return scenario
 
 
 def read_sim_settings(values: Values) -> tuple[SimSettings, dict[str, Declared]]:

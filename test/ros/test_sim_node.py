@@ -126,3 +126,32 @@ def test_bad_configuration_exits_2(ros):
     program = ros.sim({"nosie": 1})
     assert program.wait() == 2
     assert program.output == "kalman_sim: nosie: no such parameter; did you mean 'noise'?\n"
+
+
+def test_robot_messages_match_closed_forms_and_change_live(ros, probe):
+    config = {"scenario": "robot", "rate": 50, "datum": [-33, 151, 0], "wait_for_subscribers": 1}
+    config["robot"] = {"start": [30, 40, 1], "yaw_rate": 0, "speed_noise": 0, "yaw_rate_noise": 0}
+    program = ros.sim({**config, "wheels.noise": 0, "gyro.noise": 0, "gnss.noise": 0})
+    truth = probe.record("/truth")
+    probe.sync("/kalman_sim")
+    wheels, gyro, gnss = (probe.record(topic) for topic in ("/wheels", "/gyro", "/gnss"))
+
+    true, fix = truth.wait_for(11)[-1], gnss.wait_for(2)[-1]
+    east, north = 30 + 0.2 * np.cos(1), 40 + 0.2 * np.sin(1)
+    assert stamp(fix) == stamp(true)
+    assert vector(true.pose.pose.position) == pytest.approx([east, north, 0])
+    assert vector(wheels.wait_for(11)[-1].pose.pose.position) == pytest.approx([0.2, 0, 0])
+    # WGS 84's two radii of curvature at the datum, good to a millimetre this near it.
+    squared_eccentricity, latitude = 6.69437999014e-3, np.radians(-33)
+    w = 1 - squared_eccentricity * np.sin(latitude) ** 2
+    parallel = 6378137 / w**0.5 * np.cos(latitude)
+    meridian = 6378137 * (1 - squared_eccentricity) / w**1.5
+    assert np.radians(fix.longitude - 151) * parallel == pytest.approx(east, abs=1e-3)
+    assert np.radians(fix.latitude + 33) * meridian == pytest.approx(north, abs=1e-3)
+
+    assert gyro.wait_for(1)[0].angular_velocity.z == 0.05
+    assert probe.set("/kalman_sim", {"gyro.bias": -1, "gnss.outage": [0.0, 1e6]}).successful
+    changed = gyro.next(lambda message: message.angular_velocity.z == -1)
+    truth.next(lambda message: stamp(message) > stamp(changed) + 500_000_000)
+    assert stamp(gnss[-1]) < stamp(changed)
+    assert program.stop() == 0
