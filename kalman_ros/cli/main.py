@@ -11,7 +11,14 @@ from kalman_ros import __version__
 from kalman_ros.errors import InputError
 from kalman_ros.threads import limit_blas_threads
 
-_COMMANDS = {"demo": "demo", "check": "check", "run": "run", "tune": "tune", "init": "init"}
+_COMMANDS = {
+    "demo": "demo",
+    "check": "check",
+    "run": "run",
+    "tune": "tune",
+    "init": "init",
+    "import": "import_",
+}
 _TOOLS = ("scipy", "matplotlib", "rosbags", "tqdm")
 
 

@@ -1,0 +1,51 @@
+"""Turn a robot_localization file into a configuration, and list what could not be carried over."""
+
+import argparse
+import shlex
+import sys
+import textwrap
+from pathlib import Path
+
+_REMAPPINGS = ("~/odometry:=odometry/filtered", "~/set_pose:=set_pose")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="EKF.yaml", help="robot_localization's file")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="CONFIG")
+    parser.add_argument("--node", metavar="NAME", help="which filter, if the file has several")
+    parser.add_argument(
+        "--flatten", action="store_true", help="import a 3D filter without z, roll and pitch"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from kalman_ros.config.robot_localization import convert
+    from kalman_ros.offline.saving import atomic, check_outputs
+    from kalman_ros.offline.tuned_file import file_of
+
+    output = arguments.output
+    check_outputs([output], [arguments.input])
+    conversion = convert(arguments.input, arguments.node, flatten=arguments.flatten)
+    notes = _wrapped(f"Imported {conversion.node} from {arguments.input.name}. What differs:", "")
+    notes += [line for note in conversion.notes for line in _wrapped(note, "- ")]
+    with atomic(output) as file:
+        file.write("".join(f"# {line}\n" for line in notes) + file_of(conversion.values))
+    command = ["ros2", "run", "kalman_ros", "kalman_node", "--ros-args"]
+    command += ["--params-file", str(output)]
+    command += [word for rule in _REMAPPINGS for word in ("-r", rule)]
+    lines = [*notes, "", f"Wrote {output}. Run it in the old filter's place:"]
+    lines.append("  " + shlex.join(command))
+    print("\n".join(lines), file=sys.stdout if output.is_file() else sys.stderr)
+    return 0
+
+
+def _wrapped(text: str, bullet: str) -> list[str]:
+    # A line break in a name from the file would end the comment.
+    printable = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return textwrap.wrap(
+        printable,
+        98,
+        initial_indent=bullet,
+        subsequent_indent=" " * len(bullet),
+        break_on_hyphens=False,
+    )
