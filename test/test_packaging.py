@@ -105,7 +105,7 @@ def test_entry_points_name_code_that_is_in_the_wheel(wheel):
 
 
 def test_plain_install_brings_no_ros(metadata):
-    assert requirements(metadata) == {"geographiclib", "numpy", "PyYAML"}
+    assert requirements(metadata) == {"numpy", "pymap3d", "PyYAML"}
     assert {"ros-rclpy", "ros-rmw-fastrtps-cpp"} <= requirements(metadata, "ros")
 
 

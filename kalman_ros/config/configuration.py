@@ -1,50 +1,21 @@
 """From parameter values to one validated configuration, with every mistake reported at once."""
 
-import dataclasses
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from kalman_ros.config import matrices
+from kalman_ros.config import ground_robot
+from kalman_ros.config.assembly import build_system, with_steady_start
 from kalman_ros.config.files import read_values
-from kalman_ros.config.models import StateNames, build_model, check_names, state_names
-from kalman_ros.config.sensors import bias_names, build_recipe, build_sensor, field_count
-from kalman_ros.config.settings import (
-    MAX_ALL_FIELDS,
-    MAX_FIELDS,
-    MAX_SOURCES,
-    ControlSettings,
-    GeneralSettings,
-    ModelSettings,
-    OutputSettings,
-    SensorSettings,
-    SourceSettings,
-)
+from kalman_ros.config.groups import Settings, read_settings
+from kalman_ros.config.models import StateNames, state_names
+from kalman_ros.config.sensors import build_recipe, field_count
+from kalman_ros.config.settings import MAX_ALL_FIELDS, MAX_FIELDS, OutputSettings
 from kalman_ros.config.table import Declared, Live, Mistakes, TableReader, Values
-from kalman_ros.config.values import shown
-from kalman_ros.core.biases import BiasedModel
 from kalman_ros.errors import InputError
-from kalman_ros.fusion.records import nanoseconds
-from kalman_ros.fusion.system import Control, Initial, System
+from kalman_ros.fusion.system import System
+from kalman_ros.messages.frames import World
 from kalman_ros.messages.recipe import Recipe
-
-
-@dataclass(frozen=True)
-class Settings:
-    """Sensors, controls and outputs are in the order of their names, as in a parameter dump."""
-
-    model: ModelSettings
-    controls: tuple[ControlSettings, ...]
-    sensors: tuple[SensorSettings, ...]
-    outputs: tuple[OutputSettings, ...]
-    general: GeneralSettings
-
-    @property
-    def sources(self) -> tuple[SourceSettings, ...]:
-        return (*self.controls, *self.sensors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +26,16 @@ class Configuration:
     system: System
     recipes: tuple[Recipe, ...]
     """One for each of `system.sources`."""
-    output_states: tuple[tuple[int, ...], ...]
+    outputs: tuple[tuple[OutputSettings, Sequence[int]], ...]
+    """The user's and the model's own, each with the states that it writes."""
+
+    def new_world(self) -> World:
+        return World(self.settings.general.frames__base, self.settings.general.datum)
+
+    @property
+    def needs_static_frames(self) -> bool:
+        mountings = (recipe.mounting for recipe in self.recipes)
+        return any(own and own.is_derived and own.mount is None for own in mountings)
 
     def changed(self, changes: Values) -> "Configuration":
         """With new values for live parameters. Raises InputError for any other change."""
@@ -96,10 +76,10 @@ def load(path: Path, node: str | None = None) -> Configuration:
 
 def configure(values: Values) -> Configuration:
     reader = TableReader(values)
-    settings = _read_settings(reader)
+    settings = read_settings(reader)
     mistakes = reader.mistakes
     names = state_names(settings.model, mistakes)
-    sizes = [field_count(source, mistakes) for source in settings.sources]
+    sizes = [field_count(source, settings.is_planar, mistakes) for source in settings.sources]
     if sum(sizes) > MAX_ALL_FIELDS:
         problem = f"{sum(sizes)} fields with the controls', over the limit of {MAX_ALL_FIELDS}"
         mistakes.add("sensors", problem)
@@ -108,121 +88,26 @@ def configure(values: Values) -> Configuration:
         mistakes.raise_any()
     assert names is not None
 
-    system = _build_system(settings, names, sizes, mistakes)
+    system = build_system(settings, names, sizes, mistakes)
     noises = {f"sensors.{sensor.name}.": sensor.noise for sensor in system.sensors}
+    planar_names = names if settings.is_planar else None
     recipes = tuple(
-        build_recipe(source, index, size, noises.get(source.prefix, ()), mistakes)
+        build_recipe(source, index, size, noises.get(source.prefix, ()), planar_names, mistakes)
         for index, (source, size) in enumerate(zip(settings.sources, sizes, strict=True))
         if size
     )
     all_names = names._replace(all=system.model.states)
-    output_states = tuple(_output_states(out, all_names, mistakes) for out in settings.outputs)
+    outputs = [(out, _output_states(out, all_names, mistakes)) for out in settings.outputs]
+    if settings.is_planar:
+        ground_robot.check(settings.general, recipes, mistakes)
+        outputs.append(ground_robot.odometry_output(settings.general))
     mistakes.raise_any()
     if system.initial.steady:
-        system = _with_steady_start(system)
-    return Configuration(dict(values), reader.declared, settings, system, recipes, output_states)
+        system = with_steady_start(system)
+    return Configuration(dict(values), reader.declared, settings, system, recipes, tuple(outputs))
 
 
-def _read_settings(reader: TableReader) -> Settings:
-    kind = TableReader(reader.values).read(ModelSettings, "model.").type
-
-    def group(table: type, word: str) -> tuple:  # type: ignore[type-arg]
-        return tuple(
-            reader.read(table, f"{word}.{name}.", kind, name=name)
-            for name in _members(reader, word)
-        )
-
-    settings = Settings(
-        reader.read(ModelSettings, "model.", kind),
-        group(ControlSettings, "controls"),
-        group(SensorSettings, "sensors"),
-        group(OutputSettings, "outputs"),
-        reader.read(GeneralSettings, "", kind),
-    )
-    reader.refuse_unknown_names()
-    if not settings.sensors:
-        reader.mistakes.add("sensors", "at least one is required, such as sensors.raw.fields")
-    return settings
-
-
-def _members(reader: TableReader, group: str) -> list[str]:
-    parts = (name.split(".") for name in reader.values)
-    names = sorted({part[1] for part in parts if part[0] == group and len(part) > 2})
-    if len(names) > MAX_SOURCES:
-        raise InputError(f"{group}: found {len(names)}, over the limit of {MAX_SOURCES}")
-    for name in names:
-        if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
-            reader.mistakes.add(
-                f"{group}.{name}",
-                "the name goes into topics: use letters, digits and _, and begin with a letter",
-            )
-    return names
-
-
-def _build_system(
-    settings: Settings, names: StateNames, sizes: list[int], mistakes: Mistakes
-) -> System:
-    controls = tuple(
-        Control(control.name, size, nanoseconds(control.timeout))
-        for control, size in zip(settings.controls, sizes, strict=False)
-    )
-    model = build_model(settings.model, names, sum(c.size for c in controls), mistakes)
-    densities: dict[str, float] = {}
-    sensors = []
-    for sensor, size in zip(settings.sensors, sizes[len(controls) :], strict=True):
-        first = len(names.all) + len(densities)
-        biases = bias_names(sensor, names)
-        with mistakes.about(sensor.prefix + "bias_noise"):
-            check_names((*names.all, *densities, *biases))
-            densities.update(dict.fromkeys(biases, sensor.bias_noise))
-        if sensor.prefix + "bias_noise" in mistakes:
-            biases = ()
-        if size:
-            indices = tuple(range(first, first + len(biases)))
-            sensors.append(build_sensor(sensor, size, model, names, indices, mistakes))
-    if densities:
-        model = BiasedModel(model, densities)
-    initial = _initial(settings.model, len(names.all), len(model.states), mistakes)
-    history = nanoseconds(settings.general.history)
-    return System(model, tuple(sensors), controls, initial, history)
-
-
-def _initial(settings: ModelSettings, own: int, total: int, mistakes: Mistakes) -> Initial:
-    """Biases may be left out of both the state and the covariance."""
-    state = covariance = None
-    given = settings.initial_state
-    if not isinstance(given, str):
-        if len(given) in (own, total) and max(map(abs, given)) < 1e100:
-            state = np.array(given + (0.0,) * (total - len(given)))
-        else:
-            mistakes.add(
-                "model.initial_state",
-                f"found {shown(given)}, expected one moderate number per state ({own}), or 'auto'",
-            )
-    rows = settings.initial_covariance
-    if not isinstance(rows, str):
-        with mistakes.about("model.initial_covariance"):
-            size = total if np.size(rows) in (1, total, total**2) and len(rows) != own else own
-            covariance = matrices.covariance(rows, size)
-    return Initial(state, covariance, steady=rows == "steady_state")
-
-
-def _with_steady_start(system: System) -> System:
-    steady = system.steady_state(system.model.period or 1.0)
-    if steady is None:
-        raise InputError(
-            "model.initial_covariance: steady_state needs a linear model, a number for each "
-            "sensor's noise, and no state that drifts unobserved; use 'auto'"
-        )
-    if system.model.period != 0:
-        return system
-    initial = dataclasses.replace(system.initial, covariance=steady.state.covariance)
-    return dataclasses.replace(system, initial=initial)
-
-
-def _output_states(
-    output: OutputSettings, names: StateNames, mistakes: Mistakes
-) -> tuple[int, ...]:
+def _output_states(output: OutputSettings, names: StateNames, mistakes: Mistakes) -> Sequence[int]:
     prefix = f"outputs.{output.name}."
     if not output.type:
         mistakes.add(prefix + "type", "is required, such as std_msgs/msg/Float64")

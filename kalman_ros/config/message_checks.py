@@ -2,15 +2,16 @@
 
 import functools
 import importlib.util
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.config.settings import OutputSettings, SourceSettings
 from kalman_ros.config.table import Mistakes
 from kalman_ros.errors import InputError
-from kalman_ros.messages.layout import source_layout
+from kalman_ros.messages.frames import World
 from kalman_ros.messages.output import OutputMessage
 from kalman_ros.messages.paths import parse_path
+from kalman_ros.messages.planar_channel import open_channel
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.messages.types import import_type
 
@@ -21,7 +22,7 @@ def check_messages(configuration: Configuration, *, live: bool) -> None:
     checks: list[tuple[str, Callable[[], object]]] = []
     for source, recipe in zip(settings.sources, configuration.recipes, strict=True):
         checks.append((source.type, functools.partial(_check_source, source, recipe)))
-    for output, states in zip(settings.outputs, configuration.output_states, strict=True):
+    for output, states in configuration.outputs:
         checks.append((output.type, functools.partial(_output_message, output, states)))
     mistakes = Mistakes()
     for kind, check in checks:
@@ -34,12 +35,13 @@ def check_messages(configuration: Configuration, *, live: bool) -> None:
 
 
 def output_messages(configuration: Configuration) -> list[OutputMessage]:
-    return list(map(_output_message, configuration.settings.outputs, configuration.output_states))
+    return [_output_message(output, states) for output, states in configuration.outputs]
 
 
-def _output_message(output: OutputSettings, states: tuple[int, ...]) -> OutputMessage:
+def _output_message(output: OutputSettings, states: Sequence[int]) -> OutputMessage:
     frames = output.frame_id, output.child_frame_id
-    return OutputMessage(f"outputs.{output.name}.", output.type, output.fields, states, frames)
+    prefix = f"outputs.{output.name}."
+    return OutputMessage(prefix, output.type, output.fields, states, frames, output.least_variance)
 
 
 def _check_source(source: SourceSettings, recipe: Recipe) -> None:
@@ -52,4 +54,4 @@ def _check_source(source: SourceSettings, recipe: Recipe) -> None:
     except InputError as error:
         raise InputError(f"{source.prefix}{key}: {error}") from None
     if sample is not None:
-        source_layout(sample, recipe)
+        open_channel(sample, recipe, World())

@@ -28,8 +28,16 @@ estimate; an invalid value is refused with a reason and changes nothing. The oth
 """
 
 _GROUPS = (
-    ("`model.*`", settings.ModelSettings, ""),
-    ("`sensors.<name>.*`", settings.SensorSettings, ""),
+    (
+        "`model.*`",
+        settings.ModelSettings,
+        "[A class](models.md) also takes any `model.parameters.*`.",
+    ),
+    (
+        "`sensors.<name>.*`",
+        settings.SensorSettings,
+        "[A class](models.md) in `model` also takes any `parameters.*`.",
+    ),
     (
         "`controls.<name>.*`",
         settings.ControlSettings,

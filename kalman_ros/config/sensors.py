@@ -5,23 +5,29 @@ import re
 
 import numpy as np
 
-from kalman_ros.config import matrices
+from kalman_ros.config import matrices, plugins
+from kalman_ros.config.ground_robot import mounting_of, planar_observation
 from kalman_ros.config.models import StateNames
 from kalman_ros.config.settings import MAX_FIELDS, SensorSettings, SourceSettings
 from kalman_ros.config.table import Mistakes
 from kalman_ros.config.values import shown
+from kalman_ros.core.arrays import Vector
+from kalman_ros.core.custom import Observation
+from kalman_ros.core.extended import ExtendedObservation
 from kalman_ros.core.linear import LinearObservation
-from kalman_ros.core.protocols import ObservationModel, ProcessModel
+from kalman_ros.core.protocols import ObservationModel
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Noise, as_noise, nanoseconds
 from kalman_ros.fusion.system import Sensor
 from kalman_ros.messages.recipe import Recipe
 
 
-def field_count(settings: SourceSettings, mistakes: Mistakes) -> int:
+def field_count(settings: SourceSettings, is_planar: bool, mistakes: Mistakes) -> int:
     """0 after a mistake."""
-    count = len(settings.fields)
-    if not count:
+    count = len(settings.labels if is_planar else settings.fields)
+    if not count and is_planar:
+        mistakes.add(settings.prefix + "states", "is required, such as [vx, yaw_rate]")
+    elif not count:
         mistakes.add(settings.prefix + "fields", "is required: what to read, such as [range]")
     elif count > MAX_FIELDS:
         mistakes.add(settings.prefix + "fields", f"has {count}, over the limit of {MAX_FIELDS}")
@@ -33,7 +39,7 @@ def bias_names(settings: SensorSettings, names: StateNames) -> tuple[str, ...]:
     if not settings.bias_noise:
         return ()
     labels = settings.states or names.default[: len(settings.fields)]
-    if settings.observation or len(set(labels)) < len(settings.fields):
+    if settings.observation or settings.model or len(set(labels)) < len(settings.fields):
         labels = tuple(re.sub(r"\W+", "_", field).strip("_") for field in settings.fields)
     return tuple(f"{settings.name}_bias_{label}" for label in labels)
 
@@ -41,15 +47,21 @@ def bias_names(settings: SensorSettings, names: StateNames) -> tuple[str, ...]:
 def build_sensor(
     settings: SensorSettings,
     size: int,
-    model: ProcessModel,
     names: StateNames,
+    is_planar: bool,
+    typical: Vector,
     biases: tuple[int, ...],
     mistakes: Mistakes,
 ) -> Sensor:
     observation: ObservationModel = LinearObservation(np.zeros((size, len(names.all))))
     noise: Noise | None = None
-    with mistakes.about(settings.prefix + ("observation" if settings.observation else "states")):
-        observation = _observation(settings, size, model, names)
+    given = [key for key in ("model", "observation", "states") if getattr(settings, key)]
+    with mistakes.about(settings.prefix + [*given, "states"][0]):
+        if len(given) > 1:
+            raise InputError(
+                f"stands instead of {settings.prefix}{given[1]}; give only one of them"
+            )
+        observation = _observation(settings, size, names, is_planar, typical)
     with mistakes.about(settings.prefix + "noise"):
         if not isinstance(settings.noise, str):
             noise = as_noise(matrices.covariance(settings.noise, size, definite=True))
@@ -66,20 +78,27 @@ def build_sensor(
 
 
 def _observation(
-    settings: SensorSettings, size: int, model: ProcessModel, names: StateNames
+    settings: SensorSettings, size: int, names: StateNames, is_planar: bool, typical: Vector
 ) -> ObservationModel:
     n = len(names.all)
-    if not settings.observation:
-        H = np.eye(n)[list(names.for_fields(settings.states, size))]
-    elif settings.states:
-        raise InputError(f"stands instead of {settings.prefix}states; give only one of them")
-    else:
-        H = matrices.matrix(settings.observation, size, n)
-    return LinearObservation(H, model.angles)
+    if settings.model:
+        custom = plugins.create(settings.model, Observation, settings.parameters, names.all)
+        with plugins.trial():
+            return ExtendedObservation(custom, names.all, size, typical)
+    if settings.observation:
+        return LinearObservation(matrices.matrix(settings.observation, size, n), names.angles)
+    if is_planar:
+        return planar_observation(settings, names)
+    return LinearObservation(np.eye(n)[list(names.for_fields(settings.states, size))], names.angles)
 
 
 def build_recipe(
-    settings: SourceSettings, source: int, size: int, noise: Noise | None, mistakes: Mistakes
+    settings: SourceSettings,
+    source: int,
+    size: int,
+    noise: Noise | None,
+    planar_names: StateNames | None,
+    mistakes: Mistakes,
 ) -> Recipe:
     scale, offset = (1.0,) * size, (0.0,) * size
     valid_range: tuple[tuple[float, float], ...] = ()
@@ -97,10 +116,14 @@ def build_recipe(
     if sensor and sensor.valid_range:
         with mistakes.about(settings.prefix + "valid_range"):
             valid_range = _pairs(sensor.valid_range, size)
+    mounting = None
+    if sensor and planar_names:
+        with mistakes.about(settings.prefix + "states"):
+            mounting = mounting_of(sensor, planar_names)
     return Recipe(
         source=source,
         prefix=settings.prefix,
-        fields=settings.fields,
+        fields=settings.labels,
         scale=scale,
         offset=offset,
         valid_range=valid_range,
@@ -110,6 +133,7 @@ def build_recipe(
         time_source=settings.time_source or "auto",
         time_unit=settings.time_unit,
         time_offset=nanoseconds(settings.time_offset),
+        mounting=mounting,
     )
 
 

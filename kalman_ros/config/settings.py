@@ -1,9 +1,11 @@
 """The filter's parameter table."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from kalman_ros.config import values as v
+from kalman_ros.config.plugins import class_path
 from kalman_ros.config.table import Live, parameter
 from kalman_ros.errors import InputError
 
@@ -15,13 +17,42 @@ MAX_HISTORY = 600.0
 
 KINEMATIC = ("random_walk", "constant_velocity", "constant_acceleration")
 MATRIX = ("continuous", "discrete")
-BUILT_IN = (*KINEMATIC, *MATRIX)
+PLANAR = ("planar",)
+BUILT_IN = (*KINEMATIC, *MATRIX, *PLANAR)
+CUSTOM = "a class"
 
 _YEARS = 4e9
 
 
 def _model_type(value: object) -> str:
-    return v.text(value) and v.choice(*BUILT_IN)(value)
+    name = v.text(value)
+    return class_path(name) if ":" in name or "." in name else name and v.choice(*BUILT_IN)(name)
+
+
+def _mount(value: object) -> tuple[float, ...]:
+    mount = v.numbers(value)
+    if len(mount) not in (0, 6) or any(abs(part) > 1e6 for part in mount):
+        raise InputError(f"found {v.shown(value)}, expected [x, y, z, roll, pitch, yaw]")
+    if any(abs(angle) > 6.3 for angle in mount[3:]):
+        raise InputError(f"found {v.shown(value)}, expected its angles in radians")
+    return mount
+
+
+def _datum(value: object) -> tuple[float, ...]:
+    datum = v.numbers(value)
+    if datum and not (
+        len(datum) in (2, 3)
+        and all(abs(x) <= most for x, most in zip(datum, (90, 360, 1e5), strict=False))
+    ):
+        raise InputError(f"found {v.shown(value)}, expected [latitude, longitude, altitude]")
+    return (*datum, 0.0)[:3] if datum else ()
+
+
+def _frame(value: object) -> str:
+    name = v.text(value).lstrip("/")
+    if not name:
+        raise InputError("is empty, expected a frame's name")
+    return name
 
 
 def _topic(value: object) -> str:
@@ -56,7 +87,10 @@ def _gate(value: object) -> float:
 @dataclass(frozen=True)
 class ModelSettings:
     type: str = parameter(
-        "", _model_type, f"One of {', '.join(f'`{name}`' for name in BUILT_IN)}. Required."
+        "",
+        _model_type,
+        f"One of {', '.join(f'`{name}`' for name in BUILT_IN)}, "
+        "or `package.module:Class`. Required.",
     )
     axes: tuple[str, ...] = parameter(
         "",
@@ -91,10 +125,13 @@ class ModelSettings:
         "auto",
         v.word_or(("auto",), v.rows),
         "For `discrete`, Q per step. Otherwise a spectral density (variance per second): one for "
-        "each axis, on its highest derivative, or one over all states. `auto` is 1.",
+        "each axis, on its highest derivative, or one over all states. `auto` is 1, or for "
+        "`planar` depends on what is measured.",
         Live.YES,
     )
-    angles: tuple[str, ...] = parameter("", v.names, "The states that wrap at ±π.")
+    angles: tuple[str, ...] = parameter(
+        "", v.names, "The states that wrap at ±π.", models=(*KINEMATIC, *MATRIX, CUSTOM)
+    )
     initial_state: str | tuple[float, ...] = parameter(
         "auto",
         v.word_or(("auto",), v.numbers),
@@ -109,6 +146,11 @@ class ModelSettings:
         "Riccati solution as it stands after an update, for the first interval between readings.",
         Live.AT_RESET,
     )
+    parameters: Mapping[str, object] = field(default_factory=dict)
+
+    @property
+    def kind(self) -> str:
+        return CUSTOM if ":" in self.type else self.type
 
 
 @dataclass(frozen=True)
@@ -120,7 +162,12 @@ class SourceSettings:
         _message_type,
         "Such as `sensor_msgs/msg/Imu`. Default: found from the publisher, whenever it appears.",
     )
-    fields: tuple[str, ...] = parameter("", v.names, "What is read from each message, in order.")
+    fields: tuple[str, ...] = parameter(
+        "",
+        v.names,
+        "What is read from each message, in order. For a `planar` sensor with a standard "
+        "message, leave it out: it follows from `states`.",
+    )
     scale: tuple[float, ...] = parameter(
         1.0, v.numbers, "value = scale * field + offset; one number, or one per field.", Live.YES
     )
@@ -177,6 +224,9 @@ class SensorSettings(SourceSettings):
         "The state that each field measures. Default: the model's axes, or states, in order.",
     )
     observation: v.Rows = parameter("", v.rows, "H, instead of `states`.", Live.YES)
+    model: str = parameter(
+        "", class_path, "`package.module:Class`, a nonlinear observation, instead of `states`."
+    )
     noise: str | v.Rows = parameter(
         "message",
         v.word_or(("message",), v.rows),
@@ -229,6 +279,27 @@ class SensorSettings(SourceSettings):
         "A bias's variance at the start. 0: 10,000 times R, or 100 times in a nonlinear model.",
         Live.AT_RESET,
     )
+    mount: tuple[float, ...] = parameter(
+        "",
+        _mount,
+        "`[x, y, z, roll, pitch, yaw]` in the base frame. Default: from `/tf_static`.",
+        models=PLANAR,
+    )
+    relative: bool = parameter(False, v.boolean, "Take the first pose as zero.", models=PLANAR)
+    differential: bool = parameter(
+        False, v.boolean, "Use the change of x, y and yaw as vx, vy and yaw_rate.", models=PLANAR
+    )
+    remove_gravity: bool = parameter(
+        True,
+        v.boolean,
+        "Take gravity out of an IMU's acceleration, by the IMU's own attitude.",
+        models=PLANAR,
+    )
+    parameters: Mapping[str, object] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.fields or self.states
 
 
 @dataclass(frozen=True)
@@ -242,6 +313,7 @@ class OutputSettings:
     )
     frame_id: str = parameter("", v.text, "For the message's header.")
     child_frame_id: str = parameter("", v.text, "For a message that has one.")
+    least_variance: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -264,4 +336,24 @@ class GeneralSettings:
         "With no reading for this many seconds, timed output stops. 0: three intervals of the "
         "slowest sensor, and at least 2 s.",
         Live.YES,
+    )
+    frames__world: str = parameter(
+        "odom",
+        _frame,
+        "The frame of the estimate: `frames.odom`, or a map above it.",
+        models=PLANAR,
+    )
+    frames__odom: str = parameter("odom", _frame, "The odometry frame.", models=PLANAR)
+    frames__base: str = parameter("base_link", _frame, "The robot's frame.", models=PLANAR)
+    publish_tf: bool = parameter(
+        False,
+        v.boolean,
+        "Publish odom to base, or map to odom if the world is another frame (REP 105).",
+        models=PLANAR,
+    )
+    datum: tuple[float, ...] = parameter(
+        "",
+        _datum,
+        "Latitude, longitude and altitude of the origin. Default: the first valid fix.",
+        models=PLANAR,
     )

@@ -114,6 +114,16 @@ class TableReader:
             self.declared[name] = Declared(value, row)
         return table(**parsed, **others)
 
+    def read_all(self, prefix: str, row: Parameter) -> dict[str, object]:
+        """Whatever names there are under the prefix."""
+        found = {}
+        for name in (name for name in self.values if name.startswith(prefix)):
+            self.declared[name] = Declared(row.default, row)
+            with self.mistakes.about(name):
+                found[name.removeprefix(prefix)] = value = row.parse(self.values[name])
+                self.declared[name] = Declared(value, row)
+        return found
+
     def refuse_unknown_names(self) -> None:
         unknown = [n for n in self.values if n not in self.declared and not is_ros_own(n)]
         if rest := unknown[_MOST_ADVICE:]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 from kalman_ros.core.arrays import Matrix, Vector
+from kalman_ros.core.kalman import Correction, Gaussian
 
 
 class Estimate(Protocol):
@@ -53,3 +54,7 @@ class ObservationModel(Protocol):
     def guess(self, reading: Vector) -> Mapping[int, float]:
         """Rough values of unknown states, about which to linearise a first reading."""
         return {}
+
+    def own_update(self, state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction | None:
+        """An update to use instead of the linearised one, where that would not do."""
+        return None

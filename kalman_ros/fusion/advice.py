@@ -17,6 +17,7 @@ _ADVICE = {
     "symmetric; mend the driver, or set {0}noise",
     Outcome.NO_CLOCK: "it has no stamp and there is no clock: use_sim_time is waiting for /clock",
     Outcome.DISABLED: "{0}enabled is false",
+    Outcome.FIRST_POSE: "{0}differential has no earlier pose to compare it with",
     Outcome.MODEL_FAILED: "the filter's step failed on it",
 }
 

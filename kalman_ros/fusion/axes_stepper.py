@@ -1,6 +1,7 @@
 """The fast path: ordinary steps of independent axes. Anything else goes to the general one."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from kalman_ros.core.axes import STEPS, Axes
 from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.linear import ContinuousModel, LinearObservation, kinematic_dynamics
 from kalman_ros.core.protocols import Estimate
-from kalman_ros.fusion.records import SECOND, Moment, Outcome, Reading
+from kalman_ros.fusion.records import SECOND, Moment, Noise, Outcome, Reading
 from kalman_ros.fusion.stepper import Stepper
 from kalman_ros.fusion.system import System
 
@@ -93,6 +94,11 @@ class AxesStepper(Stepper):
             return super().look_ahead(before, stamp)
         dt, nothing = (stamp - before.reading.stamp) / SECOND, self._nothing
         return Axes(self._advance(before.state, self._densities, dt, nothing, nothing)[0])
+
+    def as_measured(self, moment: Moment) -> tuple[Sequence[float], Noise] | None:
+        if type(moment.state) is not Axes:
+            return super().as_measured(moment)
+        return moment.state.positions(self.axes[moment.reading.source])
 
     def _general_step(self, before: Moment, reading: Reading) -> Moment | None:
         after = super().step(before, reading)

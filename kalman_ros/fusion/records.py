@@ -53,6 +53,7 @@ class Outcome(str, enum.Enum):
     BAD_COVARIANCE = "bad_covariance"
     NO_CLOCK = "no_clock"
     DISABLED = "disabled"
+    FIRST_POSE = "first_pose"
     MODEL_FAILED = "model_failed"
 
 

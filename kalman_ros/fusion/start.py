@@ -35,7 +35,8 @@ def first_prior(comparison: Comparison, context: Context) -> tuple[Gaussian, Con
             unknown = _without(unknown, range(len(initial.covariance)))
         else:
             state, fresh, unknown = open_states(state, comparison, unknown)
-            state = Gaussian(state.mean, adopted(state, comparison, fresh).covariance)
+            if fresh:
+                state = Gaussian(state.mean, adopted(state, comparison, fresh).covariance)
     if override:
         state = overridden(state, override)
         unknown = _without(unknown, [i for i in override.indices if i < system.own_size])

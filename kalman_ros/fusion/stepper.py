@@ -1,17 +1,17 @@
 """One reading applied to one moment gives the next. Pure, so history can be replayed."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from kalman_ros.core.arrays import wrapped
+from kalman_ros.core.arrays import symmetric, wrapped
 from kalman_ros.core.kalman import Gaussian, correct
 from kalman_ros.core.protocols import Estimate
 from kalman_ros.fusion import gate, start
 from kalman_ros.fusion.comparison import Comparison
 from kalman_ros.fusion.motion import predicted, transition_between
-from kalman_ros.fusion.records import SECOND, Context, Moment, Outcome, Reading, Vote
+from kalman_ros.fusion.records import SECOND, Context, Moment, Noise, Outcome, Reading, Vote
 from kalman_ros.fusion.system import Sensor, System
 
 
@@ -51,6 +51,18 @@ class Stepper:
                 return self._predict(before, stamp)
         except ArithmeticError:
             return None
+
+    def as_measured(self, moment: Moment) -> tuple[Sequence[float], Noise] | None:
+        """The estimate of what a reading measures, without any bias, and its covariance."""
+        state, reading, n = moment.state, moment.reading, self.system.own_size
+        assert state is not None
+        observation = reading.observation or self._sensors[reading.source].observation
+        try:
+            z, H = observation.expect(state.mean[:n])
+        except ArithmeticError:
+            return None
+        covariance = symmetric(H.dot(state.covariance[:n, :n]).dot(H.T))
+        return wrapped(z, observation.angles).tolist(), covariance
 
     def _predict(self, before: Moment, stamp: int, *, reading: bool = False) -> Gaussian | None:
         """None before the start, and where an unstable model has run out of range."""
@@ -113,7 +125,8 @@ class Stepper:
                 votes = {**votes, source: gate.cast(votes.get(source), reading.stamp, True, 0.0)}
                 return Moment(reading, state, context, votes, Outcome.STARTED)
 
-        state, y, S, _, nis = correct(prior, *comparison.at(prior.mean), comparison.noise)
+        terms = prior, *comparison.at(prior.mean), comparison.noise
+        state, y, S, _, nis = comparison.observation.own_update(*terms) or correct(*terms)
         outcome = Outcome.ACCEPTED
         if self.gated:
             outcome, votes = self._judge(votes, reading, nis, len(y))

@@ -7,6 +7,7 @@ import numpy as np
 
 from kalman_ros.core.analysis import influence, steady_state, unobservable
 from kalman_ros.core.arrays import Matrix, Vector
+from kalman_ros.core.extended import near
 from kalman_ros.core.kalman import Correction
 from kalman_ros.core.protocols import ObservationModel, ProcessModel, Transition
 from kalman_ros.fusion.records import SECOND, Noise, as_matrix
@@ -88,10 +89,7 @@ class System:
 
     @functools.cached_property
     def typical_state(self) -> Vector:
-        """A state at which no Jacobian vanishes by accident."""
-        if self.initial.state is not None:
-            return self.initial.state + 0.01 * np.sin(np.arange(1, len(self.model.states) + 1))
-        return 0.5 + 0.4 * np.sin(np.arange(1, len(self.model.states) + 1))
+        return near(self.initial.state, len(self.model.states))
 
     def typical_transition(self, dt: float = 1.0) -> Transition:
         """F and Q over this interval, or over one step of a discrete model."""

@@ -1,5 +1,6 @@
 """Writes states into a message of any type."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from kalman_ros.core.protocols import Estimate
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND
 from kalman_ros.messages.layout import field_layout, header_stamp
-from kalman_ros.messages.paths import follow, make_room
+from kalman_ros.messages.paths import Step, follow, make_room
 from kalman_ros.messages.types import import_type, type_name
 from kalman_ros.messages.writer import Writer
 
@@ -29,6 +30,7 @@ class OutputMessage:
         fields: Sequence[str],
         states: Sequence[int],
         frames: tuple[str, str] = ("", ""),
+        least_variance: float = 0.0,
     ) -> None:
         try:
             self.message = import_type(kind)()
@@ -43,6 +45,11 @@ class OutputMessage:
             raise InputError(f"{prefix}fields: {error}") from None
         layout = field_layout(self.message, fields, prefix + "fields")
         self._writer = Writer(layout)
+        self._floor = least_variance * np.eye(len(states))
+        for slot in layout.variances.values() if least_variance else ():
+            *route, last = layout.paths[slot]
+            entries = follow(self.message, (*route, Step(last.name)))
+            entries[:: math.isqrt(len(entries)) + 1] = least_variance
         self._blank = [0.0] * len(layout.paths)
         self._states, self._block = list(states), np.ix_(states, states)
         stamp = header_stamp(self.message)
@@ -59,7 +66,9 @@ class OutputMessage:
 
     def fill(self, stamp: int, state: Estimate) -> Any:
         values = state.mean[self._states].tolist()
-        self._writer.write(self.message, self._blank, values, state.covariance[self._block])
+        self._writer.write(
+            self.message, self._blank, values, state.covariance[self._block] + self._floor
+        )
         if self._time is not None:
             set_stamp(self._time, stamp)
         return self.message

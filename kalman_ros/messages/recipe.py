@@ -3,6 +3,20 @@
 from dataclasses import dataclass
 
 from kalman_ros.fusion.records import Noise
+from kalman_ros.messages.frames import Transform
+
+
+@dataclass(frozen=True)
+class Mounting:
+    """How a sensor sits on a planar robot."""
+
+    states: tuple[int, ...]
+    is_derived: bool
+    """Whether the fields follow from the states. In a table, columns then have their names."""
+    mount: Transform | None = None
+    relative: bool = False
+    differential: bool = False
+    remove_gravity: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,3 +35,4 @@ class Recipe:
     time_source: str = "auto"
     time_unit: str = "auto"
     time_offset: int = 0
+    mounting: Mounting | None = None

@@ -14,9 +14,12 @@ def is_rotation(quaternion: Sequence[float]) -> bool:
 def euler_angles(quaternion: Sequence[float]) -> tuple[float, float, float]:
     x, y, z, w = quaternion
     sine = 2 * (w * y - z * x) / (x * x + y * y + z * z + w * w)
+    if abs(sine) > 1 - 1e-12:
+        # Pointing straight up or down, roll and yaw are one and the same turn.
+        return 0.0, math.copysign(math.pi / 2, sine), math.remainder(2 * math.atan2(z, w), math.tau)
     return (
         math.atan2(2 * (w * x + y * z), w * w - x * x - y * y + z * z),
-        math.asin(max(-1.0, min(sine, 1.0))),
+        math.asin(sine),
         math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
     )
 
@@ -31,3 +34,26 @@ def quaternion_of(roll: float, pitch: float, yaw: float) -> Quaternion:
         cr * cp * sy - sr * sp * cy,
         cr * cp * cy + sr * sp * sy,
     )
+
+
+def product(a: Sequence[float], b: Sequence[float]) -> Quaternion:
+    """The rotation b, then a."""
+    ax, ay, az, aw = a
+    bx, by, bz, bw = b
+    return (
+        aw * bx + ax * bw + ay * bz - az * by,
+        aw * by - ax * bz + ay * bw + az * bx,
+        aw * bz + ax * by - ay * bx + az * bw,
+        aw * bw - ax * bx - ay * by - az * bz,
+    )
+
+
+def inverse(quaternion: Sequence[float]) -> Quaternion:
+    x, y, z, w = quaternion
+    return -x, -y, -z, w
+
+
+def rotated(quaternion: Sequence[float], vector: Sequence[float]) -> tuple[float, float, float]:
+    x, y, z, _ = product(product(quaternion, (*vector, 0.0)), inverse(quaternion))
+    size = sum(part * part for part in quaternion)
+    return x / size, y / size, z / size

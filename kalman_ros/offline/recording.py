@@ -11,8 +11,11 @@ from typing import TYPE_CHECKING, Any
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError, nearest
 from kalman_ros.fusion.records import Outcome, Reading
-from kalman_ros.messages.layout import source_layout
-from kalman_ros.messages.reader import Reader
+from kalman_ros.messages.channel import Channel
+from kalman_ros.messages.frames import STATIC_TOPIC, World
+from kalman_ros.messages.mounting import MountedSensor
+from kalman_ros.messages.planar_channel import open_channel, raw_recipe
+from kalman_ros.messages.recipe import Recipe
 from kalman_ros.offline.bags import is_bag
 from kalman_ros.offline.progress import Progress, Warn
 from kalman_ros.offline.tables import table_events
@@ -70,6 +73,11 @@ def events(
 
     with ExitStack() as stack:
         bags = {path: _open(path, inputs, stack, warn) for _, path in named if is_bag(path)}
+        world = configuration.new_world()
+        for bag in bags.values():
+            if configuration.needs_static_frames and STATIC_TOPIC in bag.topics:
+                for _, _, message in bag.messages([STATIC_TOPIC], lambda share: None):
+                    world.add_static(message.transforms)
         streams: list[Iterator[Event]] = []
         shared_bags = [bags[path] for name, path in named if name is None and path in bags]
         has_table = any(name is None and path not in bags for name, path in named)
@@ -83,9 +91,14 @@ def events(
                 topics = _topics_in(bags[path], configuration, inputs, own or unserved)
                 if own and not topics:
                     _refuse(min(own), configuration, inputs, [bags[path]])
-                stream = _bag_events(bags[path], topics, configuration, progress_of(position), warn)
+                stream = _bag_events(
+                    bags[path], topics, configuration, world, progress_of(position), warn
+                )
             elif recipes := [configuration.recipes[index] for index in sorted(own or in_tables)]:
-                stream = table_events(path, recipes, inputs.rate, progress_of(position), warn)
+                raw = [raw_recipe(recipe) if recipe.mounting else recipe for recipe in recipes]
+                stream = table_events(path, raw, inputs.rate, progress_of(position), warn)
+                if any(recipe.mounting for recipe in recipes):
+                    stream = _mounted(stream, recipes, world)
                 if len(named) > 1:
                     offsets = [recipe.time_offset for recipe in configuration.recipes]
                     stream = _shifted(stream, offsets)
@@ -96,6 +109,23 @@ def events(
             yield from streams[0]
         else:
             yield from heapq.merge(*streams, key=operator.itemgetter(0))
+
+
+def _mounted(stream: Iterator[Event], recipes: list[Recipe], world: World) -> Iterator[Event]:
+    """A table's columns are in the sensor's frame, like named fields."""
+    mounted = {}
+    for recipe in (recipe for recipe in recipes if recipe.mounting):
+        try:
+            mounted[recipe.source] = MountedSensor.of_fields(recipe, world), recipe.noise
+        except InputError as error:
+            raise InputError(f"{recipe.prefix}fields: {error}") from None
+    for stamp, source, reading in stream:
+        if source in mounted and isinstance(reading, Reading):
+            sensor, noise = mounted[source]
+            reading = sensor.convert(reading)[0]
+            if noise is not None and isinstance(reading, Reading):
+                reading = reading._replace(noise=noise)
+        yield stamp, source, reading
 
 
 def _shifted(stream: Iterator[Event], offsets: list[int]) -> Iterator[Event]:
@@ -135,7 +165,12 @@ def _refuse(source: int, configuration: Configuration, inputs: Inputs, bags: lis
 
 
 def _bag_events(
-    bag: "Bag", topics: dict[int, str], configuration: Configuration, progress: Progress, warn: Warn
+    bag: "Bag",
+    topics: dict[int, str],
+    configuration: Configuration,
+    world: World,
+    progress: Progress,
+    warn: Warn,
 ) -> Iterator[Event]:
     for source, topic in topics.items():
         settings = configuration.settings.sources[source]
@@ -144,7 +179,7 @@ def _bag_events(
                 f"{settings.prefix}type: {topic} carries {bag.topics[topic]}, not {settings.type}"
             )
     messages = bag.messages(sorted(set(topics.values())), progress)
-    yield from message_events(messages, topics, configuration, warn)
+    yield from message_events(messages, topics, configuration, warn, world)
 
 
 def message_events(
@@ -152,21 +187,27 @@ def message_events(
     topics: Mapping[int, str],
     configuration: Configuration,
     warn: Warn,
+    world: World | None = None,
 ) -> Iterator[Event]:
     """From (topic, arrival, message), recorded or live, and the topic of each source."""
-    readers: dict[str, list[Reader]] = {}
+    world = world or configuration.new_world()
+    channels: dict[str, dict[int, Channel]] = {}
     for topic, arrival, message in messages:
-        if topic not in readers:
+        if topic not in channels:
             recipes = [configuration.recipes[s] for s, own in topics.items() if own == topic]
-            readers[topic] = [Reader(source_layout(message, recipe), recipe) for recipe in recipes]
-        for reader in readers[topic]:
+            channels[topic] = {r.source: open_channel(message, r, world) for r in recipes}
+        for source, channel in channels[topic].items():
             # To the estimator an arrival of 0 means no clock, but simulations do begin there.
-            yield arrival, reader.recipe.source, reader.read(message, arrival or 1)
-    for reader in (reader for group in readers.values() for reader in group):
-        _warn_of(reader, configuration.settings.sources[reader.recipe.source].name, warn)
+            yield arrival, source, channel.read(message, arrival or 1)
+    for group in channels.values():
+        for source, channel in group.items():
+            _warn_of(channel, configuration.settings.sources[source].name, warn)
 
 
-def _warn_of(reader: Reader, name: str, warn: Warn) -> None:
+def _warn_of(channel: Channel, name: str, warn: Warn) -> None:
+    reader = channel.reader
+    if channel.notice:
+        warn(f"{name}: {channel.notice}")
     if reader.stamps.used_arrival:
         warn(f"{name}: some stamps are zero; the time of arrival was used for those")
     for (index, reason), count in reader.dropped_fields.items():

@@ -146,7 +146,9 @@ class Diagnostics:
             if has_restarted and reason in (Outcome.LATE, Outcome.FUTURE):
                 continue  # those stamps were right: the filter has moved to their time
             # A few outliers are what a gate is for.
-            is_normal = reason is Outcome.OUTLIER and count <= max(1, total / 4)
+            is_normal = reason in (Outcome.OUTLIER, Outcome.FIRST_POSE) and count <= max(
+                1, total / 4
+            )
             if reason in self._node.estimator.health[source.index].dropped and not is_normal:
                 text = f"dropping readings ({reason.value}): {source.advice(reason)}"
                 return ERROR if count == total else WARN, text

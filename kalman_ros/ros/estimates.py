@@ -1,5 +1,7 @@
 """Publishes an estimate on every topic that someone listens to."""
 
+from collections.abc import Callable
+
 from std_msgs.msg import Float64MultiArray
 
 from kalman_ros.config.configuration import Configuration
@@ -18,10 +20,12 @@ class EstimatePublisher:
         self._covariance = ArrayPublisher(
             topics.publisher(Float64MultiArray, "~/covariance"), [dimension, dimension]
         )
+        self.listeners: list[Callable[[int, Estimate], None]] = []
+        """Told of each estimate that is published."""
         self._outputs = [
             (topics.publisher(type(output.message), settings.topic or settings.name), output)
-            for settings, output in zip(
-                configuration.settings.outputs, output_messages(configuration), strict=True
+            for (settings, _), output in zip(
+                configuration.outputs, output_messages(configuration), strict=True
             )
         ]
 
@@ -33,3 +37,5 @@ class EstimatePublisher:
         for publisher, output in self._outputs:
             if publisher.get_subscription_count():
                 publisher.publish(output.fill(stamp, state))
+        for listener in self.listeners:
+            listener(stamp, state)

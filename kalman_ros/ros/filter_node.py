@@ -45,6 +45,11 @@ class FilterNode(Node):  # type: ignore[misc]
         self._estimates = EstimatePublisher(self.topics, self.configuration)
         self.timed_output = TimedOutput(self.clock, self.estimator, self._estimates)
         self.timed_output.follow(self.configuration.settings.general)
+        self.world = self.configuration.new_world()
+        if self.configuration.settings.is_planar:
+            from kalman_ros.ros.ground_robot import GroundRobot  # others need not load its messages
+
+            self._estimates.listeners.append(GroundRobot(self).publish)
         self.sources = [Source(self, index) for index in range(len(self.configuration.recipes))]
         self._diagnostics = Diagnostics(self)
         self._discovery = self.clock.steady_timer(_DISCOVERY_PERIOD, self._discover)
@@ -104,6 +109,8 @@ class FilterNode(Node):  # type: ignore[misc]
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.estimator.reset(keep_controls=True)
         self.timed_output.forget()
+        for source in self.sources:
+            source.restart()
         response.success, response.message = True, "the filter starts again at the next reading"
         return response
 

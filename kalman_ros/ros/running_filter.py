@@ -12,6 +12,7 @@ from kalman_ros.errors import InputError
 from kalman_ros.offline.progress import Progress, Warn
 from kalman_ros.offline.recording import Event, message_events
 from kalman_ros.ros.listener import CLOCK_TYPE, Listener
+from kalman_ros.ros.transforms import follow_static_frames
 
 _DIAGNOSTICS_TYPE = "diagnostic_msgs/msg/DiagnosticArray"
 
@@ -42,6 +43,9 @@ class RunningFilter:
             self._listener.follow_clock(clock)
         # Controls come first among the sources, and a silent one stands for zero.
         controls = len(configuration.settings.controls)
+        world = configuration.new_world()
+        if configuration.needs_static_frames:
+            follow_static_frames(node, world)
         messages = self._listener.record(
             [topic for source, topic in topics.items() if source >= controls],
             seconds,
@@ -51,7 +55,7 @@ class RunningFilter:
         )
         for topic in sorted(set(topics.values()) - {topic for topic, _, _ in messages}):
             warn(f"no message came on {topic}; that control is taken as zero")
-        return list(message_events(messages, topics, configuration, warn))
+        return list(message_events(messages, topics, configuration, warn, world))
 
     def apply(self, changes: Mapping[str, object]) -> None:
         """All of the changes or none."""

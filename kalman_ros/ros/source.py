@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING, Any
 from std_msgs.msg import Float64MultiArray
 
 from kalman_ros.config.configuration import Configuration
-from kalman_ros.core.arrays import symmetric, wrapped
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.advice import advice_on
 from kalman_ros.fusion.records import USED, Moment, Outcome, Reading
 from kalman_ros.fusion.system import Sensor
-from kalman_ros.messages.layout import source_layout
-from kalman_ros.messages.reader import Reader
+from kalman_ros.messages.channel import Channel
+from kalman_ros.messages.planar_channel import open_channel
 from kalman_ros.messages.types import import_type
-from kalman_ros.messages.writer import Writer
 from kalman_ros.ros.arrays import ArrayPublisher
 from kalman_ros.ros.graph import published_types
 
@@ -30,11 +28,11 @@ class Source:
         """The message type; empty until a publisher shows it."""
         self.subscription: Any = None
         self.heard_at = 0
-        self._reader: Reader | None = None
+        self._channel: Channel | None = None
         self._filtered: Any = None
         self.follow(node.configuration)
         if self.sensor:
-            labels = ",".join([*self.settings.fields, "nis", "accepted"])
+            labels = ",".join([*self.settings.labels, "nis", "accepted"])
             publisher = node.topics.publisher(Float64MultiArray, f"~/{self.sensor.name}/innovation")
             self._innovation = ArrayPublisher(publisher, [(labels, self.sensor.size + 2)])
         if self.settings.type:
@@ -42,9 +40,9 @@ class Source:
 
     def check(self, configuration: Configuration) -> None:
         """Raise InputError if a live change cannot work with this source's messages."""
-        recipe, reader = configuration.recipes[self.index], self._reader
+        recipe, channel = configuration.recipes[self.index], self._channel
         switches = recipe.noise is None and self.recipe.noise is not None
-        if switches and reader and not reader.layout.variances:
+        if switches and channel and not channel.reader.layout.variances:
             raise InputError(
                 f"{recipe.prefix}noise: {self.kind} has no covariance for these fields; "
                 "give a number"
@@ -55,9 +53,12 @@ class Source:
         self.recipe = configuration.recipes[self.index]
         source = configuration.system.sources[self.index]
         self.sensor = source if isinstance(source, Sensor) else None
-        if self._reader:
-            self._reader.follow(self.recipe)
-            self._writer = Writer(self._reader.layout, self.recipe.scale, self.recipe.offset)
+        if self._channel:
+            self._channel.follow(self.recipe)
+
+    def restart(self) -> None:
+        if self._channel:
+            self._channel.restart()
 
     def discover(self) -> None:
         """Subscribe, if a publisher has appeared."""
@@ -77,9 +78,8 @@ class Source:
             message_class = import_type(kind)
         except InputError as error:
             raise InputError(f"{self.settings.prefix}type: {error}") from None
-        self._reader = Reader(source_layout(message_class(), self.recipe), self.recipe)
+        self._channel = open_channel(message_class(), self.recipe, node.world)
         self.kind = kind
-        self.follow(node.configuration)
         if self.sensor:
             self._filtered = node.topics.publisher(message_class, f"~/{self.sensor.name}/filtered")
         self.subscription = node.topics.subscription(message_class, self.settings, self._receive)
@@ -87,13 +87,12 @@ class Source:
         node.get_logger().info(f"{self.settings.name}: reading {topic} ({kind})")
 
     def _receive(self, message: Any) -> None:
-        node, reader = self._node, self._reader
-        assert reader is not None
+        node, channel = self._node, self._channel
+        assert channel is not None
         self.heard_at = node.clock.now()
-        numbers = reader.numbers(message)
         wanted = self._filtered is not None and self._filtered.get_subscription_count()
         try:
-            reading = reader.convert(numbers, self.heard_at, (message, numbers) if wanted else None)
+            reading = channel.read(message, self.heard_at, wanted)
         except InputError as error:
             node.failure = error
             return
@@ -101,25 +100,29 @@ class Source:
             outcome = node.estimator.add(reading)
         else:
             outcome = node.estimator.drop(self.index, reading)
-        if outcome is not Outcome.ACCEPTED or reader.stamps.used_arrival:
-            self._report(outcome, reader.stamps.used_arrival)
+        if outcome is not Outcome.ACCEPTED or channel.notice or channel.reader.stamps.used_arrival:
+            self._report(outcome, channel)
 
-    def _report(self, outcome: Outcome, used_arrival: bool) -> None:
+    def _report(self, outcome: Outcome, channel: Channel) -> None:
         name, warnings = self.settings.name, self._node.warnings
-        if used_arrival:
+        if channel.notice:
+            warnings.once((self.index, "notice"), f"{name}: {channel.notice}")
+        if channel.reader.stamps.used_arrival:
             text = f"{name}: a message has a zero stamp; its time of arrival is used instead"
             warnings.once((self.index, "zero stamp"), text)
         if outcome is Outcome.RECOVERED:
             text = f"{name}: recovered from a lock-out: the filter follows this sensor again"
             warnings.throttled((self.index, outcome), text, 1.0)
-        elif outcome not in USED and outcome is not Outcome.DISABLED:
+        elif outcome not in USED and outcome not in (Outcome.DISABLED, Outcome.FIRST_POSE):
             text = f"{name}: dropped a reading ({outcome.value}): {self.advice(outcome)}"
             warnings.throttled((self.index, outcome), text)
 
     def dropped_fields(self) -> Counter[tuple[str, Outcome]]:
         """By name and reason, in messages whose other fields were used."""
-        counts = self._reader.dropped_fields.items() if self._reader else ()
-        return Counter({(self.recipe.fields[field], why): n for (field, why), n in counts})
+        if self._channel is None:
+            return Counter()
+        fields, counts = self._channel.reader.recipe.fields, self._channel.reader.dropped_fields
+        return Counter({(fields[field], why): n for (field, why), n in counts.items()})
 
     def advice(self, reason: Outcome) -> str:
         text = advice_on(reason, self.settings.prefix)
@@ -129,16 +132,11 @@ class Source:
 
     def answer(self, moment: Moment) -> None:
         """Publish what became of a sensor's reading."""
-        reading, state, sensor = moment.reading, moment.state, self.sensor
-        assert sensor is not None and state is not None
-        if reading.message is not None:
-            n = self._node.estimator.system.own_size
-            values, H = sensor.observation.expect(state.mean[:n])
-            covariance = symmetric(H.dot(state.covariance[:n, :n]).dot(H.T))
-            values = wrapped(values, sensor.observation.angles)
-            message, numbers = reading.message
-            self._writer.write(message, numbers, values.tolist(), covariance)
-            self._filtered.publish(message)
+        reading, sensor = moment.reading, self.sensor
+        assert sensor is not None
+        measured = reading.message and self._node.estimator.stepper.as_measured(moment)
+        if measured and self._channel:
+            self._filtered.publish(self._channel.filtered(reading, *measured))
         if self._innovation.wanted():
             innovation = moment.innovation or [0.0] * sensor.size
             self._innovation.publish([*innovation, moment.nis, float(moment.outcome in USED)])

@@ -126,4 +126,5 @@ def _best_along(merit: Callable[[Vector], float], start: Vector, direction: Vect
     best = max(d for d, value in merits.items() if value >= max(merits.values()) - 1)
     merits.update({d: merit(start + d * direction) for d in (best - 1, best + 1)})
     best = max(d for d, value in merits.items() if value >= max(merits.values()) - 1)
-    return start + best * direction
+    result: Vector = start + best * direction
+    return result
