@@ -152,3 +152,10 @@ def test_it_says_when_the_model_is_wrong():
 def test_too_few_readings_are_refused():
     with pytest.raises(InputError, match="too few"):
         fitted(walk(), range(5), range(5))
+
+
+def test_readings_that_repeat_do_not_drive_the_noise_to_zero():
+    counts = np.round(np.cumsum(np.random.default_rng(7).normal(0, 0.1, 1000)))
+    fit = fitted(walk(gate=0.999), range(1000), counts)
+    assert 1 / 12 < fit.changes["sensors.raw.noise"] < 0.5
+    assert fit.outliers == 0

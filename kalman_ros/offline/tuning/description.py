@@ -29,6 +29,11 @@ def describe(fit: Fit) -> list[str]:
             )
     if fit.outliers:
         notes.append(f"{fit.outliers} readings were outliers, and were left out.")
+    if 8 * fit.outliers > fit.outliers + sum(len(own.y) for own in fit.after.values()):
+        notes.append(
+            "That is over an eighth of them. If they are real motion, the fit describes only the "
+            "calm in between: fit again with the gate at 0."
+        )
     widths = [max(len(row[column]) for row in rows) for column in range(3)]
     table = [
         f"{a:<{widths[0]}}  {b:>{widths[1]}}  {c:>{widths[2]}}  {d}".rstrip() for a, b, c, d in rows

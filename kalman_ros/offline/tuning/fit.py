@@ -27,7 +27,7 @@ _VAGUE = 1.5
 _SHARP = 0.4
 _EDGE = 1.92
 """The loss of log-likelihood at the ends of a 95 % interval."""
-_MOST_ROUNDS = 6
+_MOST_ROUNDS = 4
 _EXPECTED_PASSES = 14
 
 
@@ -74,6 +74,9 @@ class _Fitter:
         self._work, self._readings = 0, len(events)
         readings = [reading for _, _, reading in events if isinstance(reading, Reading)]
         self._survey = search.Survey(unknowns.configuration.system, readings)
+        for index, unknown in enumerate(unknowns.free):
+            if unknown.source is not None:
+                unknowns.floors[index] = self._survey.least_noise(unknown.source, unknown.row)
         self._logarithms = search.guess(unknowns, self._survey)
         self._stretches = self._in_order(events)
         self._is_gated = any(sensor.gate for sensor in unknowns.configuration.system.sensors)
@@ -99,7 +102,7 @@ class _Fitter:
             stretches[-1].append(moment.reading)
 
         configuration = self._unknowns.configuration
-        values = np.exp(self._logarithms).tolist()
+        values = self._unknowns.values(self._logarithms)
         ungated = {sensor.prefix + "gate": 0 for sensor in configuration.settings.sensors}
         replay(configuration.changed({**self._unknowns.changes(values), **ungated}), events, note)
         first_sensor = len(configuration.system.controls)
@@ -126,6 +129,7 @@ class _Fitter:
     def _hold(self, index: int, remark: str) -> None:
         unknown = self._unknowns.free[index]
         self._active.remove(index)
+        self._unknowns.floors[index] = 0.0
         self._logarithms[index] = self._unknowns.start()[index]
         self._findings[index] = Finding(unknown, None, None, remark)
 
@@ -177,11 +181,13 @@ class _Fitter:
         return likelihood.cost(without) < likelihood.cost(self._logarithms) + _EDGE
 
     def _with_interval(self, index: int, error: float) -> Finding:
-        unknown, value = self._unknowns.free[index], math.exp(self._logarithms[index])
+        unknown = self._unknowns.free[index]
+        low, value, high = (
+            self._unknowns.values(self._logarithms + z * error)[index] for z in (-1.96, 0, 1.96)
+        )
         if error > _VAGUE:
             return Finding(unknown, value, None, "another value can make up for it")
-        factor = math.exp(1.96 * error)
-        return Finding(unknown, value, (value / factor, value * factor))
+        return Finding(unknown, value, (low, high))
 
     def _climb_off_the_plateau(self, index: int, likelihood: Likelihood) -> bool:
         """For a value too small to matter, find where it starts to. True if that fits better."""
@@ -195,9 +201,12 @@ class _Fitter:
                 self._logarithms = candidate.copy()
             if cost > least + _EDGE:
                 break
-        unknown, bound = self._unknowns.free[index], math.exp(candidate[index])
+        unknowns = self._unknowns
+        value, bound = (unknowns.values(at)[index] for at in (self._logarithms, candidate))
         remark = f"it is below {bound:.2g}, and may be 0"
-        self._findings[index] = Finding(unknown, math.exp(self._logarithms[index]), None, remark)
+        if value < 2 * unknowns.floors[index]:
+            remark = "it is lost in the sensor's resolution, which stands in for it"
+        self._findings[index] = Finding(unknowns.free[index], value, None, remark)
         return least < first - 0.5
 
     def _result(self, kept: Sequence[Stretch]) -> Fit:

@@ -12,6 +12,7 @@ from kalman_ros.offline.tuning.innovations import Pass, Stretch, run_pass
 from kalman_ros.offline.tuning.unknowns import Unknowns
 
 _OUTLIER_SHARE = 0.05
+_MOSTLY = 0.7
 _DECADE = math.log(10)
 _MAD_TO_DEVIATION = 1.4826
 
@@ -41,7 +42,20 @@ class Survey:
             return 0.0
         robust = _MAD_TO_DEVIATION * np.median(np.abs(bends - np.median(bends)))
         rounding = 1e-12 * np.abs(column).max()
-        return float((robust if robust > rounding else max(bends.std(), rounding)) ** 2 / 6)
+        variance = float((robust if robust > rounding else max(bends.std(), rounding)) ** 2 / 6)
+        return max(variance, self.least_noise(source, field))
+
+    def least_noise(self, source: int, field: int) -> float:
+        """Where readings repeat, the likelihood would grow without bound as the noise goes to 0.
+
+        With this much, a step of the sensor's resolution passes the gate.
+        """
+        steps = np.abs(np.diff(self.column(source, field)))
+        moves = steps[steps > 0]
+        if not len(moves):
+            return 0.0
+        resolution = np.median(moves) if len(moves) < _MOSTLY * len(steps) else moves.min()
+        return float(resolution**2 / 6)
 
     def outlier_densities(self, source: int) -> Vector:
         """For each field, the log-density of a value from anywhere in its range."""
@@ -111,12 +125,17 @@ def scan(
     for group in groups:
         direction = np.zeros(len(logarithms))
         direction[group] = _DECADE
-        logarithms = _best_along(merit, logarithms, direction)
+        reach = 6 if group is entries or not unknowns.order else 2
+        logarithms = _best_along(merit, logarithms, direction, reach)
     return logarithms
 
 
-def _best_along(merit: Callable[[Vector], float], start: Vector, direction: Vector) -> Vector:
-    merits = {decades: merit(start + decades * direction) for decades in range(-6, 7, 2)}
+def _best_along(
+    merit: Callable[[Vector], float], start: Vector, direction: Vector, reach: int
+) -> Vector:
+    merits = {
+        decades: merit(start + decades * direction) for decades in range(-reach, reach + 1, 2)
+    }
     # Too little noise is a plateau, so go up until it hurts; go down only while it helps.
     while (top := max(merits)) < 30 and merits[top] > max(merits.values()) - 1:
         merits[top + 3] = merit(start + (top + 3) * direction)

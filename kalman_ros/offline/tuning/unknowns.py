@@ -46,6 +46,8 @@ class Unknowns:
                     f"--fix {name}: not a fitted value; {nearest(name, sorted(names))}"
                 )
         self.free = [u for u in candidates if u.name not in fixed and u.parameter not in fixed]
+        self.floors = np.zeros(len(self.free))
+        """The optimiser sees the logarithm of what each unknown has above this."""
         if not self.free:
             raise InputError("--fix holds every value, which leaves nothing to fit")
         for unknown in candidates:
@@ -84,6 +86,10 @@ class Unknowns:
         """The logarithms of the user's values."""
         return np.log([unknown.before or 1.0 for unknown in self.free])
 
+    def values(self, logarithms: Vector) -> list[float]:
+        result: list[float] = (self.floors + np.exp(np.clip(logarithms, -200, 200))).tolist()
+        return result
+
     def changes(self, values: Sequence[float | None]) -> dict[str, object]:
         """Parameters with these values for the unknowns; None leaves one as it was."""
         variances: dict[str, Vector] = {}
@@ -94,8 +100,7 @@ class Unknowns:
         return {name: _rescaled(self._matrices[name], own) for name, own in variances.items()}
 
     def system_at(self, logarithms: Vector, *, gated: bool = False) -> System:
-        changes = self.changes(np.exp(np.clip(logarithms, -200, 200)).tolist())
-        return self.system_with(changes, gated=gated)
+        return self.system_with(self.changes(self.values(logarithms)), gated=gated)
 
     def system_with(self, changes: dict[str, object], *, gated: bool = False) -> System:
         gates = {
