@@ -82,7 +82,9 @@ def adopted(state: Gaussian, comparison: Comparison, fresh: list[int]) -> Gaussi
     # An unknown state takes along those that it drives, but says nothing of those that drive it.
     P = state.covariance
     directions = (P * comparison.system.driven_by)[:, fresh] / np.sqrt(P.diagonal()[fresh])
-    for _ in range(1 if comparison.observation.linear else _NONLINEAR_PASSES):
+    # Linearise again about the result, unless some of it is owed to states that were known.
+    is_search = not comparison.observation.linear and len(fresh) == len(comparison.measured)
+    for _ in range(_NONLINEAR_PASSES if is_search else 1):
         result = adopt(Gaussian(mean, P), directions, *comparison.at(mean), comparison.noise)
         mean = mean.copy()
         mean[fresh] = result.mean[fresh]
