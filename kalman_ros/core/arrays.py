@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Vector = NDArray[Any]
 Matrix = NDArray[Any]
 
+_HALF = np.array(0.5)  # NumPy would convert a float anew at each use
 _ROUNDING = 4 * float(np.finfo(float).eps)
 
 
@@ -22,8 +23,9 @@ def identity(size: int) -> Matrix:
 
 
 def symmetric(matrix: Matrix) -> Matrix:
-    result: Matrix = matrix + matrix.T
-    result *= 0.5
+    result: Matrix = matrix.T.copy()  # adding a transposed view in one go is slower
+    result += matrix
+    result *= _HALF
     return result
 
 

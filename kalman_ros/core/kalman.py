@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kalman_ros.core.arrays import Matrix, Vector, factor, identity, root, symmetric
+from kalman_ros.core.arrays import Matrix, Vector, factor, root, symmetric
 
 STIFF = 1e6
 """A reading this many times more precise than its prediction is fused in square-root form."""
@@ -43,26 +43,26 @@ def predict(
     control: ArrayLike | None = None,
 ) -> Gaussian:
     """x ← F x + B u and P ← F P Fᵀ + Q."""
-    x, P = _checked(state)
-    n = len(x)
-    F = _shaped("transition", transition, (n, n))
+    x = _vector("mean", state[0])
+    square = len(x), len(x)
+    P, F = _shaped("covariance", state[1], square), _shaped("transition", transition, square)
     x = F.dot(x)
     if control_input is not None and control is not None:
-        u = _shaped("control", control, (np.size(control),))
-        x += _shaped("control_input", control_input, (n, len(u))).dot(u)
+        u = _vector("control", control)
+        x += _shaped("control_input", control_input, (len(x), len(u))).dot(u)
     elif control is not None:
         raise ValueError("control needs control_input, the matrix B")
-    return Gaussian(x, spread(P, F, _shaped("process_noise", process_noise, (n, n))))
+    return Gaussian(x, spread(P, F, _shaped("process_noise", process_noise, square)))
 
 
 def update(
     state: Gaussian, reading: ArrayLike, observation: ArrayLike, noise: ArrayLike
 ) -> Correction:
     """Fuse the reading z = H x + v, where v has the covariance R."""
-    state = _checked(state)
-    z = _shaped("reading", reading, (np.size(reading),))
-    H = _shaped("observation", observation, (len(z), len(state.mean)))
-    return correct(state, z - H.dot(state.mean), H, _shaped("noise", noise, (len(z), len(z))))
+    x, z = _vector("mean", state[0]), _vector("reading", reading)
+    n, m = len(x), len(z)
+    P, H = _shaped("covariance", state[1], (n, n)), _shaped("observation", observation, (m, n))
+    return correct((x, P), z - H.dot(x), H, _shaped("noise", noise, (m, m)))
 
 
 def spread(P: Matrix, F: Matrix, Q: Matrix) -> Matrix:
@@ -71,7 +71,7 @@ def spread(P: Matrix, F: Matrix, Q: Matrix) -> Matrix:
     return symmetric(result)
 
 
-def correct(state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
+def correct(state: tuple[Vector, Matrix], y: Vector, H: Matrix, R: Matrix) -> Correction:
     """The update for a given innovation, in Joseph form. Checks nothing."""
     x, P = state
     PHt = P.dot(H.T)
@@ -79,11 +79,13 @@ def correct(state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
     S += R
     for s, r in zip(S.diagonal().tolist(), R.diagonal().tolist(), strict=True):
         if not r <= s < STIFF * r:
-            return _correct_in_roots(state, y, H, R)
+            return _correct_in_roots(Gaussian(x, P), y, H, R)
     S_inverse = np.linalg.inv(S) if len(y) > 1 else 1.0 / S
     K = PHt.dot(S_inverse)
-    A = identity(len(x)) - K.dot(H)
-    posterior = Gaussian(x + K.dot(y), spread(P, A, K.dot(R).dot(K.T)))
+    # (I - K H) P (I - K H)ᵀ + K R Kᵀ, grouped so that no product is larger than it must be.
+    AP = P - K.dot(PHt.T)
+    AP += (K.dot(R) - AP.dot(H.T)).dot(K.T)
+    posterior = Gaussian(x + K.dot(y), symmetric(AP))
     return Correction(posterior, y, S, K, float(y.dot(S_inverse).dot(y)))
 
 
@@ -109,14 +111,14 @@ def _correct_in_roots(state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Corre
     return Correction(posterior, y, HC.dot(HC.T) + R, K, nis)
 
 
-def _checked(state: Gaussian) -> Gaussian:
-    x = _shaped("mean", state.mean, (np.size(state.mean),))
-    return Gaussian(x, _shaped("covariance", state.covariance, (len(x), len(x))))
+def _vector(name: str, value: ArrayLike) -> Vector:
+    array = np.asarray(value, float)
+    return array if array.ndim == 1 else _shaped(name, array, (array.size,))
 
 
 def _shaped(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Matrix:
     """Numbers and flat lists stand for matrices of one row or column; nothing is broadcast."""
-    array = np.asarray(value, dtype=float)
+    array = np.asarray(value, float)
     if array.shape == shape:
         return array
     if array.squeeze().shape != tuple(size for size in shape if size != 1):

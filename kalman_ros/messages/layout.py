@@ -5,7 +5,8 @@ message object, from its bytes or from a row of a table.
 """
 
 import contextlib
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from kalman_ros.errors import InputError
@@ -65,6 +66,16 @@ class Layout:
         if path not in self.paths:
             self.paths.append(path)
         return self.paths.index(path)
+
+
+def picker(places: Sequence[int]) -> Callable[[Sequence[Any]], tuple[Any, ...]]:
+    """Like itemgetter, but always gives a tuple."""
+    if len(places) > 1:
+        return operator.itemgetter(*places)
+    if places:
+        (place,) = places
+        return lambda items: (items[place],)
+    return lambda items: ()
 
 
 def field_layout(sample: Any, fields: Sequence[str], parameter: str) -> Layout:

@@ -1,7 +1,7 @@
 """Writes states into a message of any type."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,20 @@ import numpy as np
 from kalman_ros.core.protocols import Estimate
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND
+from kalman_ros.messages.cdr import Packings
 from kalman_ros.messages.layout import field_layout, header_stamp
 from kalman_ros.messages.paths import Step, follow, make_room
 from kalman_ros.messages.types import import_type, type_name
 from kalman_ros.messages.writer import Writer
 
 
-def set_stamp(time: Any, stamp: int) -> None:
+def _split(stamp: int) -> tuple[int, int]:
     """ROS cannot hold times before 1970 or after 2038."""
-    time.sec, time.nanosec = divmod(max(0, min(stamp, 2**31 * SECOND - 1)), SECOND)
+    return divmod(max(0, min(stamp, 2**31 * SECOND - 1)), SECOND)
+
+
+def set_stamp(time: Any, stamp: int) -> None:
+    time.sec, time.nanosec = _split(stamp)
 
 
 class OutputMessage:
@@ -51,9 +56,13 @@ class OutputMessage:
             entries = follow(self.message, (*route, Step(last.name)))
             entries[:: math.isqrt(len(entries)) + 1] = least_variance
         self._blank = [0.0] * len(layout.paths)
-        self._states, self._block = list(states), np.ix_(states, states)
+        self._states = np.array(states)
         stamp = header_stamp(self.message)
         self._time = follow(self.message, stamp) if stamp else None
+        times = [(*stamp, Step(part)) for part in ("sec", "nanosec")] if stamp else []
+        self._paths = [*layout.paths, *times]
+        self._slots = [*self._writer.slots, *range(len(layout.paths), len(self._paths))]
+        self._template: Any = None
         for fix in layout.fixes:
             follow(self.message, layout.paths[fix.status][:-1]).status = 0
 
@@ -64,11 +73,21 @@ class OutputMessage:
             elif frame and key == "child_frame_id":
                 raise InputError(f"{prefix}{key}: {type_name(self.message)} has none; remove it")
 
+    def use_bytes(self, encode: Callable[[Any], bytes]) -> None:
+        """Serialise the message once, and from then on only replace numbers in that."""
+        found = Packings(type(self.message), self._paths).split(encode(self.message))
+        self._template = found and found[2:]
+
     def fill(self, stamp: int, state: Estimate) -> Any:
-        values = state.mean[self._states].tolist()
-        self._writer.write(
-            self.message, self._blank, values, state.covariance[self._block] + self._floor
-        )
+        """The message, or its bytes."""
+        values = state.mean.take(self._states).tolist()
+        covariance = state.covariance.take(self._states, 0).take(self._states, 1) + self._floor
+        if self._template:
+            packing, parts = self._template
+            numbers = [*self._writer.fill(self._blank, values, covariance), *_split(stamp)]
+            if data := packing.join(parts, numbers, self._slots):
+                return data
+        self._writer.write(self.message, self._blank, values, covariance)
         if self._time is not None:
             set_stamp(self._time, stamp)
         return self.message

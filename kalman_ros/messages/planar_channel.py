@@ -1,79 +1,23 @@
-"""The channel of a sensor on a planar robot, and the fields that standard messages offer it."""
+"""The channel of a sensor on a planar robot."""
 
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from kalman_ros.core.arrays import symmetric, wrap
-from kalman_ros.core.planar import STATES, YAW, X, Y
-from kalman_ros.errors import InputError
+from kalman_ros.core.planar import YAW, X, Y
 from kalman_ros.fusion.records import Noise, Outcome, Reading, as_matrix
-from kalman_ros.messages import conventions
-from kalman_ros.messages.channel import Channel
+from kalman_ros.messages.channel import Channel, Decode
 from kalman_ros.messages.frames import IDENTITY, Transform, World
-from kalman_ros.messages.mounting import (
-    ACCELERATION,
-    ANGULAR,
-    COMPONENTS,
-    LINEAR,
-    ORIENTATION,
-    POSITION,
-    MountedSensor,
-    weights,
-)
-from kalman_ros.messages.paths import EULER, follow, getter, parse_path
+from kalman_ros.messages.mounting import COMPONENTS, MountedSensor, weights
+from kalman_ros.messages.offers import Offer
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.messages.rotations import is_rotation
-from kalman_ros.messages.types import field_names, type_name
 
-_POSES, _TWISTS = ("pose.pose.", "pose.", ""), ("twist.twist.", "twist.")
-_PLACES = {
-    POSITION: (*(f"{pose}position" for pose in _POSES), "point"),
-    ORIENTATION: tuple(f"{pose}orientation" for pose in _POSES),
-    LINEAR: (*(f"{twist}linear" for twist in _TWISTS), "linear"),
-    ANGULAR: (*(f"{twist}angular" for twist in _TWISTS), "angular_velocity", "angular"),
-    ACCELERATION: ("linear_acceleration", "accel.accel.linear", "accel.linear"),
-}
 _NO_ATTITUDE = [0.0, 0.0, 0.0, 1.0]
-
-
-class _Offer(NamedTuple):
-    """What a message type has."""
-
-    groups: dict[int, str]
-    is_fix: bool
-    is_imu: bool
-    frame: str | None
-    """The path of the sensor's own frame. A pose's header names the world's instead."""
-
-    @staticmethod
-    def of(sample: Any) -> "_Offer":
-        groups = {}
-        for group, places in _PLACES.items():
-            for place in reversed(places):
-                if "x" in field_names(follow(sample, parse_path(place))):
-                    groups[group] = place
-        if type_name(sample) == "Accel":
-            groups = {ACCELERATION: "linear"}
-        names = field_names(sample)
-        frame = "header.frame_id" if "header" in names and POSITION not in groups else None
-        is_fix = conventions.is_fix(sample, parse_path("latitude"))
-        frame = "child_frame_id" if "child_frame_id" in names else frame
-        return _Offer(groups, is_fix, "linear_acceleration" in names, frame)
-
-    def field(self, component: int) -> str | None:
-        group, axis = component - component % 3, component % 3
-        if self.is_fix and group == POSITION:
-            return ("longitude", "latitude", "altitude")[axis]
-        axes = EULER if group == ORIENTATION else "xyz"
-        return f"{self.groups[group]}.{axes[axis]}" if group in self.groups else None
-
-
-def open_channel(sample: Any, recipe: Recipe, world: World) -> Channel:
-    return PlanarChannel(sample, recipe, world) if recipe.mounting else Channel(sample, recipe)
 
 
 def raw_recipe(recipe: Recipe, fields: Sequence[str] | None = None) -> Recipe:
@@ -87,24 +31,22 @@ def raw_recipe(recipe: Recipe, fields: Sequence[str] | None = None) -> Recipe:
     )
 
 
-class PlanarChannel(Channel):
-    def __init__(self, sample: Any, recipe: Recipe, world: World) -> None:
+class PlanarChannel:
+    """Reads the sensor's own components through a plain channel, and turns them into the base."""
+
+    def __init__(self, sample: Any, recipe: Recipe, world: World, decode: Decode | None) -> None:
         assert recipe.mounting is not None
-        self._sample, self._recipe, self._world = sample, recipe, world
+        self._sample, self._world, self._decode = sample, world, decode
         self._mounting = mounting = recipe.mounting
-        self._offer = offer = _Offer.of(sample)
+        self._offer = Offer.of(sample)
+        self._recipe = recipe
         self._fields: list[str] | None = None
-        looks_up = mounting.is_derived and mounting.mount is None and offer.frame
-        self._frame = getter(parse_path(offer.frame)) if looks_up and offer.frame else None
-        self._attitude = []
-        if mounting.is_derived and ORIENTATION in offer.groups:
-            place = offer.groups[ORIENTATION]
-            self._attitude = [getter(parse_path(f"{place}.{part}")) for part in "xyzw"]
+        self._extra = self._offer.extra_paths(mounting) if mounting.is_derived else {}
+        self.notice = ""
         if mounting.is_derived:
             self._mount_at(mounting.mount or IDENTITY)
         else:
-            self._sensor = MountedSensor.of_fields(recipe, world)
-            super().__init__(sample, raw_recipe(recipe))
+            self._open(MountedSensor.of_fields(recipe, world))
 
     def _mount_at(self, mount: Transform) -> None:
         """Which fields are read depends on how the sensor is turned."""
@@ -115,41 +57,41 @@ class PlanarChannel(Channel):
             needed |= {X, Y}
         if YAW in mounting.states:
             needed.add(COMPONENTS[YAW])
-        self._check(needed)
         components = sorted(needed)
-        self._fields = [offer.field(component) or "" for component in components]
+        self._fields = offer.fields(components, self._recipe)
         parts = components, matrix[:, components], offer.is_fix
-        self._sensor = MountedSensor(self._recipe, self._world, mount, *parts)
-        super().__init__(self._sample, raw_recipe(self._recipe, self._fields))
+        self._open(MountedSensor(self._recipe, self._world, mount, *parts))
 
-    def _check(self, needed: set[int]) -> None:
-        offer, prefix, kind = self._offer, self._recipe.prefix, type_name(self._sample)
-        if not all(map(offer.field, needed)):
-            offered = [name for name, k in zip(STATES, COMPONENTS, strict=True) if offer.field(k)]
-            advice = f"it offers {', '.join(offered)}" if offered else f"set {prefix}fields"
-            raise InputError(f"{prefix}states: {kind} does not have all of these; {advice}")
-        if self._mounting.differential and X in needed and ORIENTATION not in offer.groups:
-            raise InputError(f"{prefix}differential: needs an orientation, which {kind} lacks")
+    def _open(self, sensor: MountedSensor) -> None:
+        recipe, paths = raw_recipe(self._recipe, self._fields), list(self._extra.values())
+        self._sensor, self._raw = sensor, Channel(self._sample, recipe, self._decode, paths)
+        self._slots = dict(zip(self._extra, self._raw.extra_slots, strict=True))
+        self.reader = self._raw.reader
+        self.follow(self._recipe)
 
     def follow(self, recipe: Recipe) -> None:
         self._recipe = recipe
-        super().follow(raw_recipe(recipe, self._fields))
+        self._raw.follow(raw_recipe(recipe, self._fields))
+        is_plain = not (recipe.valid_range or any(recipe.offset)) and set(recipe.scale) == {1}
+        self._adjusts = self._fields is not None and not is_plain
 
     def restart(self) -> None:
         self._sensor.restart()
 
     def read(self, message: Any, arrival: int, keep: bool = False) -> Reading | Outcome:
-        if self._frame:
-            self._follow_frame(self._frame(message))
-        raw = super().read(message, arrival, keep)
+        unpacked = self._raw.unpack(message)
+        if "frame" in self._slots and self._has_moved(unpacked[0][self._slots["frame"]]):
+            unpacked = self._raw.unpack(message)
+        numbers, recipe = unpacked[0], self._recipe
+        raw = self.reader.convert(numbers, arrival, unpacked if keep else None)
         if isinstance(raw, Outcome):
             return raw
-        altitude = message.altitude if self._offer.is_fix else math.nan
-        reading, derivative = self._sensor.convert(raw, self._attitude_of(message), altitude)
+        altitude = numbers[self._slots["altitude"]] if "altitude" in self._slots else math.nan
+        reading, derivative = self._sensor.convert(raw, self._attitude(numbers), altitude)
         if isinstance(reading, Outcome):
             return reading
-        recipe, values, noise = self._recipe, reading.values, reading.noise
-        if self._fields is not None and self._is_adjusted():
+        values, noise = reading.values, reading.noise if recipe.noise is None else recipe.noise
+        if self._adjusts:
             pairs = zip(values, recipe.valid_range, strict=False)
             bad = [row for row, (v, (low, high)) in enumerate(pairs) if v < low or v > high]
             scaled = zip(recipe.scale, values, recipe.offset, strict=True)
@@ -158,61 +100,66 @@ class PlanarChannel(Channel):
                 return Outcome.OUT_OF_RANGE
             if recipe.noise is None:
                 noise = as_matrix(noise) * np.outer(recipe.scale, recipe.scale)
-            derivative = derivative / np.array(recipe.scale)[:, None]
-        noise = noise if recipe.noise is None else recipe.noise
-        kept = (raw, derivative, self._sensor, self._writer, self.reader.layout) if keep else None
+            derivative = derivative * np.array(recipe.scale)[:, None]
+        kept = (raw, derivative, self._sensor, self._raw) if keep else None
         return Reading(raw.stamp, raw.source, values, noise, arrival, reading.observation, kept)
 
-    def _is_adjusted(self) -> bool:
-        recipe = self._recipe
-        return bool(recipe.valid_range) or any(recipe.offset) or set(recipe.scale) != {1}
-
-    def _follow_frame(self, frame: str) -> None:
-        mount = self._world.on_base(frame)
-        if (mount or IDENTITY) != self._sensor.mount:
-            self._mount_at(mount or IDENTITY)
-        self.notice = (
-            ""
-            if mount
-            else (
-                f"/tf_static does not link {frame} to {self._world.base}, so they are taken "
-                f"as one; if they are not, publish that transform or set {self._recipe.prefix}mount"
+    def _has_moved(self, frame: str | bytes) -> bool:
+        """Follows the message's frame, and what /tf_static says of it by now."""
+        name = frame if isinstance(frame, str) else frame[:-1].decode(errors="replace")
+        mount = self._world.on_base(name)
+        self.notice = ""
+        if mount is None:
+            self.notice = (
+                f"/tf_static does not link {name} to {self._world.base}, so they are taken as one; "
+                f"if they are not, publish that transform or set {self._recipe.prefix}mount"
             )
-        )
+        if (mount or IDENTITY) == self._sensor.mount:
+            return False
+        self._mount_at(mount or IDENTITY)
+        return True
 
-    def _attitude_of(self, message: Any) -> list[float] | None:
-        quaternion = [get(message) for get in self._attitude]
-        if not quaternion or not is_rotation(quaternion):
+    def _attitude(self, numbers: Sequence[float]) -> list[float] | None:
+        slots = self._slots
+        if "w" not in slots:
             return None
-        if self._offer.is_imu and YAW not in self._mounting.states:
-            # An IMU without an attitude marks that, or leaves the field at its default.
-            marks = getattr(message, "orientation_covariance", (0,))
-            if marks[0] == -1 or quaternion == _NO_ATTITUDE:
-                return None
-        return quaternion
+        quaternion = [numbers[slots[part]] for part in "xyzw"]
+        # An IMU without an attitude marks that, or leaves the field at its default.
+        is_absent = "mark" in slots and (numbers[slots["mark"]] == -1 or quaternion == _NO_ATTITUDE)
+        return quaternion if is_rotation(quaternion) and not is_absent else None
 
     def filtered(self, reading: Reading, values: Sequence[float], covariance: Noise) -> Any:
         """Moves the message by the difference between estimate and reading, turned back."""
-        raw, derivative, sensor, writer, layout = reading.message
+        raw, derivative, sensor, channel = reading.message
         change = np.nan_to_num(np.subtract(values, reading.values))
         assert reading.observation is not None
         for row in reading.observation.angles:
             change[row] = wrap(change[row])
-        back = derivative.T / np.array(sensor.metres_per_unit(raw.values))[:, None]
+        inverse = np.linalg.pinv(derivative)
+        back = inverse / np.array(sensor.metres_per_unit(raw.values))[:, None]
+        shift = back.dot(change)
         if YAW in self._mounting.states and not self._mounting.differential:
             # However the sensor is tilted, a change of heading adds to its yaw alone.
-            row, column = self._mounting.states.index(YAW), sensor.components.index(COMPONENTS[YAW])
-            shift = back.dot(np.where(np.arange(len(change)) == row, 0.0, change))
-            shift[column] += change[row]
-        else:
-            shift = back.dot(change)
-        message, numbers = raw.message
+            row = self._mounting.states.index(YAW)
+            scale = self._recipe.scale[row] if self._adjusts else 1.0
+            shift -= back[:, row] * change[row]
+            shift[sensor.components.index(COMPONENTS[YAW])] += change[row] / scale
         # Directions that the estimate says nothing of keep the message's own variances.
-        stated = np.zeros(len(shift))
-        stated[list(layout.variances)] = [numbers[slot] for slot in layout.variances.values()]
-        rest = np.eye(len(shift)) - np.linalg.pinv(derivative).dot(derivative)
+        stated, slots = np.zeros(len(shift)), channel.reader.layout.variances
+        stated[list(slots)] = [raw.message[0][slot] for slot in slots.values()]
+        rest = np.eye(len(shift)) - inverse.dot(derivative)
         rest[np.abs(rest) < 1e-9] = 0.0
         spread = back.dot(as_matrix(covariance)).dot(back.T)
         spread += (rest * np.clip(np.nan_to_num(stated), 0, 1e30)).dot(rest.T)
-        writer.write(message, numbers, (raw.values + shift).tolist(), symmetric(spread))
-        return message
+        return channel.filtered(raw, (raw.values + shift).tolist(), symmetric(spread))
+
+
+AnyChannel = Channel | PlanarChannel
+
+
+def open_channel(
+    sample: Any, recipe: Recipe, world: World, decode: Decode | None = None
+) -> AnyChannel:
+    if recipe.mounting:
+        return PlanarChannel(sample, recipe, world, decode)
+    return Channel(sample, recipe, decode)

@@ -11,7 +11,7 @@ from kalman_ros.core.arrays import covariance_flaw, symmetric
 from kalman_ros.fusion.records import Noise, Outcome, Reading
 from kalman_ros.messages import conventions
 from kalman_ros.messages.conventions import LARGEST_VARIANCE, SMALLEST_VARIANCE
-from kalman_ros.messages.layout import Layout
+from kalman_ros.messages.layout import Layout, picker
 from kalman_ros.messages.paths import MISSING, getter
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.messages.rotations import euler_angles, is_rotation
@@ -30,14 +30,24 @@ class Reader:
         self.dropped_fields: Counter[tuple[int, Outcome]] = Counter()
         """By field and reason, in messages whose other fields were used."""
         self._getters = [getter(path) for path in layout.paths]
+        self._values = picker(layout.fields)
+        self._variances = picker(list(layout.variances.values()))
+        self._stated = picker([*layout.variances.values(), *(s for _, s in layout.absence_marks)])
+        self._covariances = picker(list(layout.covariances.values()))
         self.follow(recipe)
 
     def follow(self, recipe: Recipe) -> None:
         """Take over live changes."""
         self.recipe = self.stamps.recipe = recipe
         self._is_scaled = any(s != 1 for s in recipe.scale) or any(recipe.offset)
+        layout = self.layout
+        extras = layout.angles, layout.limits, layout.fixes, layout.quaternion_parts
+        self._is_plain = not (any(extras) or recipe.valid_range or self._is_scaled) and (
+            recipe.enabled
+            and (recipe.noise is not None or len(layout.variances) == len(layout.fields))
+        )
 
-    def numbers(self, message: Any) -> list[float]:
+    def numbers(self, message: Any) -> list[Any]:
         return [get(message) for get in self._getters]
 
     def read(self, message: Any, arrival: int) -> Reading | Outcome:
@@ -53,6 +63,24 @@ class Reader:
 
     def convert_at(
         self, stamp: int, numbers: Sequence[float], arrival: int = 0, message: Any = None
+    ) -> Reading | Outcome:
+        if self._is_plain:
+            # Most messages have nothing wrong with them, and that can be seen in a few sums.
+            values, stated = [*self._values(numbers)], self._stated(numbers)
+            is_stated = any(stated)
+            if sum(map(abs, values)) < _LARGEST_VALUE and (
+                not is_stated
+                or (sum(stated) < LARGEST_VARIANCE and min(stated) >= SMALLEST_VARIANCE)
+            ):
+                noise = self.recipe.noise
+                if noise is None and is_stated and not any(self._covariances(numbers)):
+                    noise = self._variances(numbers)
+                if noise is not None:
+                    return Reading(stamp, self.recipe.source, values, noise, arrival, None, message)
+        return self._sort_out(stamp, numbers, arrival, message)
+
+    def _sort_out(
+        self, stamp: int, numbers: Sequence[float], arrival: int, message: Any
     ) -> Reading | Outcome:
         recipe, layout = self.recipe, self.layout
         if not recipe.enabled:

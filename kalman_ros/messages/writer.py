@@ -19,6 +19,7 @@ class Writer:
         self._layout = layout
         self._scale = scale or (1.0,) * len(layout.fields)
         self._offset = offset or (0.0,) * len(layout.fields)
+        self._is_scaled = set(self._scale) != {1} or any(self._offset)
         self.slots = sorted(
             {
                 *layout.fields,
@@ -44,7 +45,11 @@ class Writer:
         self, numbers: Sequence[float], values: Sequence[float], covariance: Noise
     ) -> list[float]:
         layout, filled = self._layout, list(numbers)
-        fields = [(v - o) / s for v, o, s in zip(values, self._offset, self._scale, strict=True)]
+        fields = values
+        if self._is_scaled:
+            fields = [
+                (v - o) / s for v, o, s in zip(values, self._offset, self._scale, strict=True)
+            ]
         for slot, value in zip(layout.fields, fields, strict=True):
             filled[slot] = value
         if layout.angles:
@@ -73,7 +78,7 @@ class Writer:
         return filled
 
     def _fill_quaternions(
-        self, numbers: Sequence[float], fields: list[float], filled: list[float]
+        self, numbers: Sequence[float], fields: Sequence[float], filled: list[float]
     ) -> None:
         """Angles that are not estimated stay as they were."""
         eulers: dict[tuple[int, ...], list[float]] = {}

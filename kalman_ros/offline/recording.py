@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING, Any
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError, nearest
 from kalman_ros.fusion.records import Outcome, Reading
-from kalman_ros.messages.channel import Channel
 from kalman_ros.messages.frames import STATIC_TOPIC, World
 from kalman_ros.messages.mounting import MountedSensor
-from kalman_ros.messages.planar_channel import open_channel, raw_recipe
+from kalman_ros.messages.planar_channel import AnyChannel, open_channel, raw_recipe
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.offline.bags import is_bag
 from kalman_ros.offline.progress import Progress, Warn
@@ -191,7 +190,7 @@ def message_events(
 ) -> Iterator[Event]:
     """From (topic, arrival, message), recorded or live, and the topic of each source."""
     world = world or configuration.new_world()
-    channels: dict[str, dict[int, Channel]] = {}
+    channels: dict[str, dict[int, AnyChannel]] = {}
     for topic, arrival, message in messages:
         if topic not in channels:
             recipes = [configuration.recipes[s] for s, own in topics.items() if own == topic]
@@ -204,7 +203,7 @@ def message_events(
             _warn_of(channel, configuration.settings.sources[source].name, warn)
 
 
-def _warn_of(channel: Channel, name: str, warn: Warn) -> None:
+def _warn_of(channel: AnyChannel, name: str, warn: Warn) -> None:
     reader = channel.reader
     if channel.notice:
         warn(f"{name}: {channel.notice}")

@@ -26,7 +26,3 @@ class NodeClock:
         """In simulated time if there is one. The system's clock would stall it by going back."""
         clock = self._ros if self.simulated else self._steady
         return self._node.create_timer(period, callback, clock=clock)
-
-    def destroy_timer(self, timer: Any) -> None:
-        timer.cancel()
-        self._node.destroy_timer(timer)

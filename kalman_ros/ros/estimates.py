@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from rclpy.serialization import serialize_message
 from std_msgs.msg import Float64MultiArray
 
 from kalman_ros.config.configuration import Configuration
@@ -28,6 +29,8 @@ class EstimatePublisher:
                 configuration.outputs, output_messages(configuration), strict=True
             )
         ]
+        for _, output in self._outputs:
+            output.use_bytes(serialize_message)
 
     def publish(self, stamp: int, state: Estimate) -> None:
         if self._mean.wanted():

@@ -1,8 +1,10 @@
 """One sensor's or control's subscription, and the topics that answer it."""
 
+import functools
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
+from rclpy.serialization import deserialize_message
 from std_msgs.msg import Float64MultiArray
 
 from kalman_ros.config.configuration import Configuration
@@ -10,8 +12,7 @@ from kalman_ros.errors import InputError
 from kalman_ros.fusion.advice import advice_on
 from kalman_ros.fusion.records import USED, Moment, Outcome, Reading
 from kalman_ros.fusion.system import Sensor
-from kalman_ros.messages.channel import Channel
-from kalman_ros.messages.planar_channel import open_channel
+from kalman_ros.messages.planar_channel import AnyChannel, open_channel
 from kalman_ros.messages.types import import_type
 from kalman_ros.ros.arrays import ArrayPublisher
 from kalman_ros.ros.graph import published_types
@@ -28,7 +29,7 @@ class Source:
         """The message type; empty until a publisher shows it."""
         self.subscription: Any = None
         self.heard_at = 0
-        self._channel: Channel | None = None
+        self._channel: AnyChannel | None = None
         self._filtered: Any = None
         self.follow(node.configuration)
         if self.sensor:
@@ -78,15 +79,18 @@ class Source:
             message_class = import_type(kind)
         except InputError as error:
             raise InputError(f"{self.settings.prefix}type: {error}") from None
-        self._channel = open_channel(message_class(), self.recipe, node.world)
+        decode = functools.partial(deserialize_message, message_type=message_class)
+        self._channel = open_channel(message_class(), self.recipe, node.world, decode)
         self.kind = kind
         if self.sensor:
             self._filtered = node.topics.publisher(message_class, f"~/{self.sensor.name}/filtered")
-        self.subscription = node.topics.subscription(message_class, self.settings, self._receive)
+        self.subscription = node.topics.subscription(
+            message_class, self.settings, self._receive, raw=True
+        )
         topic = self.subscription.topic_name
         node.get_logger().info(f"{self.settings.name}: reading {topic} ({kind})")
 
-    def _receive(self, message: Any) -> None:
+    def _receive(self, message: bytes) -> None:
         node, channel = self._node, self._channel
         assert channel is not None
         self.heard_at = node.clock.now()
@@ -103,7 +107,7 @@ class Source:
         if outcome is not Outcome.ACCEPTED or channel.notice or channel.reader.stamps.used_arrival:
             self._report(outcome, channel)
 
-    def _report(self, outcome: Outcome, channel: Channel) -> None:
+    def _report(self, outcome: Outcome, channel: AnyChannel) -> None:
         name, warnings = self.settings.name, self._node.warnings
         if channel.notice:
             warnings.once((self.index, "notice"), f"{name}: {channel.notice}")

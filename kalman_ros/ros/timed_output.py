@@ -14,7 +14,8 @@ _LONGEST_PERIOD = 1e6
 class TimedOutput:
     def __init__(self, clock: NodeClock, estimator: Estimator, output: EstimatePublisher) -> None:
         self._clock, self._estimator, self._output = clock, estimator, output
-        self._timer: Any = None
+        self._timers: dict[bool, Any] = {}
+        """By whether time is simulated. Reused, as the executor may hold events for them."""
         self._pace = 0.0, False
         self._max_coast = 0
         self._published = 0, 0
@@ -27,13 +28,17 @@ class TimedOutput:
         pace = settings.publish_rate, self._clock.simulated
         if pace == self._pace:
             return
-        if self._timer is not None:
-            self._clock.destroy_timer(self._timer)
-        self._pace, self._timer, self.has_stopped = pace, None, False
+        for timer in self._timers.values():
+            timer.cancel()
+        self._pace, self.has_stopped = pace, False
         self.is_on = settings.publish_rate > 0
         if self.is_on:
             period = min(1 / settings.publish_rate, _LONGEST_PERIOD)
-            self._timer = self._clock.timer(period, self._publish)
+            if timer := self._timers.get(self._clock.simulated):
+                timer.timer_period_ns = nanoseconds(period)
+                timer.reset()
+            else:
+                self._timers[self._clock.simulated] = self._clock.timer(period, self._publish)
 
     def forget(self) -> None:
         """After a reset, the next readings may be of an earlier time."""

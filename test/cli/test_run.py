@@ -27,7 +27,7 @@ def table(path="out.csv"):
 
 
 def test_a_row_for_each_reading_in_time_order_and_a_summary(run, tmp_path):
-    rows = "1700000000.1,1\n1700000000.3,5\n1700000000.200000001,3\n1700000000.4,nan\n1700000000.5,99\n"
+    rows = "".join(f"1700000000.{row}\n" for row in ("1,1", "3,5", "200000001,3", "4,nan", "5,99"))
     (tmp_path / "in.csv").write_text("time,data\n" + rows)
     status, said = run(walk(0, 4, gate=0.999), "in.csv", "-o", "out.csv")
     assert status == 0
@@ -84,7 +84,8 @@ def test_a_long_run_shows_progress_and_a_signal_leaves_no_output(programs, tmp_p
 def test_it_needs_no_ros(programs, tmp_path):
     (tmp_path / "in.csv").write_text("time,data\n0,1\n")
     config = write_parameters(tmp_path / "f.yaml", walk())
-    code = "import sys; sys.modules['rclpy'] = None; from kalman_ros.cli.main import main; sys.exit(main())"
+    code = "import sys; sys.modules['rclpy'] = None; import kalman_ros.cli.main as m\n"
+    code += "sys.exit(m.main())"
     assert (
         programs.start(sys.executable, "-c", code, "run", config, "in.csv", "-o", "o.csv").wait()
         == 0

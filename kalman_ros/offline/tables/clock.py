@@ -37,7 +37,21 @@ def build_clock(shape: Shape, place: Place, recipe: Recipe) -> Clock:
             f"the times in '{shape.columns[column]}' are rounded, as in {sample[0]}, so that rows "
             "share them; export them again with all their digits"
         )
-    return lambda row: _count(row[column], unit, mark)
+    return _counter(column, unit, mark)
+
+
+def _counter(column: int, unit: int, mark: str) -> Clock:
+    decimals = len(str(unit)) - 1 if unit in UNITS.values() else -1
+
+    def stamp_of(row: Row) -> int:
+        # Plain digits need only their point moved, which is several times quicker than Decimal.
+        whole, _, rest = row[column].partition(mark or ".")
+        digits = whole + rest.ljust(decimals, "0")
+        if whole and len(rest) <= decimals and len(digits) <= 19 and digits.isdecimal():
+            return _in_range(int(digits))
+        return _count(row[column], unit, mark)
+
+    return stamp_of
 
 
 def runs_backwards(shape: Shape, clock: Clock) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND, Outcome, Reading
+from kalman_ros.messages.layout import picker
 from kalman_ros.messages.reader import Reader
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.offline.tables import cells
@@ -27,6 +28,7 @@ TimedEvent = tuple[int, int, Reading | Outcome]
 class _Source:
     def __init__(self, reader: Reader, columns: list[int]) -> None:
         self.reader, self.columns = reader, columns
+        self.cells = picker(columns)
         layout = reader.layout
         slots = [*layout.fields, *(slot for angle in layout.angles for slot in angle.quaternion)]
         self.value_columns = [columns[slot] for slot in slots]
@@ -146,7 +148,7 @@ class Table:
         for count, (line, row) in enumerate(rows):
             for source in sources:
                 try:
-                    numbers = [quickly(row[column]) for column in source.columns]
+                    numbers = list(map(quickly, source.cells(row)))
                 except ValueError:
                     if not any(row[column].strip() for column in source.value_columns):
                         continue

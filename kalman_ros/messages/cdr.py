@@ -1,0 +1,162 @@
+"""Where some numbers lie in a serialised message, so that it need not be decoded.
+
+rclpy takes several times longer to build a message object than the filter takes for its step.
+A string is given as its bytes, with the closing zero.
+"""
+
+import re
+import struct
+from collections.abc import Sequence
+from typing import Any
+
+from kalman_ros.messages.layout import picker
+from kalman_ros.messages.paths import Path, Step
+from kalman_ros.messages.types import element_type, import_type
+
+_LITTLE_ENDIAN = b"\x00\x01"
+_HEADER = 4
+_CODES = {
+    "double": "d",
+    "float": "f",
+    "boolean": "?",
+    "octet": "c",
+    "int8": "b",
+    "int16": "h",
+    "int32": "i",
+    "int64": "q",
+    "uint8": "B",
+    "uint16": "H",
+    "uint32": "I",
+    "uint64": "Q",
+}
+_MOST_NESTED = 64
+_MOST_SHAPES = 64
+
+
+class _Unsupported(Exception):
+    pass
+
+
+class Packing:
+    """Splits messages of one shape into the wanted numbers and the bytes between them.
+
+    The shape is the length of the whole and of every string and sequence in it.
+    """
+
+    def __init__(self, data: bytes, leaves: list[tuple[int, str]], lengths: list[int]) -> None:
+        cells = sorted({(0, "H"), *leaves, *((offset, "I") for offset in lengths)})
+        layout, places, end = [], {}, 0
+        for offset, code in cells:
+            if offset > end:
+                layout.append(f"{offset - end}s")
+            places[offset] = len(layout)
+            layout.append(code)
+            end = offset + struct.calcsize("<" + code)
+        codec = struct.Struct(f"<{''.join(layout)}{len(data) - end}s")
+        self.split, self._join = codec.unpack, codec.pack
+        self._places = [places[offset] for offset, _ in leaves]
+        self.numbers = picker(self._places)
+        self.shape_of = picker([places[offset] for offset in (0, *lengths)])
+        self.shape = self.shape_of(self.split(data))
+
+    @staticmethod
+    def of(message_class: Any, paths: Sequence[Path], data: bytes) -> "Packing | None":
+        """None where a path has no fixed place, or the message is of a kind left to rclpy."""
+        if not data.startswith(_LITTLE_ENDIAN):
+            return None
+        walk = _Walk(data)
+        try:
+            walk.message(message_class, ())
+            return Packing(data, [walk.find(path) for path in paths], walk.lengths)
+        except (_Unsupported, struct.error):
+            return None
+
+    def join(
+        self, parts: Sequence[Any], numbers: Sequence[float], changed: Sequence[int]
+    ) -> bytes | None:
+        """The message again with some numbers replaced; None if one does not fit its type."""
+        cells, places = list(parts), self._places
+        for slot in changed:
+            cells[places[slot]] = numbers[slot]
+        try:
+            return self._join(*cells)
+        except (struct.error, OverflowError):
+            return None
+
+
+class Packings:
+    """Learns a packing for each length of message, from the first that has it."""
+
+    def __init__(self, message_class: Any, paths: Sequence[Path]) -> None:
+        self._class, self._paths = message_class, paths
+        self._known: dict[int, Packing | None] = {}
+
+    def split(self, data: bytes) -> tuple[Sequence[Any], bytes, Packing, Sequence[Any]] | None:
+        packing = self._known.get(len(data))
+        if packing is None:
+            if len(data) in self._known or len(self._known) >= _MOST_SHAPES:
+                return None
+            packing = self._known[len(data)] = Packing.of(self._class, self._paths, data)
+            if packing is None:
+                return None
+        parts = packing.split(data)
+        if packing.shape_of(parts) != packing.shape:
+            return None
+        return packing.numbers(parts), data, packing, parts
+
+
+class _Walk:
+    def __init__(self, data: bytes) -> None:
+        self._data, self._offset = data, _HEADER
+        self._runs: dict[Path, tuple[int, str, int]] = {}
+        """The offset, format and count of each number, array of numbers or string."""
+        self.lengths: list[int] = []
+        self._certain_until = len(data)
+
+    def find(self, path: Path) -> tuple[int, str]:
+        name, index = path[-1]
+        run = self._runs.get((*path[:-1], Step(name)))
+        if run is None or isinstance(index, str) or not 0 <= (index or 0) < run[2]:
+            raise _Unsupported
+        if run[0] >= self._certain_until or run[1] in "?c":
+            raise _Unsupported
+        return run[0] + (index or 0) * struct.calcsize("<" + run[1]), run[1]
+
+    def message(self, message_class: Any, route: Path) -> None:
+        # An empty message has a hidden byte.
+        for name, declared in (message_class.get_fields_and_field_types() or {"": "uint8"}).items():
+            kind, fixed = element_type(declared), re.search(r"\[(\d+)\]$", declared)
+            is_sequence = declared.startswith("sequence<")
+            count = self._length() if is_sequence else int(fixed[1]) if fixed else 1
+            if kind in _CODES:
+                self._runs[(*route, Step(name))] = (
+                    self._take(_CODES[kind], count),
+                    _CODES[kind],
+                    count,
+                )
+            elif count > _MOST_NESTED or not (kind.startswith("string") or "/" in kind):
+                raise _Unsupported
+            else:
+                for index in range(count):
+                    step = Step(name, index if is_sequence or fixed else None)
+                    if "/" in kind:
+                        self.message(import_type(kind), (*route, step))
+                    else:
+                        text = f"{self._length()}s"
+                        self._runs[(*route, step)] = self._offset, text, 1
+                        self._offset += struct.calcsize(text)
+
+    def _length(self) -> int:
+        self.lengths.append(self._take("I", 1))
+        length: int = struct.unpack_from("<I", self._data, self.lengths[-1])[0]
+        return length
+
+    def _take(self, code: str, count: int) -> int:
+        size = struct.calcsize("<" + code)
+        padding = (_HEADER - self._offset) % size
+        if padding and not count:
+            # Middlewares disagree on whether an empty sequence is aligned.
+            self._certain_until, padding = min(self._certain_until, self._offset), 0
+        start = self._offset + padding
+        self._offset = start + size * count
+        return start
