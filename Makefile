@@ -4,6 +4,7 @@
 #   PYTHON=python3.12     the interpreter
 #   CONSTRAINTS=FILE      hold the libraries to these versions
 #   PYTEST_ARGS=...       such as "test/core -x"
+#   BENCH_ARGS=...        such as "--only steps"
 
 PYTHON ?= python3
 WHEELS ?= $(if $(ROS_DISTRO),,jazzy)
@@ -18,8 +19,9 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check
 EXTRAS_demo := demo
 EXTRAS_test := test,tools
 EXTRAS_dev := dev,tools
+EXTRAS_bench := bench,test,tools
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench clean
 .NOTPARALLEL:
 .DELETE_ON_ERROR:
 
@@ -34,6 +36,9 @@ lint: $(VENV)/with-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+bench: $(VENV)/with-bench
+	$(BIN)/python benchmarks/bench.py $(BENCH_ARGS)
 
 clean:
 	rm -rf .venv demo.png kalman_ros.egg-info

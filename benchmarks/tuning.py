@@ -62,7 +62,7 @@ def main():
         iterations += 1
     theirs = time.process_time() - start
     print(
-        f"pykalman: {iterations} iterations in {theirs:.1f} s; our time over theirs {ours / theirs:.3f}"
+        f"pykalman: {iterations} iterations in {theirs:.1f} s; ours over that {ours / theirs:.3f}"
     )
     likelihoods = [
         f.loglikelihood(readings) for f in (pykalman_filter(fit.changes, readings), peer)
