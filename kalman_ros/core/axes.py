@@ -49,9 +49,16 @@ class Axes(tuple[Axis, ...]):
         order = _ORDERS[len(self[0])]
         return [value for axis in self for value in axis[:order]]
 
-    def variances(self) -> list[float]:
-        places = _VARIANCES[len(self[0])]
-        return [axis[place] for axis in self for place in places]
+    def states_and_variances(self) -> list[float]:
+        width = len(self[0])
+        order, places = _ORDERS[width], _VARIANCES[width]
+        states: list[float] = []
+        variances: list[float] = []
+        for axis in self:
+            states += axis[:order]
+            for place in places:
+                variances.append(axis[place])
+        return states + variances
 
     def covariance_entries(self) -> list[float]:
         rows = _ROWS[len(self[0])]
@@ -102,8 +109,8 @@ def _constant_velocity(
     for (x, v, xx, xv, vv), q, z, r in zip(axes, densities, zs, rs):
         q *= dt
         x += v * dt
-        xx += dt * (2 * xv + dt * (vv + q / 3))
-        xv += dt * (vv + q / 2)
+        xx += dt * (2.0 * xv + dt * (vv + q / 3.0))
+        xv += dt * (vv + q / 2.0)
         vv += q
         if z == z:
             y, s = z - x, xx + r
@@ -128,13 +135,13 @@ def _constant_acceleration(
     ys, ss, nis = [], [], 0.0
     for (x, v, a, xx, xv, xa, vv, va, aa), q, z, r in zip(axes, densities, zs, rs):
         q *= dt
-        x += dt * (v + dt * a / 2)
+        x += dt * (v + dt * a / 2.0)
         v += dt * a
-        xx += dt * (2 * xv + dt * (xa + vv + dt * (va + dt * (aa / 4 + q / 20))))
-        xv += dt * (xa + vv + dt * (1.5 * va + dt * (aa / 2 + q / 8)))
-        xa += dt * (va + dt * (aa / 2 + q / 6))
-        vv += dt * (2 * va + dt * (aa + q / 3))
-        va += dt * (aa + q / 2)
+        xx += dt * (2.0 * xv + dt * (xa + vv + dt * (va + dt * (aa / 4.0 + q / 20.0))))
+        xv += dt * (xa + vv + dt * (1.5 * va + dt * (aa / 2.0 + q / 8.0)))
+        xa += dt * (va + dt * (aa / 2.0 + q / 6.0))
+        vv += dt * (2.0 * va + dt * (aa + q / 3.0))
+        va += dt * (aa + q / 2.0)
         aa += q
         if z == z:
             y, s = z - x, xx + r
@@ -169,11 +176,10 @@ def state_list(state: Estimate) -> list[float]:
     return result
 
 
-def variance_list(state: Estimate) -> list[float]:
-    result: list[float] = (
-        state.variances() if type(state) is Axes else state.covariance.diagonal().tolist()
-    )
-    return result
+def states_and_variances(state: Estimate) -> list[float]:
+    if type(state) is Axes:
+        return state.states_and_variances()
+    return [*state.mean.tolist(), *state.covariance.diagonal().tolist()]
 
 
 def covariance_list(state: Estimate) -> list[float]:

@@ -8,6 +8,11 @@ from numpy.typing import ArrayLike
 
 from kalman_ros.core.arrays import Matrix, Vector, factor, root, symmetric
 
+# The routine behind np.linalg.inv, whose checks of its argument take a fifth of a whole step.
+_invert = getattr(getattr(np.linalg, "_umath_linalg", None), "inv", np.linalg.inv)
+# Likewise a NamedTuple's own constructor, which is written in Python.
+_record = tuple.__new__
+
 STIFF = 1e6
 """A reading this many times more precise than its prediction is fused in square-root form."""
 
@@ -52,7 +57,7 @@ def predict(
         x += _shaped("control_input", control_input, (len(x), len(u))).dot(u)
     elif control is not None:
         raise ValueError("control needs control_input, the matrix B")
-    return Gaussian(x, spread(P, F, _shaped("process_noise", process_noise, square)))
+    return _record(Gaussian, (x, spread(P, F, _shaped("process_noise", process_noise, square))))
 
 
 def update(
@@ -66,27 +71,26 @@ def update(
 
 
 def spread(P: Matrix, F: Matrix, Q: Matrix) -> Matrix:
-    result = F.dot(P).dot(F.T)
-    result += Q
-    return symmetric(result)
+    return symmetric(F.dot(P).dot(F.T) + Q)
 
 
 def correct(state: tuple[Vector, Matrix], y: Vector, H: Matrix, R: Matrix) -> Correction:
     """The update for a given innovation, in Joseph form. Checks nothing."""
     x, P = state
     PHt = P.dot(H.T)
-    S = H.dot(PHt)
-    S += R
-    for s, r in zip(S.diagonal().tolist(), R.diagonal().tolist(), strict=True):
+    S = H.dot(PHt) + R
+    for s, r in zip(S.diagonal().tolist(), R.diagonal().tolist()):  # noqa: B905
         if not r <= s < STIFF * r:
             return _correct_in_roots(Gaussian(x, P), y, H, R)
-    S_inverse = np.linalg.inv(S) if len(y) > 1 else 1.0 / S
+    S_inverse = _invert(S)
+    nis = float(y.dot(S_inverse).dot(y))
+    if not nis >= 0:
+        return _correct_in_roots(Gaussian(x, P), y, H, R)
     K = PHt.dot(S_inverse)
     # (I - K H) P (I - K H)ᵀ + K R Kᵀ, grouped so that no product is larger than it must be.
     AP = P - K.dot(PHt.T)
-    AP += (K.dot(R) - AP.dot(H.T)).dot(K.T)
-    posterior = Gaussian(x + K.dot(y), symmetric(AP))
-    return Correction(posterior, y, S, K, float(y.dot(S_inverse).dot(y)))
+    posterior = x + K.dot(y), symmetric(AP + (K.dot(R) - AP.dot(H.T)).dot(K.T))
+    return _record(Correction, (_record(Gaussian, posterior), y, S, K, nis))
 
 
 def _correct_in_roots(state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:

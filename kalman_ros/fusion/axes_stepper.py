@@ -61,8 +61,8 @@ class AxesStepper(Stepper):
         self._in_order = [axes == list(range(len(self._densities))) for axes in self.axes]
 
     def step(self, before: Moment, reading: Reading) -> Moment | None:
-        last, state, context, votes = before[:4]
-        stamp, source, values, noise = reading[:4]
+        last, state, context, votes, _, _, _, _, _ = before
+        stamp, source, values, noise, _, _, _ = reading
         if (
             type(state) is not Axes
             or type(noise) is not tuple

@@ -16,6 +16,7 @@ from kalman_ros.fusion.timeline import LONGEST_GAP, Held, Timeline
 
 MAX_HISTORY_READINGS = 20_000
 _MOST_FAILURES = 20
+_ACCEPTED = Outcome.ACCEPTED
 
 Listener = Callable[[Moment], None]
 
@@ -49,7 +50,8 @@ class Estimator:
     def add(self, reading: Reading) -> Outcome:
         """A reading answered with LATE or FUTURE may still be fused, if the next ones agree."""
         timeline = self.timeline
-        timeline.hear(reading)
+        if reading.arrival:
+            timeline.hear(reading)
         if not math.isfinite(sum(reading.values)):
             if not self._is_usable(reading):
                 return self.drop(reading.source, Outcome.NOT_FINITE)
@@ -146,14 +148,19 @@ class Estimator:
 
         self._failures = 0
         self.timeline.admit(reading)
-        self._record(moment)
-        recent = self._recent
+        outcome, health = moment.outcome, self.health[reading.source]
+        health.counts[outcome] += 1
+        if degrees := len(moment.innovation_covariance):
+            health.recent_nis.append(moment.nis / degrees if outcome is _ACCEPTED else None)
+        recent, on_final = self._recent, self.on_final
         horizon = self.latest.reading.stamp - self.system.history
         while recent[0].reading.stamp < horizon or len(recent) > MAX_HISTORY_READINGS:
-            self._finalise_oldest()
+            self._base = recent.popleft()
+            if on_final:
+                on_final(self._base)
         if self.on_fused:
             self.on_fused(moment)
-        return moment.outcome
+        return outcome
 
     def _fail(self, reading: Reading) -> Outcome:
         """When no step succeeds any more, it is the state that is beyond repair."""
@@ -183,19 +190,9 @@ class Estimator:
         self.latest = recent[-1]
         return moment
 
-    def _record(self, moment: Moment) -> None:
-        health = self.health[moment.reading.source]
-        health.counts[moment.outcome] += 1
-        if moment.innovation:
-            accepted = moment.outcome is Outcome.ACCEPTED
-            degrees = len(moment.innovation_covariance)
-            health.recent_nis.append(moment.nis / degrees if accepted else None)
-
-    def _finalise_oldest(self) -> None:
-        self._base = self._recent.popleft()
-        if self.on_final:
-            self.on_final(self._base)
-
     def _finalise_all(self) -> None:
-        while self._recent:
-            self._finalise_oldest()
+        if self.on_final:
+            for moment in self._recent:
+                self.on_final(moment)
+        self._base = self.latest
+        self._recent.clear()

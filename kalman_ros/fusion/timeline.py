@@ -67,10 +67,9 @@ class Timeline:
 
     def hear(self, reading: Reading) -> None:
         track, arrival = self.tracks[reading.source], reading.arrival
-        if arrival:
-            track.period = arrival - track.arrival if track.arrival else 0
-            track.arrival = arrival
-            track.delay = arrival - reading.stamp
+        track.period = arrival - track.arrival if track.arrival else 0
+        track.arrival = arrival
+        track.delay = arrival - reading.stamp
 
     def objection(self, reading: Reading) -> Outcome | None:
         """Why a reading is off the timeline, or None if it is on it."""

@@ -85,24 +85,24 @@ class Packing:
 
 
 class Packings:
-    """Learns a packing for each length of message, from the first that has it."""
+    """Learns a packing for each shape of message that comes, up to a limit."""
 
     def __init__(self, message_class: Any, paths: Sequence[Path]) -> None:
         self._class, self._paths = message_class, paths
-        self._known: dict[int, Packing | None] = {}
+        self._by_length: dict[int, list[Packing]] = {}
+        self._tries = 0
 
     def split(self, data: bytes) -> tuple[Sequence[Any], bytes, Packing, Sequence[Any]] | None:
-        packing = self._known.get(len(data))
-        if packing is None:
-            if len(data) in self._known or len(self._known) >= _MOST_SHAPES:
-                return None
-            packing = self._known[len(data)] = Packing.of(self._class, self._paths, data)
-            if packing is None:
-                return None
-        parts = packing.split(data)
-        if packing.shape_of(parts) != packing.shape:
+        for packing in self._by_length.get(len(data), ()):
+            parts = packing.split(data)
+            if packing.shape_of(parts) == packing.shape:
+                return packing.numbers(parts), data, packing, parts
+        self._tries += 1
+        learnt = Packing.of(self._class, self._paths, data) if self._tries <= _MOST_SHAPES else None
+        if learnt is None:
             return None
-        return packing.numbers(parts), data, packing, parts
+        self._by_length.setdefault(len(data), []).append(learnt)
+        return self.split(data)
 
 
 class _Walk:

@@ -33,6 +33,7 @@ class Reader:
         self._values = picker(layout.fields)
         self._variances = picker(list(layout.variances.values()))
         self._stated = picker([*layout.variances.values(), *(s for _, s in layout.absence_marks)])
+        self._has_marks = bool(layout.variances or layout.absence_marks)
         self._covariances = picker(list(layout.covariances.values()))
         self.follow(recipe)
 
@@ -66,7 +67,8 @@ class Reader:
     ) -> Reading | Outcome:
         if self._is_plain:
             # Most messages have nothing wrong with them, and that can be seen in a few sums.
-            values, stated = [*self._values(numbers)], self._stated(numbers)
+            values = [*self._values(numbers)]
+            stated = self._stated(numbers) if self._has_marks else ()
             is_stated = any(stated)
             if sum(map(abs, values)) < _LARGEST_VALUE and (
                 not is_stated
@@ -76,7 +78,8 @@ class Reader:
                 if noise is None and is_stated and not any(self._covariances(numbers)):
                     noise = self._variances(numbers)
                 if noise is not None:
-                    return Reading(stamp, self.recipe.source, values, noise, arrival, None, message)
+                    fields = stamp, self.recipe.source, values, noise, arrival, None, message
+                    return tuple.__new__(Reading, fields)
         return self._sort_out(stamp, numbers, arrival, message)
 
     def _sort_out(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from kalman_ros.core.axes import Axes, covariance_list, state_list, variance_list
+from kalman_ros.core.axes import Axes, covariance_list, state_list, states_and_variances
 from kalman_ros.fusion.axes_stepper import AxesStepper, stepper_for
 from kalman_ros.fusion.records import BLANK, Reading, as_matrix
 from kalman_ros.fusion.stepper import Stepper
@@ -21,7 +21,7 @@ def assert_same(fast, general):
     assert_allclose(fast.mean / deviations, general.mean / deviations, rtol=1e-9, atol=1e-7)
     assert_allclose(fast.covariance / scale, general.covariance / scale, atol=1e-7)
     assert state_list(fast) == fast.mean.tolist()
-    assert variance_list(fast) == fast.covariance.diagonal().tolist()
+    assert states_and_variances(fast) == [*fast.mean, *fast.covariance.diagonal()]
     assert covariance_list(fast) == fast.covariance.ravel().tolist()
 
 
