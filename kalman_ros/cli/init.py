@@ -80,15 +80,15 @@ def _initialise(arguments: argparse.Namespace) -> None:
     source = _source(arguments, warn)
     guess = first.first_guess(source, arguments.field, warn)
     with shown_progress("Fitting") as progress:
-        fits = first.fit_models(source, guess, progress, warn)
-    choice = first.preferred({model: fit.score for model, fit in fits.items()})
+        fits, best = first.fit_models(source, guess, progress, warn)
+    choice = best.configuration.settings.model.type
     heading = [f"Fitted by kalman init to {source.name}."]
     if arguments.rate:
         heading.append(f"Give kalman run and kalman tune --rate {arguments.rate:.12g} as well.")
     with atomic(output) as file:
-        file.write(first.file_text(fits[choice].configuration.values, heading))
+        file.write(first.file_text(best.configuration.values, heading))
     lines = [*first.comparison(fits, choice), ""]
-    lines += [f"{choice}, from a rough guess to the fit:", *describe(fits[choice]), ""]
+    lines += [f"{choice}, from a rough guess to the fit:", *describe(best), ""]
     lines += [f"Wrote {output}. Try it:", *_commands(arguments)]
     print("\n".join(lines), file=sys.stdout if output.is_file() else sys.stderr)
 

@@ -1,5 +1,6 @@
 """Array types, and the few matrix operations that must hold at any scale."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Sequence
@@ -55,6 +56,11 @@ def factor(covariance: Matrix) -> tuple[Matrix, Vector]:
     """
     rest = np.array(covariance, dtype=float)
     floors = _ROUNDING * np.maximum(rest.diagonal(), 0.0)
+    with contextlib.suppress(np.linalg.LinAlgError):
+        cholesky = np.linalg.cholesky(rest)
+        roots = cholesky.diagonal()
+        if (roots * roots > floors).all():
+            return cholesky / roots, roots * roots
     lower, pivots = np.eye(len(rest)), np.zeros(len(rest))
     for j in range(len(rest)):
         pivots[j] = max(rest[j, j], floors[j])

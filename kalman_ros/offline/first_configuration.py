@@ -25,6 +25,7 @@ SENSOR = "sensors.raw."
 _GATE = 0.999
 _WORTHWHILE_GAIN = 3.0
 _FEW_FIELDS = 12
+_PIECES, _PIECE = 4, 600
 _FEWEST_READINGS = 10
 _NOT_TEXT = re.compile(r"y|n|yes|no|on|off|true|false|null|nan|inf|infinity", re.IGNORECASE)
 
@@ -128,8 +129,8 @@ def _step_variance(values: Matrix) -> float:
 
 def fit_models(
     source: Source, guess: Mapping[str, object], progress: Progress, warn: Warn
-) -> dict[str, "Fit"]:
-    """A fit of each kinematic model, the simplest first."""
+) -> tuple[dict[str, "Fit"], "Fit"]:
+    """Fits that compare the kinematic models, and that of the preferred one to all readings."""
     from kalman_ros.offline.tuning import fit_noise
 
     events = list(source.read(configure(guess), warn))
@@ -140,21 +141,34 @@ def fit_models(
             "such as arrival"
         )
     interval = float(np.median(np.diff(stamps))) / SECOND
+    sample = _pieces(events)
+    jobs = len(KINEMATIC) + (sample is not events)
+
+    def fit(order: int, part: list[Event], done: int) -> "Fit":
+        density = 0.01 * np.array(guess[SENSOR + "noise"]) / interval ** (2 * order + 1)
+        model = {"model.type": KINEMATIC[order], "model.process_noise": density.tolist()}
+        start = configure({**guess, **model})
+        return fit_noise(start, part, progress=lambda share: progress((done + share) / jobs))
+
     fits: dict[str, Fit] = {}
     for order, model in enumerate(KINEMATIC):
-        density = 0.01 * np.array(guess[SENSOR + "noise"]) / interval ** (2 * order + 1)
-        start = configure({**guess, "model.type": model, "model.process_noise": density.tolist()})
-
-        def advance(share: float, done: int = order) -> None:
-            progress((done + share) / len(KINEMATIC))
-
         try:
-            fits[model] = fit_noise(start, events, progress=advance)
+            fits[model] = fit(order, sample, order)
         except InputError as error:
             if not fits:
                 raise
             warn(f"{model} is not compared: {error}")
-    return fits
+    choice = preferred({model: own.score for model, own in fits.items()})
+    best = fits[choice] if sample is events else fit(KINEMATIC.index(choice), events, jobs - 1)
+    return fits, best
+
+
+def _pieces(events: list[Event]) -> list[Event]:
+    """Of a long recording, enough to tell the models apart."""
+    if len(events) <= 2 * _PIECES * _PIECE:
+        return events
+    starts = np.linspace(0, len(events) - _PIECE, _PIECES).astype(int)
+    return [event for start in starts for event in events[start : start + _PIECE]]
 
 
 def preferred(scores: Mapping[str, float]) -> str:

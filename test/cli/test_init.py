@@ -33,7 +33,7 @@ def init(programs, tmp_path):
     """Run the command, and return it with the model and the sensor that it wrote."""
 
     def run(*arguments):
-        program = programs.cli("init", *arguments, "-o", "first.yaml")
+        program = programs.cli("init", *arguments, "-o", "first.yaml", time_limit=280)
         assert program.wait() == 0, program
         tree = yaml.safe_load((tmp_path / "first.yaml").read_text())["/**"]["ros__parameters"]
         return program, tree["model"], tree["sensors"]["raw"]

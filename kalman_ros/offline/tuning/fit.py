@@ -16,7 +16,7 @@ from kalman_ros.offline.recording import Event
 from kalman_ros.offline.replay import replay
 from kalman_ros.offline.tuning import search
 from kalman_ros.offline.tuning.innovations import Innovations, Stretch, run_pass
-from kalman_ros.offline.tuning.likelihood import Likelihood, deviations
+from kalman_ros.offline.tuning.likelihood import Likelihood, Point, deviations
 from kalman_ros.offline.tuning.samples import accepted, samples
 from kalman_ros.offline.tuning.unknowns import Unknown, Unknowns
 from kalman_ros.offline.whiteness import whiteness
@@ -27,7 +27,7 @@ _VAGUE = 1.5
 _SHARP = 0.4
 _EDGE = 1.92
 """The loss of log-likelihood at the ends of a 95 % interval."""
-_MOST_ROUNDS = 4
+_FIRST_ROUNDS, _LATER_ROUNDS = 5, 2
 _EXPECTED_PASSES = 14
 
 
@@ -123,7 +123,9 @@ class _Fitter:
             self._unknowns, self._logarithms, self._active, stages[0], self._survey, self._on_pass
         )
         for stretches in stages:
-            kept = self._settle(stretches)
+            kept = self._settle(
+                stretches, _FIRST_ROUNDS if stretches is stages[0] else _LATER_ROUNDS
+            )
         return self._result(kept)
 
     def _hold(self, index: int, remark: str) -> None:
@@ -149,9 +151,9 @@ class _Fitter:
             elif not survey.roughness(unknown.source, unknown.row):
                 self._hold(index, "its readings never change")
 
-    def _settle(self, stretches: Sequence[Stretch]) -> Sequence[Stretch]:
+    def _settle(self, stretches: Sequence[Stretch], rounds: int) -> Sequence[Stretch]:
         """Sort out outliers and fit to the rest, in turn, until the fit no longer moves."""
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(rounds):
             kept = stretches
             if self._is_gated:
                 kept = accepted(self._unknowns.system_at(self._logarithms, gated=True), stretches)
@@ -159,18 +161,24 @@ class _Fitter:
             likelihood = Likelihood(self._unknowns, kept, self._on_pass)
             start = self._logarithms
             self._logarithms, point = likelihood.maximise(start, self._active)
-            errors = deviations(point)
             moves = np.abs(self._logarithms - start)[self._active]
-            improved = False
-            for place, index in enumerate(self._active):
-                if self._may_be_zero(index, point.information[place, place], likelihood):
-                    improved |= self._climb_off_the_plateau(index, likelihood)
-                else:
-                    self._findings[index] = self._with_interval(index, errors[place])
             # A gate that is off by a little sorts out the same readings.
-            if not improved and not (self._is_gated and (moves > np.maximum(0.2, errors)).any()):
+            if not (self._is_gated and (moves > np.maximum(0.2, deviations(point))).any()):
                 break
+        if self._judge(point, likelihood):
+            self._logarithms, point = likelihood.maximise(self._logarithms, self._active)
+            self._judge(point, likelihood)
         return kept
+
+    def _judge(self, point: Point, likelihood: Likelihood) -> bool:
+        """Note what the data says of each unknown. True if one was stuck below a better value."""
+        errors, improved = deviations(point), False
+        for place, index in enumerate(self._active):
+            if self._may_be_zero(index, point.information[place, place], likelihood):
+                improved |= self._climb_off_the_plateau(index, likelihood)
+            else:
+                self._findings[index] = self._with_interval(index, errors[place])
+        return improved
 
     def _may_be_zero(self, index: int, information: float, likelihood: Likelihood) -> bool:
         """An interval about a logarithm never reaches 0, so a wide one has to be asked."""

@@ -18,8 +18,10 @@ from kalman_ros.offline.tuning.innovations import Innovations, Stretch, run_pass
 from kalman_ros.offline.tuning.unknowns import Unknowns, tuning_gate
 
 _NUDGE = 1e-4
-_MOST_STEPS = 60
-_TOLERANCE_PER_READING = 2e-8
+_MOST_STEPS = 25
+_TOLERANCE = 0.02
+"""For each unknown, a gain of log-likelihood that is far inside its interval. Short recordings
+are fitted more closely, since their passes cost little."""
 
 
 class Point(NamedTuple):
@@ -47,6 +49,7 @@ class Likelihood:
         self, unknowns: Unknowns, stretches: Sequence[Stretch], on_pass: Callable[[int], None]
     ) -> None:
         self._unknowns, self._stretches, self._on_pass = unknowns, stretches, on_pass
+        self._costs: dict[bytes, float] = {}
         self._size = sum(map(len, stretches))
         system = unknowns.system_at(unknowns.start())
         self._truncations = {
@@ -80,7 +83,10 @@ class Likelihood:
         ]
 
     def cost(self, logarithms: Vector) -> float:
-        return _cost(self._channels(logarithms))
+        key = logarithms.tobytes()
+        if key not in self._costs:
+            self._costs[key] = _cost(self._channels(logarithms))
+        return self._costs[key]
 
     def point(self, logarithms: Vector, active: Sequence[int]) -> Point:
         """With derivatives for the active unknowns."""
@@ -100,12 +106,14 @@ class Likelihood:
                 slope, curvature = _derivatives(channel, others)
                 gradient[places] += slope
                 information[np.ix_(places, places)] += curvature
-        return Point(_cost(base), gradient, information)
+        cost = self._costs[logarithms.tobytes()] = _cost(base)
+        return Point(cost, gradient, information)
 
     def maximise(self, logarithms: Vector, active: Sequence[int]) -> tuple[Vector, Point]:
         """Moves only the active unknowns."""
         points: dict[tuple[float, ...], Point] = {}
         chosen = list(active)
+        tolerance = _TOLERANCE * len(chosen) * min(1, (self._size / 2000) ** 4)
 
         def placed(x: Sequence[float]) -> Vector:
             result = logarithms.copy()
@@ -117,7 +125,6 @@ class Likelihood:
             if key not in points:
                 least = min((point.cost for point in points.values()), default=np.inf)
                 point = points[key] = self.point(placed(key), chosen)
-                tolerance = _TOLERANCE_PER_READING * self._size
                 is_flat = point.cost < least + tolerance and _promised_gain(point) < tolerance
                 if is_flat or abs(least - point.cost) < tolerance:
                     raise _Converged
