@@ -19,7 +19,6 @@ def pins(name):
 DEMO = ["matplotlib", "tqdm"]
 TEST = [
     "filterpy",
-    "hypothesis",
     "psutil",
     "pytest>=7",
     "pytest-timeout",

@@ -16,7 +16,7 @@ _MAX_DEPTH = 20
 _MAX_NODES = 200_000
 _PARAMETERS = "ros__parameters"
 _GROUPS = ("model", "sensors", "controls", "outputs")
-_MARKS = (
+BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -37,7 +37,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: over the limit of {MAX_BYTES:,} bytes for a parameter file")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    encoding = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:

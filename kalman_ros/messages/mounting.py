@@ -79,6 +79,8 @@ class MountedSensor:
         self._terms = [[(k, w) for k, w in enumerate(row) if w] for row in matrix.tolist()]
         self._is_selection = all(len(terms) == 1 for terms in self._terms)
         self._pose_rows = [(row, state) for row, state in enumerate(states) if state <= YAW]
+        yaw = COMPONENTS[YAW]
+        self._yaw_column = components.index(yaw) if yaw in components else None
         self._unturn, self._mount_yaw = inverse(mount.rotation), euler_angles(mount.rotation)[2]
         self.restart()
 
@@ -117,6 +119,7 @@ class MountedSensor:
     def restart(self) -> None:
         self._origin: tuple[complex, float] | None = None
         self._previous: tuple[int, complex, float] | None = None
+        self._was_behind = False
 
     def convert(
         self, raw: Reading, attitude: Sequence[float] | None = None, altitude: float = math.nan
@@ -126,6 +129,8 @@ class MountedSensor:
         `attitude` is the message's quaternion, if it has a valid one. An empty noise stays empty.
         """
         raws, noise, matrix = list(raw.values), raw.noise, self.matrix
+        if self._yaw_column is not None and math.isnan(raws[self._yaw_column]):
+            attitude = None
         if self._geodetic:
             raws, noise = self._in_metres(raws, noise, altitude)
         values = [sum([raws[k] * weight for k, weight in terms]) for terms in self._terms]
@@ -177,19 +182,19 @@ class MountedSensor:
     ) -> tuple[Matrix, Matrix]:
         """Sets the rows of x, y and yaw. Gives the derivative, and what turns the noise."""
         mounting, components = self._mounting, self.components
-        has_yaw = COMPONENTS[YAW] in components
         yaw = math.nan
         if attitude is not None:
             yaw = euler_angles(product(attitude, self._unturn))[2]
-        elif has_yaw:
-            yaw = wrap(raws[components.index(COMPONENTS[YAW])] - self._mount_yaw)
+        elif self._yaw_column is not None:
+            yaw = wrap(raws[self._yaw_column] - self._mount_yaw)
         has_position = X in components and Y in components
         position = complex(*(raws[components.index(k)] for k in (X, Y))) if has_position else 0j
         turn, rate = 1 + 0j, 1.0
         if mounting.differential:
             position, yaw, turn, rate = self._difference(stamp, position, yaw)
         elif mounting.relative:
-            position, yaw, turn = self._from_origin(position, yaw, attitude is None and not has_yaw)
+            is_point = attitude is None and self._yaw_column is None
+            position, yaw, turn = self._from_origin(position, yaw, is_point)
         elif not has_position:
             position = complex(
                 *(raws[components.index(k)] if k in components else 0 for k in (X, Y))
@@ -225,9 +230,12 @@ class MountedSensor:
     ) -> tuple[complex, float, complex, float]:
         """The steady velocities that lead from the last pose to this one, along an arc."""
         previous, is_valid = self._previous, cmath.isfinite(position + yaw)
-        if is_valid:
+        is_behind = previous is not None and stamp <= previous[0]
+        # One stamp in the past is a wild one; two in a row show that the last was, or a jump.
+        if is_valid and (self._was_behind or not is_behind):
             self._previous = stamp, position, yaw
-        if previous is None or stamp <= previous[0] or not is_valid:
+        self._was_behind = is_behind and not self._was_behind
+        if previous is None or is_behind or not is_valid:
             return complex(math.nan, math.nan), math.nan, 1, 1.0
         dt, half = (stamp - previous[0]) / SECOND, wrap(yaw - previous[2]) / 2
         turn = cmath.rect(half / math.sin(half) if half else 1, -(previous[2] + half))

@@ -179,3 +179,19 @@ def test_states_that_a_type_lacks_are_refused_with_what_it_offers():
         channel(
             sensor.Imu, states="yaw_rate", fields="angular_velocity.z", mount=[0, 0, 0, 1.57, 0, 0]
         )
+
+
+def test_a_wild_stamp_gives_no_velocity_and_spoils_none():
+    wheels, _ = channel(nav.Odometry, states="x", differential=True)
+    stamps = [100, 101, 2, 103, 9000, 105, 106, 107]
+    readings = [wheels.read(odometry(stamp, k, 0, 0), 1) for k, stamp in enumerate(stamps)]
+    speeds = {r.stamp // 10**9: r.values[0] for r in readings if not isinstance(r, Outcome)}
+    del speeds[9000]  # the estimator drops it for its stamp
+    assert speeds == {101: 1, 103: 1, 107: 1}
+
+
+def test_an_absent_attitude_does_not_become_the_origin():
+    imu, _ = channel(sensor.Imu, states=["yaw", "yaw_rate"], relative=True, noise=1)
+    assert math.isnan(imu.read(sensor.Imu(orientation_covariance=[-1.0] + [0.0] * 8), 1).values[0])
+    message = imu_message([0, 0, 0], [0, 0, 2.0], [0, 0, 0], np.zeros(3), np.eye(3))
+    assert imu.read(message, 1).values[0] == pytest.approx(0)

@@ -8,18 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from kalman_ros.config.files import BYTE_ORDER_MARKS
 from kalman_ros.errors import InputError
 from kalman_ros.offline.tables import cells, dates
 
 _SAMPLE_BYTES = 1 << 20
 _SAMPLE_LINES = 400
 _SEPARATORS = "\t;|, "
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _UNIT = re.compile(r"[mnuµμ]?s|sec|seconds|[cmk]?m|kg|rad|deg|°C?|(?:m|rad|deg)/s.*|-")
 COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?,;\t\n])|//|% |@ )")
 """A spreadsheet's #N/A or #REF! is a cell."""
@@ -80,7 +75,7 @@ def sniff(path: Path) -> Shape:
 
 
 def _encoding(head: bytes) -> str:
-    for mark, name in _MARKS:
+    for mark, name in BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return name
     start = head[:200]
