@@ -52,8 +52,9 @@ def run(arguments: argparse.Namespace) -> int:
         if track and arguments.smooth:
             with shown_progress("Smoothing") as progress:
                 track.smooth(progress)
-        for row in track.reading_rows() if track else ():
-            writer.add_row(*row)
+        if track:
+            writer.write(track.reading_rows())
+        writer.flush()
         if track and arguments.report:
             title = ", ".join(path.name for path in inputs.paths)
             page = render(configuration, track, estimator.health, title, warnings)

@@ -82,6 +82,24 @@ class Reader:
                     return tuple.__new__(Reading, fields)
         return self._sort_out(stamp, numbers, arrival, message)
 
+    def convert_columns(
+        self, stamps: Sequence[int], columns: Sequence[Sequence[float]]
+    ) -> list[Reading | Outcome]:
+        """Many messages at once, with a column for each of the layout's numbers."""
+        recipe, fields = self.recipe, self._values(columns)
+        if (
+            not self._is_plain
+            or self._has_marks
+            or recipe.noise is None
+            or not sum(sum(map(abs, column)) for column in fields) < _LARGEST_VALUE
+        ):
+            return list(map(self.convert_at, stamps, zip(*columns, strict=True)))
+        source, noise, new = recipe.source, recipe.noise, tuple.__new__
+        return [
+            new(Reading, (stamp, source, [*values], noise, 0, None, None))
+            for stamp, values in zip(stamps, zip(*fields, strict=True), strict=True)
+        ]
+
     def _sort_out(
         self, stamp: int, numbers: Sequence[float], arrival: int, message: Any
     ) -> Reading | Outcome:

@@ -201,3 +201,20 @@ def test_a_lone_column_with_decimal_commas_is_not_split_in_silence(write):
     warnings = []
     read(write("1,5\n-2,25\n3,125\n"), "0", rate=2, warn=warnings.append)
     assert "if it marks decimals" in warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_clean_blocks_give_what_reading_row_by_row_gives(write, monkeypatch, seed):
+    import random
+
+    from kalman_ros.offline.tables import table
+
+    chance = random.Random(seed)
+    values = [chance.choices([chance.random(), "nan", ""], [94, 3, 3])[0] for _ in range(200)]
+    rows = [f"{(k - (chance.random() < 0.03)) / 8},{value}\n" for k, value in enumerate(values)]
+    path, settings = write("time,x\n" + "".join(rows)), [recipe("x", time_offset=7)]
+    monkeypatch.setattr(table, "_BLOCK", 5)
+    in_blocks = list(events(path, settings))
+    monkeypatch.setattr(table, "_clean_block", lambda *_: None)
+    assert in_blocks == list(events(path, settings))
+    assert len(in_blocks) > 180

@@ -2,7 +2,9 @@
 
 import contextlib
 import csv
+import itertools
 import math
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -20,9 +22,11 @@ from kalman_ros.offline.tables.time_columns import Place, TimeColumns
 
 _BACKWARDS = "the time runs backwards; sort the rows with the oldest first"
 _MOST_STEPS_BACK = 20
+_BLOCK = 500
 
 TimedEvent = tuple[int, int, Reading | Outcome]
 """The row's stamp, the source and the result."""
+Block = list[tuple[int, Row]]
 
 
 class _Source:
@@ -38,6 +42,27 @@ class _Source:
         """For a header stamp that was never filled in."""
         self.latest = -(2**63)
         self.steps_back = 0
+
+
+def _clean_block(
+    source: _Source, block: Block, number: Callable[[str], float]
+) -> list[TimedEvent] | None:
+    """Column by column, which is quicker. None unless every cell is a number and time rises."""
+    if source.clock is None:
+        return None
+    rows = [row for _, row in block]
+    try:
+        stamps = list(map(source.clock, rows))
+        columns = [list(map(number, map(operator.itemgetter(k), rows))) for k in source.columns]
+    except ValueError:
+        return None
+    if 0 in stamps or not all(map(operator.lt, [source.latest, *stamps], stamps)):
+        return None
+    source.latest, source.steps_back = stamps[-1], 0
+    recipe = source.reader.recipe
+    shifted = [stamp + recipe.time_offset for stamp in stamps]
+    readings = source.reader.convert_columns(shifted, columns)
+    return list(zip(stamps, itertools.repeat(recipe.source), readings))
 
 
 class Table:
@@ -142,10 +167,23 @@ class Table:
     def _read(
         self, sources: list[_Source], rate: float, progress: Callable[[float], None]
     ) -> Iterator[TimedEvent]:
-        shape = self._shape
-        quickly = cells.with_decimal_comma if shape.decimal_mark == "," else float
-        rows = Rows(self.path, shape, self._warn_once).read(progress)
-        for count, (line, row) in enumerate(rows):
+        quickly = cells.with_decimal_comma if self._shape.decimal_mark == "," else float
+        rows = Rows(self.path, self._shape, self._warn_once).read(progress)
+        first = 0
+        while block := list(itertools.islice(rows, _BLOCK)):
+            events = len(sources) == 1 and _clean_block(sources[0], block, quickly)
+            yield from events or list(self._row_by_row(sources, rate, block, first, quickly))
+            first += len(block)
+
+    def _row_by_row(
+        self,
+        sources: list[_Source],
+        rate: float,
+        block: Block,
+        first: int,
+        quickly: Callable[[str], float],
+    ) -> Iterator[TimedEvent]:
+        for count, (line, row) in enumerate(block, first):
             for source in sources:
                 try:
                     numbers = list(map(quickly, source.cells(row)))
