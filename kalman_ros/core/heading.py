@@ -63,4 +63,9 @@ def align_heading(state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correctio
     new_arm = base_arm * rotation - complex(*K.dot(_pair(arm * rotation)))
     C[:2] += np.outer(_pair(1j * new_arm), C[_YAW])
     gain = np.vstack([K, np.zeros((len(x) - 2, 2))])
-    return Correction(Gaussian(mean, symmetric(C.dot(C.T))), residual, S, gain, max(nis, 0.0))
+    # Reported so that it gives the right likelihood: S with the swing, and y as long as the NIS.
+    nis = max(nis, 0.0)
+    S = S + variance * np.outer(_pair(1j * arm), _pair(1j * arm))
+    linear_nis = float(y.dot(np.linalg.solve(S, y)))
+    y = y * math.sqrt(nis / linear_nis) if linear_nis > 0 else y
+    return Correction(Gaussian(mean, symmetric(C.dot(C.T))), y, S, gain, nis)

@@ -113,3 +113,21 @@ def test_an_unknown_heading_is_the_least_squares_fit_of_the_track_to_the_fixes()
     assert kalman.P[2, 2] == pytest.approx(1 / abs(pull), rel=1e-2)
     end = fixes.mean() + (track[-1] - track.mean()) * pull / abs(pull)
     assert kalman.x[:2] == pytest.approx([end.real, end.imag], abs=2e-2)
+
+
+@pytest.mark.parametrize("bearing", [0.2, 2.0])
+def test_the_likelihood_of_a_fix_is_averaged_over_the_unknown_heading(bearing):
+    from scipy.stats import multivariate_normal, vonmises
+
+    from kalman_ros.core.heading import align_heading
+    from kalman_ros.core.kalman import Gaussian
+
+    # The robot has driven 6 m from a pivot that is known exactly.
+    swing, fix = np.array([0, 6, 1.0]), 6.5 * np.exp(1j * bearing)
+    state = Gaussian(np.array([6, 0, 0.0]), 0.25 * np.outer(swing, swing))
+    found = align_heading(state, np.array([fix.real - 6, fix.imag]), np.eye(2, 3), np.eye(2))
+    headings = np.linspace(-np.pi, np.pi, 2000, endpoint=False)
+    misses = fix - 6 * np.exp(1j * headings)
+    densities = multivariate_normal(cov=np.eye(2)).pdf(np.column_stack([misses.real, misses.imag]))
+    exact = np.log(2 * np.pi * np.mean(densities * vonmises(4).pdf(headings)))
+    assert found.log_likelihood == pytest.approx(exact, abs=0.15)
