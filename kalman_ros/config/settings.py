@@ -333,8 +333,8 @@ class GeneralSettings:
     max_coast: float = parameter(
         0.0,
         v.between(0, _YEARS),
-        "With no reading for this many seconds, timed output stops. 0: three intervals of the "
-        "slowest sensor, and at least 2 s.",
+        "With no reading used for this many seconds, timed output stops. 0: three intervals of "
+        "the slowest sensor, and at least 2 s.",
         Live.YES,
     )
     frames__world: str = parameter(

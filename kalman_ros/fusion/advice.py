@@ -3,7 +3,8 @@
 from kalman_ros.fusion.records import Outcome
 
 _ADVICE = {
-    Outcome.OUTLIER: "it failed the outlier test; if that is common, raise {0}noise or {0}gate",
+    Outcome.OUTLIER: "it failed the outlier test; if that is common, raise {0}noise or "
+    "model.process_noise, or fit both with kalman tune",
     Outcome.LATE: "its stamp is older than the history; raise history, or set {0}time_offset",
     Outcome.FUTURE: "its stamp is far ahead; if that lasts, set {0}time_offset",
     Outcome.NOT_FINITE: "its values are NaN or infinite",

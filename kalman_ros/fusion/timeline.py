@@ -25,8 +25,6 @@ class Track:
     stamp: int | None = None
     """Of its latest reading on the timeline."""
     interval: int = 0
-    admitted_at: int = 0
-    """When that reading arrived."""
     arrival: int = 0
     period: int = 0
     """Between its last two arrivals."""
@@ -93,7 +91,6 @@ class Timeline:
             track.stamp = stamp
         elif stamp > track.stamp:
             track.interval, track.stamp = stamp - track.stamp, stamp
-        track.admitted_at = reading.arrival
         track.strays = track.punctual_strays = 0
         if self.newest is None or stamp >= self.newest:
             self.newest, self._arrival = stamp, reading.arrival

@@ -15,7 +15,7 @@ from kalman_ros.config.table import Values
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.fusion.overrides import checked_override
-from kalman_ros.fusion.records import SECOND, Moment
+from kalman_ros.fusion.records import SECOND, Moment, Outcome
 from kalman_ros.ros.clock import NodeClock
 from kalman_ros.ros.diagnostics import Diagnostics
 from kalman_ros.ros.estimates import EstimatePublisher
@@ -72,6 +72,8 @@ class FilterNode(Node):  # type: ignore[misc]
         if source.sensor is None:
             return
         source.answer(moment)
+        if moment.outcome is not Outcome.OUTLIER:
+            self.timed_output.fed_at = moment.reading.arrival
         latest = self.estimator.latest
         if not self.timed_output.is_on and latest.state is not None:
             self._estimates.publish(latest.reading.stamp, latest.state)

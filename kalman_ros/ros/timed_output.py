@@ -20,6 +20,8 @@ class TimedOutput:
         self._max_coast = 0
         self._published = 0, 0
         self.is_on = False
+        self.fed_at = 0
+        """When the last reading that was used arrived. Outliers do not keep the output going."""
         self.has_stopped = False
         """Because no reading came for `max_coast`."""
 
@@ -64,4 +66,4 @@ class TimedOutput:
         tracks = estimator.timeline.tracks[len(estimator.system.controls) :]
         limit = self._max_coast or max(2 * SECOND, *(3 * track.interval for track in tracks))
         # After the node's clock has gone back, the estimate is of another time.
-        return not any(-SECOND < now - track.admitted_at <= limit for track in tracks)
+        return not -SECOND < now - self.fed_at <= limit

@@ -18,6 +18,7 @@ _TOLERATED_OUTLIERS = 0.02
 _TOLERATED_LOSS = 0.2
 _TELLING_REJECTIONS = 0.15
 _RARE = 0.0005
+_LEADING_GAIN = 0.7
 
 
 class Finding(NamedTuple):
@@ -73,8 +74,9 @@ def judge(sensor: Sensor, readings: SensorTrack | None, health: Health) -> Verdi
     # A rejected reading corrects nothing, so even in a sound filter the next miss resembles it.
     white = whiteness(normalised[compared][ordinary & ~readings.outliers[compared]])
     spikes, rejected = count - int(ordinary.sum()), int(readings.outliers.sum())
+    gain = float(np.nanmedian(readings.gains))
     findings = [
-        *_noise(sensor, ratio, total, white, rejected / count),
+        *_noise(sensor, ratio, total, white, rejected / count, gain),
         *_correlation(sensor, white),
         *_outliers(sensor, count, spikes, rejected),
         *_losses(health),
@@ -93,7 +95,7 @@ def _lags_behind(white: Whiteness) -> bool:
 
 
 def _noise(
-    sensor: Sensor, ratio: float, degrees: float, white: Whiteness, rejected: float
+    sensor: Sensor, ratio: float, degrees: float, white: Whiteness, rejected: float, gain: float
 ) -> list[Finding]:
     too_low = ratio > max(_TOLERATED_RATIO, chdtri(degrees, _RARE) / degrees)
     too_high = ratio < min(1 / _TOLERATED_RATIO, chdtri(degrees, 1 - _RARE) / degrees)
@@ -107,6 +109,9 @@ def _noise(
     elif too_low and rejected > _TELLING_REJECTIONS:
         remedy = f"The gate hides which noise is at fault: set `sensors.{sensor.name}.gate` to 0 "
         remedy += f"and run again, or raise both {own} and {process}."
+    elif white.is_white and gain > _LEADING_GAIN:
+        remedy = f"{'Raise' if too_low else 'Lower'} {process} first: most of the expected miss "
+        remedy += f"comes from there, which hides whether {own} is right."
     elif white.is_white:
         # White innovations mean the right gain, which scaling both noises alike preserves.
         remedy = f"Multiply {own} by about {_rounded(ratio)}; if every sensor here asks for "

@@ -28,7 +28,7 @@ def describe(fit: Fit) -> list[str]:
                 "time_offset; the sensor may also be smoothing its own readings."
             )
     if fit.outliers:
-        notes.append(f"{fit.outliers} readings were outliers, and were left out.")
+        notes.append(f"Readings left out as outliers: {fit.outliers}.")
     if 8 * fit.outliers > fit.outliers + sum(len(own.y) for own in fit.after.values()):
         notes.append(
             "That is over an eighth of them. If they are real motion, the fit describes only the "
