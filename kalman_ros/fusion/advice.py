@@ -23,5 +23,7 @@ _ADVICE = {
 }
 
 
-def advice_on(reason: Outcome, prefix: str) -> str:
-    return _ADVICE[reason].format(prefix)
+def advice_on(reason: Outcome, prefix: str, failure: str = "") -> str:
+    """`failure` is what the stepper says went wrong, if it is at hand."""
+    text = _ADVICE[reason].format(prefix)
+    return f"{text}: {failure}" if failure and reason is Outcome.MODEL_FAILED else text

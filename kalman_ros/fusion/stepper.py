@@ -25,7 +25,7 @@ class Stepper:
     def __init__(self, system: System) -> None:
         self.system = system
         self.gated = any(sensor.gate for sensor in system.sensors)
-        self._sensors = dict(enumerate(system.sensors, len(system.controls)))
+        self._sensors = system.sensors_by_source
         self.failure = ""
         """What went wrong in the latest step that failed."""
 

@@ -70,6 +70,10 @@ class System:
         return self.controls + self.sensors
 
     @functools.cached_property
+    def sensors_by_source(self) -> dict[int, Sensor]:
+        return dict(enumerate(self.sensors, len(self.controls)))
+
+    @functools.cached_property
     def own_size(self) -> int:
         """The number of states that are not biases."""
         return len(self.model.states) - sum(len(sensor.biases) for sensor in self.sensors)
@@ -144,7 +148,7 @@ class System:
     @functools.cached_property
     def witnesses(self) -> dict[int, dict[int, Sensor]]:
         """For each sensor, the others that can vouch for what it measures; all by source."""
-        sensors = dict(enumerate(self.sensors, len(self.controls)))
+        sensors = self.sensors_by_source
         reach = {source: self.reach(sensor) for source, sensor in sensors.items()}
         return {
             source: {k: s for k, s in sensors.items() if k != source and reach[k] & own.measured}

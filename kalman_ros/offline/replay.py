@@ -30,8 +30,8 @@ def summary(configuration: Configuration, estimator: Estimator) -> Iterator[str]
     for settings, health in zip(configuration.settings.sources, estimator.health, strict=True):
         yield f"{settings.name}: {health.used} used, {sum(health.dropped.values())} dropped"
         for reason, count in health.dropped.items():
-            failure = f": {estimator.stepper.failure}" if reason is Outcome.MODEL_FAILED else ""
-            yield f"  {reason.value} {count}: {advice_on(reason, settings.prefix)}{failure}"
+            advice = advice_on(reason, settings.prefix, estimator.stepper.failure)
+            yield f"  {reason.value} {count}: {advice}"
         if recoveries := health.counts[Outcome.RECOVERED]:
             yield f"  recovered from a lock-out {recoveries} times"
     if estimator.restarts:

@@ -11,3 +11,8 @@ def require_ros() -> None:
             "this needs ROS 2, and rclpy was not found: source your ROS 2 installation, "
             'or install the wheels with pip install ".[ros]" in the checkout'
         )
+
+
+def reason_of(error: RuntimeError) -> str:
+    """What rcl says went wrong, without the place in its own source."""
+    return str(error).partition(", at /")[0]

@@ -1,6 +1,5 @@
 """A short-lived node for the command line: it waits on the graph and records topics."""
 
-import re
 import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
@@ -15,6 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from kalman_ros.errors import InputError
 from kalman_ros.messages.types import import_type
+from kalman_ros.ros import reason_of
 from kalman_ros.ros.graph import published_types
 
 T = TypeVar("T")
@@ -44,8 +44,7 @@ class Listener:
                     enable_rosout=False,
                 )
             except RuntimeError as error:
-                reason = re.split(r", at /", str(error))[0]
-                raise InputError(f"ROS did not start: {reason}") from None
+                raise InputError(f"ROS did not start: {reason_of(error)}") from None
             stack.callback(self.node.destroy_node)
             self._executor = SingleThreadedExecutor(context=context)
             stack.callback(self._executor.shutdown)

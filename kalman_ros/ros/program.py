@@ -1,6 +1,5 @@
 """Starts a node, spins it until it is told to stop, and cleans up."""
 
-import re
 from collections.abc import Callable
 from contextlib import closing
 from typing import Any
@@ -12,6 +11,7 @@ from rclpy.signals import SignalHandlerOptions
 from kalman_ros.config import values as parsers
 from kalman_ros.config.table import Mistakes, Values, is_ros_own
 from kalman_ros.errors import InputError
+from kalman_ros.ros import reason_of
 from kalman_ros.ros.arguments import split_arguments
 from kalman_ros.ros.spinner import Spinner
 
@@ -31,8 +31,7 @@ def run(
     try:
         rclpy.init(args=for_ros, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        reason = re.split(r", at /", str(error))[0]
-        raise InputError(f"ROS refused its arguments: {reason}") from None
+        raise InputError(f"ROS refused its arguments: {reason_of(error)}") from None
     try:
         try:
             node = node_class(default_name, values, parameter_overrides=overrides)

@@ -129,10 +129,7 @@ class Source:
         return Counter({(fields[field], why): n for (field, why), n in counts.items()})
 
     def advice(self, reason: Outcome) -> str:
-        text = advice_on(reason, self.settings.prefix)
-        if reason is Outcome.MODEL_FAILED:
-            return f"{text}: {self._node.estimator.stepper.failure}"
-        return text
+        return advice_on(reason, self.settings.prefix, self._node.estimator.stepper.failure)
 
     def answer(self, moment: Moment) -> None:
         """Publish what became of a sensor's reading."""

@@ -32,7 +32,7 @@ def render(
     warnings: list[str],
 ) -> str:
     system = configuration.system
-    sensors = dict(enumerate(system.sensors, len(system.controls)))
+    sensors = system.sensors_by_source
     heard = [source for source in sensors if (track.sources == source).any()]
     verdicts = {
         source: judge(sensor, track.sensor(source) if source in heard else None, health[source])

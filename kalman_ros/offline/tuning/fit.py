@@ -138,7 +138,7 @@ class _Fitter:
     def _hold_what_the_data_cannot_touch(self) -> None:
         survey, system = self._survey, self._unknowns.configuration.system
         moving: set[int] = set()
-        for source, sensor in enumerate(system.sensors, len(system.controls)):
+        for source, sensor in system.sensors_by_source.items():
             for field, states in enumerate(sensor.observation.measured):
                 if survey.roughness(source, field):
                     moving.update(np.flatnonzero(system.driven_by[sorted(states)].any(axis=0)))

@@ -82,7 +82,7 @@ def run_pass(system: System, stretches: Sequence[Stretch]) -> Pass:
             else:
                 ys[source].append(after.innovation)
                 covariances[source].append(after.innovation_covariance)
-    sensors = enumerate(system.sensors, len(system.controls))
+    sensors = system.sensors_by_source.items()
     return Pass({k: _arrays(s.size, ys[k], covariances[k]) for k, s in sensors}, outcomes)
 
 

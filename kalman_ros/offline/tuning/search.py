@@ -23,7 +23,7 @@ class Survey:
     def __init__(self, system: System, readings: Sequence[Reading]) -> None:
         self.values: dict[int, Matrix] = {}
         self.intervals: dict[int, float] = {}
-        for source, sensor in enumerate(system.sensors, len(system.controls)):
+        for source, sensor in system.sensors_by_source.items():
             own = [reading for reading in readings if reading.source == source]
             self.values[source] = np.array([r.values for r in own]).reshape(-1, sensor.size)
             steps = np.diff([(reading.stamp - own[0].stamp) / SECOND for reading in own])
@@ -78,7 +78,7 @@ def guess(unknowns: Unknowns, survey: Survey) -> Vector:
 
 
 def _position_field(system: System, survey: Survey, state: int) -> tuple[int, int] | None:
-    for source, sensor in enumerate(system.sensors, len(system.controls)):
+    for source, sensor in system.sensors_by_source.items():
         for field, measured in enumerate(sensor.observation.measured):
             if measured == {state} and survey.roughness(source, field):
                 return source, field
