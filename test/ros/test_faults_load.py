@@ -1,27 +1,14 @@
 """Bursts, and more input than the CPU can take."""
 
-import sys
 import time
 from pathlib import Path
 
 import pytest
 
 from support.filters import walk
+from support.overload import start_flood, start_timed_changes
 
 std = pytest.importorskip("std_msgs.msg", reason="needs ROS 2")
-
-FLOOD = """
-import time, rclpy
-from rclpy.serialization import serialize_message
-from std_msgs.msg import Float64
-rclpy.init()
-publisher = rclpy.create_node("flood").create_publisher(
-    Float64, "/raw", rclpy.qos.qos_profile_sensor_data
-)
-message, end = serialize_message(Float64(data=1.0)), time.monotonic() + 30
-while time.monotonic() < end and rclpy.ok():
-    publisher.publish(message)
-"""
 
 
 def megabytes(program):
@@ -47,17 +34,23 @@ def test_a_flood_leaves_memory_and_delay_bounded_and_bursts_are_used_whole(ros, 
         assert (int(values["used"]), values["dropped"]) == (before + 50, "0")
 
     def flood():
-        before, program = used(), ros.start(sys.executable, "-c", FLOOD)
+        before, program = used(), start_flood(ros)
         probe.wait_until(lambda: used() > before + 200, "the flood")
         return program
 
+    def answers():
+        return changes.stdout.split("\n")[:-1]
+
     burst()
+    changes = start_timed_changes(ros)
+    probe.wait_until(answers, "the first answer, which includes discovery")
     flooder = flood()
-    memory, end, waits = megabytes(node), time.monotonic() + 7, []
-    while (start := time.monotonic()) < end:
-        assert probe.set("/kalman", {"model.process_noise": 1 + len(waits)}).successful
-        waits.append(time.monotonic() - start)
-        probe.spin_for(0.2)
+    memory = megabytes(node)
+    probe.spin_for(7)
+    answered = len(answers())
+    probe.wait_until(lambda: len(answers()) > answered, "the answer that is under way")
+    changes.close()
+    waits = [float(wait) for wait in answers()[1:]]
     print(f"longest wait {max(waits):.2f} s, growth {megabytes(node) - memory:.1f} MB")
     assert max(waits) < 3
     assert megabytes(node) - memory < 8
@@ -91,7 +84,7 @@ def test_timed_output_in_simulated_time_outlives_a_flood(ros, probe):
         clock.publish(now)
 
     probe.node.create_timer(0.1, tick)
-    flooder = ros.start(sys.executable, "-c", FLOOD)
+    flooder = start_flood(ros)
     estimates.wait_for(20)
     assert probe.set("/kalman", {"publish_rate": 20}).successful
     estimates.wait_for(len(estimates) + 40)
