@@ -132,9 +132,9 @@ def test_every_parameter_is_described_and_only_live_ones_are_writable(ros, probe
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_exits_0_quietly(ros, probe, number):
+def test_a_signal_exits_0_quietly(ros, number):
     node = ros.filter(walk())
-    probe.list_parameters("/kalman")
+    node.wait_for_output("or set sensors.raw.topic\n")  # the last thing that it has to say
     before = node.output
     assert node.stop(number) == 0
     assert node.output == before
