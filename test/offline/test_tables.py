@@ -108,11 +108,11 @@ def test_times_are_exact(write, cell, fraction):
 )
 def test_doubt_is_an_error(write, text, message):
     with pytest.raises(InputError, match=message):
-        read(write(text))
+        read(write(text), warn=lambda text: None)
 
 
 def test_sparse_rows(write):
-    path = write("t,a,b,c\n0,1,2,\n1,,,5\n2,,4,NA\n")
+    path = write("t (s),a,b,c\n0,1,2,\n1,,,5\n2,,4,NA\n")
     found = list(events(path, [recipe("a", "b"), recipe("c", source=1)]))
     assert [event[:2] for event in found] == [(0, 0), (S, 1), (2 * S, 0), (2 * S, 1)]
     assert found[2][2].values == pytest.approx([math.nan, 4], nan_ok=True)
@@ -120,14 +120,15 @@ def test_sparse_rows(write):
 
 
 def test_cut_off_row_is_left_out_with_a_warning(write):
-    warnings = []
-    assert read(write("t,x,y\n0,1,2\n1,3,4\n2,5"), warn=warnings.append) == [(0, [1]), (S, [3])]
+    warnings, path = [], write("t (s),x,y\n0,1,2\n1,3,4\n2,5")
+    assert read(path, warn=warnings.append) == [(0, [1]), (S, [3])]
     assert "line 4" in warnings[0]
 
 
 def test_cut_off_number_gives_a_warning(write):
     warnings = []
-    read(write("t,x\n" + "".join(f"{i},12.25\n" for i in range(12)) + "12,1"), warn=warnings.append)
+    path = write("t (s),x\n" + "".join(f"{i},12.25\n" for i in range(12)) + "12,1")
+    read(path, warn=warnings.append)
     assert "line 14, the last, may be cut off" in warnings[0]
 
 
@@ -160,7 +161,7 @@ def test_export_gives_stamp_yaw_and_covariance(write):
 def test_memory_does_not_grow(write):
     peaks = []
     for rows in (3_000, 15_000):
-        path = write("t,x\n" + "".join(f"{i},1.5\n" for i in range(rows)))
+        path = write("t (s),x\n" + "".join(f"{i},1.5\n" for i in range(rows)))
         stream = events(path, [recipe("x")])
         next(stream)
         tracemalloc.start()
@@ -189,12 +190,14 @@ def test_real_exports(name, field, stamp, value):
     assert len(found) > 20
 
 
-def test_steps_of_whole_minutes_are_seconds(write):
-    assert [stamp for stamp, _ in read(write("time,x\n0,1\n600,2\n1200,3\n"))] == [
-        0,
-        600 * S,
-        1200 * S,
-    ]
+@pytest.mark.parametrize("step", [1, 2.5, 4, 60, 600])
+def test_steps_that_may_be_milliseconds_are_seconds_with_a_warning(write, step):
+    path, warnings = write(f"time,x\n0,1\n{step},2\n{2 * step},3\n"), []
+    assert read(path, warn=warnings.append)[1] == (step * S, [2])
+    (warning,) = warnings
+    assert "taken as seconds; set sensors.a.time_unit" in warning
+    assert read(path, time_unit="s")[1] == (step * S, [2])
+    assert read(path, time_unit="ms")[1] == (step * 10**6, [2])
 
 
 def test_a_lone_column_with_decimal_commas_is_not_split_in_silence(write):

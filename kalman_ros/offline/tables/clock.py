@@ -16,13 +16,14 @@ from kalman_ros.offline.tables.time_columns import Place, name_words
 
 Clock = Callable[[Row], int]
 """Its ValueError completes a sentence about the cell."""
+Warn = Callable[[str], None]
 
 _LONG_UNITS = {"min": 60, "minutes": 60, "h": 3600, "hours": 3600, "days": 86_400}
-_DOUBTFUL_STEP = 5
+_PLAIN_STEP, _DOUBTFUL_STEP = 0.5, 5
 _LATEST = 2**63
 
 
-def build_clock(shape: Shape, place: Place, recipe: Recipe) -> Clock:
+def build_clock(shape: Shape, place: Place, recipe: Recipe, warn: Warn) -> Clock:
     column, mark = place[0], shape.decimal_mark
     sample = shape.filled(column)
     if sample and dates.is_date(sample[0]):
@@ -31,7 +32,7 @@ def build_clock(shape: Shape, place: Place, recipe: Recipe) -> Clock:
     if len(place) == 2:
         rest = place[1]
         return lambda row: _count(row[column], SECOND, mark) + _count(row[rest], 1, mark)
-    unit = UNITS.get(recipe.time_unit) or _unit(shape, column, recipe.prefix + "time_unit")
+    unit = UNITS.get(recipe.time_unit) or _unit(shape, column, recipe.prefix + "time_unit", warn)
     if len(sample) > 2 * len(set(sample)) and all("e+" in cell.lower() for cell in sample):
         raise InputError(
             f"the times in '{shape.columns[column]}' are rounded, as in {sample[0]}, so that rows "
@@ -79,7 +80,7 @@ def _count(cell: str, unit: int, mark: str) -> int:
     return _in_range(round(value * unit))
 
 
-def _unit(shape: Shape, column: int, parameter: str) -> int:
+def _unit(shape: Shape, column: int, parameter: str, warn: Warn) -> int:
     name = f"{shape.columns[column]} {shape.units[column]}"
     leaf = name.rpartition("/")[2] if name.startswith("/") else name
     if named := unit_in_name(leaf):
@@ -87,10 +88,10 @@ def _unit(shape: Shape, column: int, parameter: str) -> int:
     for word in name_words(leaf):
         if word in _LONG_UNITS:
             return _LONG_UNITS[word] * SECOND
-    return _unit_by_size(shape, column, parameter)
+    return _unit_by_size(shape, column, parameter, warn)
 
 
-def _unit_by_size(shape: Shape, column: int, parameter: str) -> int:
+def _unit_by_size(shape: Shape, column: int, parameter: str, warn: Warn) -> int:
     name, values = shape.columns[column], []
     for cell in shape.filled(column):
         with contextlib.suppress(ValueError):
@@ -114,10 +115,14 @@ def _unit_by_size(shape: Shape, column: int, parameter: str) -> int:
             f"{parameter}: '{name}' may hold a spreadsheet's days, as in {size:.12g}; "
             f"rename the column to '{name} (days)' if so, or else set time_unit"
         )
-    elif step < _DOUBTFUL_STEP and (size < 10_000 or not is_whole):
+    elif (step < _DOUBTFUL_STEP and (size < 10_000 or not is_whole)) or (step and step % 60 == 0):
+        # Likely a slow logger's seconds or whole minutes, but milliseconds look the same.
+        if step > _PLAIN_STEP:
+            warn(
+                f"the time in '{name}' moves in steps of {step:.6g}, which are taken as seconds; "
+                f"set {parameter} to s to confirm it, or to ms"
+            )
         return SECOND
-    elif step and step % 60 == 0:
-        return SECOND  # a slow logger's whole minutes
     raise InputError(
         f"{parameter}: cannot tell the unit of the time in '{name}', which is near {size:.12g} "
         f"and moves in steps of {step:.6g}; set it to s, ms, us or ns"

@@ -124,13 +124,13 @@ class Table:
         source, shape = _Source(Reader(layout, recipe), columns), self._shape
         source.place = self._time_place(recipe, columns, rate)
         if source.place:
-            source.clock = build_clock(shape, source.place, recipe)
+            source.clock = build_clock(shape, source.place, recipe, self._warn_once)
             if runs_backwards(shape, source.clock):
                 raise InputError(_BACKWARDS)
             received = self._times.received()
             if received and source.place == self._times.header(columns[0]):
                 with contextlib.suppress(InputError):
-                    source.fallback = build_clock(shape, received, recipe)
+                    source.fallback = build_clock(shape, received, recipe, self._warn_once)
         is_pair = shape.separator == "," and len(self.columns) == 2 and not shape.has_header
         if is_pair and not source.place and all(cell.isdigit() for cell in shape.filled(1)):
             self._warn_once(
