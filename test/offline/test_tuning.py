@@ -102,6 +102,21 @@ def test_bursts_of_outliers_neither_inflate_the_fit_nor_excuse_good_data(
     assert 295 <= fit.outliers <= 315
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_bursts_of_only_eight_deviations_do_not_pass_for_motion(seed):
+    random, times = np.random.default_rng(seed), np.arange(3000) / 50
+    values = track(random, times) + random.normal(0, R**0.5, 3000)
+    values[np.arange(3000) % 100 >= 90] += 8 * R**0.5
+    assert_near_truth(fitted(walk(1, 1, MOVING, gate=0.999), times, values), [Q, R])
+
+
+def test_swings_as_short_as_bursts_do_not_pass_for_outliers():
+    times = np.arange(3000) / 50
+    values = (times > 50) * np.sin(8 * times) + np.random.default_rng(0).normal(0, R**0.5, 3000)
+    swinging = np.count_nonzero(times > 50)
+    assert fitted(walk(1, 1, MOVING, gate=0.999), times, values).outliers < swinging / 10
+
+
 def test_a_model_with_coupled_states_is_fitted_too():
     random, x, values = np.random.default_rng(3), np.zeros(2), []
     F, H = np.array([[0.9, 0.2], [-0.2, 0.8]]), np.array([[1, 0], [1, 1]])

@@ -6,12 +6,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
+from kalman_ros.core.chi_square import quantile
 from kalman_ros.fusion.records import SECOND, Reading
 from kalman_ros.fusion.system import Sensor, System
-from kalman_ros.offline.tuning.innovations import Pass, Stretch, run_pass
+from kalman_ros.offline.tuning.innovations import Innovations, Pass, Stretch, run_pass
 from kalman_ros.offline.tuning.unknowns import Unknowns
 
 _OUTLIER_SHARE = 0.05
+_LONGEST_BURST = 20
+_BURST_COST = 3.5
+"""What a reading within a burst loses in log-density against a typical good one."""
 _MOSTLY = 0.7
 _DECADE = math.log(10)
 _MAD_TO_DEVIATION = 1.4826
@@ -88,7 +92,7 @@ def _position_field(system: System, survey: Survey, state: int) -> tuple[int, in
 def score(system: System, result: Pass, survey: Survey) -> float:
     """A log-likelihood in which a gated sensor's reading may also be an outlier.
 
-    An outlier has a fixed, low density, so rejecting good data never pays.
+    An outlier has a low density, so rejecting good data never pays.
     """
     total = 0.0
     for source, innovations in result.sensors.items():
@@ -96,11 +100,31 @@ def score(system: System, result: Pass, survey: Survey) -> float:
         densities = innovations.log_densities()
         if isinstance(sensor, Sensor) and sensor.gate:
             anywhere = innovations.counts.dot(survey.outlier_densities(source))
+            typical = densities + (innovations.nis() - innovations.counts.sum(axis=1)) / 2
             densities = np.logaddexp(
                 densities + math.log(1 - _OUTLIER_SHARE), anywhere + math.log(_OUTLIER_SHARE)
             )
+            within = _within_bursts(innovations, quantile(sensor.gate, sensor.size))
+            densities[within] = np.maximum(densities, typical - _BURST_COST)[within]
         total += float(densities.sum())
     return total if math.isfinite(total) else -math.inf
+
+
+def _within_bursts(innovations: Innovations, limit: float) -> list[int]:
+    """The readings after the first of each short run of outliers that begins and ends in a jump.
+
+    Were each of them as costly as a lone outlier, a small burst would pass for motion. Motion
+    that the filter fails to follow creeps out of the gate, so it earns no such discount.
+    """
+    steps = np.diff(innovations.y, axis=0, prepend=innovations.y[:1])
+    jumps = innovations._replace(y=steps, S=2 * innovations.S).nis() > limit
+    edges = np.flatnonzero(np.diff(innovations.nis() > limit, prepend=False, append=False))
+    return [
+        k
+        for first, end in edges.reshape(-1, 2).tolist()
+        if end - first <= _LONGEST_BURST and end < len(jumps) and jumps[first] and jumps[end]
+        for k in range(first + 1, end)
+    ]
 
 
 def scan(
