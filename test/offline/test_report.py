@@ -91,6 +91,14 @@ def test_the_wrong_parameter_is_named(wrong, advice):
     assert "Innovations are not white" in found
 
 
+@pytest.mark.parametrize(("factor", "word", "verb"), [(10, "high", "Lower"), (0.1, "low", "Raise")])
+def test_a_precise_sensor_is_not_blamed_for_the_process_noise(factor, word, verb):
+    random = np.random.default_rng(0)
+    values = np.cumsum(random.normal(size=1500)) + random.normal(0, 0.01, 1500)
+    found = findings(*run(values, process_noise=factor, noise=1e-4))
+    assert f"{verb} `model.process_noise` first" in found[f"Noise is set too {word}"]
+
+
 @pytest.mark.parametrize("wrong", [{"noise": 0.1}, {"process_noise": 1e-5}])
 def test_a_gate_does_not_hide_noise_that_is_too_low(wrong):
     assert "Noise is set too low" in findings(*run(walk(), gate=0.99, **wrong))

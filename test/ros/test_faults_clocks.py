@@ -157,3 +157,21 @@ def test_a_late_sensor_joins_and_a_dead_one_stops_timed_output(ros, probe, execu
     out.next()
     _, values = probe.diagnostics("filter", says("running"))
     assert values["restarts"] == "0"
+
+
+def test_outliers_do_not_keep_timed_output_going(ros, probe):
+    config = tree("raw", process_noise=1e-6, publish_rate=20, max_coast=1.5)
+    config["sensors"]["raw"].update(gate=0.999, recover_after=0)
+    ros.filter(config)
+    out, raw, value = probe.record("/out"), probe.publisher("/raw", geometry.PointStamped), 0.0
+    probe.node.create_timer(0.05, lambda: raw.publish(point(time.time(), value)))
+    out.wait_for(5)
+
+    value = 1000.0
+    probe.diagnostics("raw", lambda _, values: int(values["dropped"]) > 10)
+    probe.diagnostics("filter", says("max_coast"))
+    assert {message.point.x for message in out} == {0}
+
+    value = 0.0
+    probe.diagnostics("filter", says("running"))
+    out.next()
