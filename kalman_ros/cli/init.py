@@ -64,18 +64,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _initialise(arguments: argparse.Namespace) -> None:
     from kalman_ros.offline import first_configuration as first
-    from kalman_ros.offline.progress import shown_progress
+    from kalman_ros.offline.progress import PrintedWarnings, shown_progress
     from kalman_ros.offline.saving import atomic, check_outputs
     from kalman_ros.offline.tuning import describe
 
-    warnings: set[str] = set()
-
-    def warn(text: str) -> None:
-        if text not in warnings:
-            warnings.add(text)
-            print(f"Warning: {text}", file=sys.stderr)
-
-    output = arguments.output
+    output, warn = arguments.output, PrintedWarnings()
     check_outputs([output], [arguments.input] if arguments.input else [])
     source = _source(arguments, warn)
     guess = first.first_guess(source, arguments.field, warn)

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from kalman_ros.config.configuration import load
     from kalman_ros.offline.estimates_csv import EstimatesWriter
-    from kalman_ros.offline.progress import shown_progress
+    from kalman_ros.offline.progress import PrintedWarnings, shown_progress
     from kalman_ros.offline.recording import events
     from kalman_ros.offline.replay import replay, summary
     from kalman_ros.offline.saving import atomic, check_outputs
@@ -33,12 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     configuration, inputs = load(arguments.config, arguments.node), inputs_of(arguments)
     outputs = [path for path in (arguments.output, arguments.report) if path]
     check_outputs(outputs, [arguments.config, *inputs.paths])
-    warnings: list[str] = []
-
-    def warn(text: str) -> None:
-        warnings.append(text)
-        print(f"Warning: {text}", file=sys.stderr)
-
+    warn = PrintedWarnings()
     for warning in configuration.warnings():
         warn(warning)
     track = Track(configuration.system) if arguments.smooth or arguments.report else None
@@ -57,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
         writer.flush()
         if track and arguments.report:
             title = ", ".join(path.name for path in inputs.paths)
-            page = render(configuration, track, estimator.health, title, warnings)
+            page = render(configuration, track, estimator.health, title, warn)
             files.enter_context(atomic(arguments.report)).write(page)
     lines = [*summary(configuration, estimator), f"Wrote {' and '.join(map(str, outputs))}."]
     print("\n".join(lines), file=sys.stdout if arguments.output.is_file() else sys.stderr)

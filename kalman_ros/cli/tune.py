@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from kalman_ros.cli.options import add_configuration, add_inputs, inputs_of, positive
 from kalman_ros.errors import InputError
-from kalman_ros.offline.progress import shown_progress
+from kalman_ros.offline.progress import PrintedWarnings, shown_progress
 from kalman_ros.offline.saving import atomic, check_outputs
 from kalman_ros.ros import require_ros
 
@@ -70,7 +70,7 @@ def _tune_file(arguments: argparse.Namespace) -> None:
         with_changes(arguments.config, arguments.node, {})  # any refusal comes before the wait
     for_reading = for_recording(configuration, arguments.fix)
     with shown_progress("Reading") as progress:
-        recorded = list(events(for_reading, inputs, progress, _warn))
+        recorded = list(events(for_reading, inputs, progress, PrintedWarnings()))
     fit = _fit(configuration, recorded, arguments)
     if arguments.output:
         _write(with_changes(arguments.config, arguments.node, fit.changes), arguments)
@@ -94,7 +94,7 @@ def _tune_live(arguments: argparse.Namespace) -> None:
         for_reading = for_recording(running.configuration, arguments.fix)
         _say(f"Recording what {running.name} reads for {seconds:g} s.", arguments)
         with shown_progress("Recording") as progress:
-            recorded = running.record(for_reading, seconds, progress, _warn)
+            recorded = running.record(for_reading, seconds, progress, PrintedWarnings())
         fit = _fit(running.configuration, recorded, arguments)
         if arguments.output:
             values = {**running.configuration.values, **fit.changes}
@@ -129,7 +129,3 @@ def _write(text: str, arguments: argparse.Namespace) -> None:
 def _say(text: str, arguments: argparse.Namespace) -> None:
     is_piped = arguments.output and arguments.output.exists() and not arguments.output.is_file()
     print(text, file=sys.stderr if is_piped else sys.stdout, flush=True)
-
-
-def _warn(text: str) -> None:
-    print(f"Warning: {text}", file=sys.stderr)

@@ -1,13 +1,11 @@
 """From the readings of one topic to a first configuration: its fields, its model and its noise."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-import yaml
 
 from kalman_ros.config.configuration import Configuration, configure
 from kalman_ros.config.settings import KINEMATIC, MAX_FIELDS, MAX_STATES
@@ -17,6 +15,7 @@ from kalman_ros.fusion.records import SECOND, Outcome
 from kalman_ros.messages.natural_fields import axis_names, is_angle
 from kalman_ros.offline.progress import Progress, Warn
 from kalman_ros.offline.recording import Event
+from kalman_ros.offline.yaml_text import spelled
 
 if TYPE_CHECKING:
     from kalman_ros.offline.tuning import Fit
@@ -27,7 +26,6 @@ _WORTHWHILE_GAIN = 3.0
 _FEW_FIELDS = 12
 _PIECES, _PIECE = 4, 600
 _FEWEST_READINGS = 10
-_NOT_TEXT = re.compile(r"y|n|yes|no|on|off|true|false|null|nan|inf|infinity", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -195,7 +193,7 @@ def file_text(values: Mapping[str, object], heading: Sequence[str]) -> str:
 
     def rows(prefix: str, indent: int, remarks: Mapping[str, str]) -> list[str]:
         return [
-            f"{' ' * indent}{key}: {_yaml(values[prefix + key])}".ljust(38) + f"  # {remark}"
+            f"{' ' * indent}{key}: {spelled(values[prefix + key], 4)}".ljust(38) + f"  # {remark}"
             for key, remark in remarks.items()
             if prefix + key in values
         ]
@@ -225,16 +223,3 @@ def file_text(values: Mapping[str, object], heading: Sequence[str]) -> str:
         *rows(SENSOR, 8, sensor),
     ]
     return "\n".join(lines) + "\n"
-
-
-def _yaml(value: object) -> str:
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_yaml, value))}]"
-    if isinstance(value, int | float):
-        # YAML 1.1 takes 1e-05 for text, and ROS refuses a list that mixes 1 and 0.5.
-        digits, mark, exponent = f"{value:.4g}".partition("e")
-        return digits + ("" if "." in digits else ".0") + mark + exponent
-    text = str(value)
-    if re.fullmatch(r"[A-Za-z/][\w./]*", text, re.ASCII) and not _NOT_TEXT.fullmatch(text):
-        return text
-    return yaml.safe_dump(text, default_style='"', allow_unicode=True, width=2**30).strip()

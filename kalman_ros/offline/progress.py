@@ -1,4 +1,4 @@
-"""How long jobs say how far they are."""
+"""How long jobs say how far they are, and what they doubt."""
 
 import sys
 import time
@@ -11,6 +11,15 @@ Warn = Callable[[str], None]
 
 _QUIET_START = 2.0
 _LOG_PERIOD = 5.0
+
+
+class PrintedWarnings(list[str]):
+    """A `Warn` that prints each text once, and keeps it."""
+
+    def __call__(self, text: str) -> None:
+        if text not in self:
+            self.append(text)
+            print(f"Warning: {text}", file=sys.stderr)
 
 
 @contextmanager

@@ -4,7 +4,6 @@ ROS refuses aliases, empty values, nested lists and lists of mixed types. So the
 again from its outline, and each value and comment that ROS can read stays as it was written.
 """
 
-import json
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -18,12 +17,11 @@ from kalman_ros.config import files
 from kalman_ros.config.configuration import configure, load
 from kalman_ros.config.values import limit
 from kalman_ros.errors import InputError
+from kalman_ros.offline.yaml_text import PLAIN, ROS_BOOLEAN, spelled
 
 _PARAMETERS = "ros__parameters"
 _GROUPS = ("model", "sensors", "controls", "outputs")
-_ROS_BOOLEAN = re.compile("y|n|yes|no|true|false|on|off", re.IGNORECASE)
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]*)")
-_PLAIN = re.compile(r"[A-Za-z_/][\w./*]*", re.ASCII)
 
 
 @dataclass
@@ -144,7 +142,7 @@ class _Outline:
         if is_movable and _suits_ros(node, ours):
             entry.value, entry.within = written, inside
         else:
-            entry.value = f": {_written(_value(node))}"
+            entry.value = f": {spelled(_value(node))}"
             entry.above += inside
 
     def _take(self, end: int) -> list[str]:
@@ -197,7 +195,7 @@ def _scalar(node: yaml.Node) -> bool | int | float | str:
     text: str = node.value
     if node.style:
         return text
-    if _ROS_BOOLEAN.fullmatch(text):
+    if ROS_BOOLEAN.fullmatch(text):
         return text.lower() in ("y", "yes", "true", "on")
     try:
         return int(text) if _INTEGER.fullmatch(text) else limit(text)
@@ -235,20 +233,6 @@ def _suits_ros(node: yaml.Node, ours: bool) -> bool:
     return bool(items) and not any(item.tag.endswith(":null") for item in items)
 
 
-def _written(value: object) -> str:
-    if isinstance(value, list | tuple):
-        if any(isinstance(item, float) for item in value):
-            value = [float(item) for item in value]
-        return f"[{', '.join(map(_written, value))}]" if value else '""'
-    if not isinstance(value, str):
-        # PyYAML writes 1.0e-05 and .inf, which every YAML parser takes for floats.
-        return yaml.safe_dump(float(value) if isinstance(value, float) else value).split()[0]
-    is_word = re.fullmatch("null|nan|inf|infinity", value, re.I) or _ROS_BOOLEAN.fullmatch(value)
-    return (
-        value if _PLAIN.fullmatch(value) and not is_word else json.dumps(value, ensure_ascii=False)
-    )
-
-
 def _find(parent: _Entry, name: str) -> _Entry | None:
     for entry in parent.children:
         if entry.value is not None and entry.key == name:
@@ -263,7 +247,7 @@ def _set(parent: _Entry, name: str, value: object) -> None:
     if entry := _find(parent, name):
         # Comments within a list of several lines outlive it.
         entry.above += entry.within
-        entry.value, entry.within = f": {_written(value)}", []
+        entry.value, entry.within = f": {spelled(value)}", []
         return
     for group in parent.children:
         if group.value is None and name.startswith(group.key + "."):
@@ -272,7 +256,7 @@ def _set(parent: _Entry, name: str, value: object) -> None:
     if dot:
         parent.children.append(_Entry(head))
         return _set(parent.children[-1], rest, value)
-    parent.children.append(_Entry(name, f": {_written(value)}"))
+    parent.children.append(_Entry(name, f": {spelled(value)}"))
     return None
 
 
@@ -283,7 +267,7 @@ def _has_values(entry: _Entry) -> bool:
 def _lines(entries: list[_Entry], least: int) -> Iterator[str]:
     column = max((entry.column for entry in entries), default=0) or least
     for entry in entries:
-        key = entry.key if _PLAIN.fullmatch(entry.key) else _written(entry.key)
+        key = entry.key if PLAIN.fullmatch(entry.key) else spelled(entry.key)
         yield from entry.above
         # ROS refuses a heading with nothing under it.
         mark = "" if _has_values(entry) else "# "
