@@ -10,13 +10,13 @@ from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.messages.stamps import UNITS, epoch_unit, unit_in_name
+from kalman_ros.offline.progress import Warn
 from kalman_ros.offline.tables import cells, dates
 from kalman_ros.offline.tables.shape import Row, Shape
 from kalman_ros.offline.tables.time_columns import Place, name_words
 
 Clock = Callable[[Row], int]
 """Its ValueError completes a sentence about the cell."""
-Warn = Callable[[str], None]
 
 _LONG_UNITS = {"min": 60, "minutes": 60, "h": 3600, "hours": 3600, "days": 86_400}
 _PLAIN_STEP, _DOUBTFUL_STEP = 0.5, 5
