@@ -5,7 +5,8 @@ import importlib
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from kalman_ros import __version__
 from kalman_ros.errors import InputError
@@ -33,9 +34,9 @@ def add_commands(parser: argparse.ArgumentParser) -> None:
 
 
 def run_command(arguments: argparse.Namespace) -> int:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        status: int = arguments.run(arguments)
+        with _interruptible():
+            status: int = arguments.run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         return 0
@@ -53,6 +54,27 @@ def run_command(arguments: argparse.Namespace) -> int:
             'run rosdep install, or pip install ".[tools]" in the checkout'
         )
     return status
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """SIGINT and SIGTERM end in KeyboardInterrupt, even where rclpy turns it into another error."""
+    was_signalled = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal was_signalled
+        was_signalled = True
+        raise KeyboardInterrupt
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as a script's background jobs have it
+            signal.signal(number, interrupt)
+    try:
+        yield
+    except Exception:
+        if was_signalled:
+            raise KeyboardInterrupt from None
+        raise
 
 
 def _fail(message: str) -> int:

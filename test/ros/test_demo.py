@@ -56,6 +56,20 @@ def test_keeps_to_its_namespace_and_leaves_nothing_running(ros, probe):
         os.killpg(demo.process.pid, 0)
 
 
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_a_signal_while_rclpy_builds_a_message_exits_0_quietly(ros, name):
+    script = (
+        "import signal, sys; from geometry_msgs.msg import Point; "
+        "from kalman_ros.cli.main import main; "
+        "signal.signal(signal.SIGINT, signal.default_int_handler); "
+        f"Point.__init__ = lambda *_, **__: signal.raise_signal(signal.{name}); "
+        "sys.exit(main(['demo', '--seconds', '100']))"
+    )
+    demo = ros.start(sys.executable, "-c", script)
+    assert demo.wait() == 0
+    assert demo.output == "Running kalman_sim and kalman_node over DDS on this machine.\n"
+
+
 @pytest.mark.parametrize(
     ("flag", "value"), [("--plot", "missing/demo.png"), ("--plot", "demo.doc"), ("--seconds", "0")]
 )
