@@ -107,8 +107,10 @@ def test_times_are_exact(write, cell, fraction):
     ],
 )
 def test_doubt_is_an_error(write, text, message):
+    warnings = []
     with pytest.raises(InputError, match=message):
-        read(write(text), warn=lambda text: None)
+        read(write(text), warn=warnings.append)
+    assert [warning for warning in warnings if "taken as seconds" not in warning] == []
 
 
 def test_sparse_rows(write):
