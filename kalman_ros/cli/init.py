@@ -5,6 +5,7 @@ import itertools
 import shlex
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -48,6 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--time-source", metavar="NAME", help="header, arrival, or the time's field or column"
     )
     parser.add_argument("--time-unit", choices=("s", "ms", "us", "ns"), help="of that field")
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="plots of the result on the recording"
+    )
     add_reading_options(parser)
 
 
@@ -65,25 +69,32 @@ def run(arguments: argparse.Namespace) -> int:
 def _initialise(arguments: argparse.Namespace) -> None:
     from kalman_ros.offline import first_configuration as first
     from kalman_ros.offline.progress import PrintedWarnings, shown_progress
+    from kalman_ros.offline.replay import replay
     from kalman_ros.offline.saving import atomic, check_outputs
-    from kalman_ros.offline.tuning import describe
+    from kalman_ros.offline.track import Track
+
+    if arguments.report:
+        from kalman_ros.offline.report import render  # before the wait, in case it is missing
 
     output, warn = arguments.output, PrintedWarnings()
-    check_outputs([output], [arguments.input] if arguments.input else [])
+    outputs = [path for path in (output, arguments.report) if path]
+    check_outputs(outputs, [arguments.input] if arguments.input else [])
     source = _source(arguments, warn)
     guess = first.first_guess(source, arguments.field, warn)
     with shown_progress("Fitting") as progress:
-        fits, best = first.fit_models(source, guess, progress, warn)
-    choice = best.configuration.settings.model.type
+        configuration, events, lines, summary = first.fit_first(source, guess, progress, warn)
     heading = [f"Fitted by kalman init to {source.name}."]
     if arguments.rate:
         heading.append(f"Give kalman run and kalman tune --rate {arguments.rate:.12g} as well.")
-    with atomic(output) as file:
-        file.write(first.file_text(best.configuration.values, heading))
-    lines = [*first.comparison(fits, choice), ""]
-    lines += [f"{choice}, from a rough guess to the fit:", *describe(best), ""]
-    lines += [f"Wrote {output}. Try it:", *_commands(arguments)]
-    print("\n".join(lines), file=sys.stdout if output.is_file() else sys.stderr)
+    with ExitStack() as files:
+        files.enter_context(atomic(output)).write(first.file_text(configuration.values, heading))
+        if arguments.report:
+            track = Track(configuration.system)
+            health = replay(configuration, events, track.add).health
+            page = render(configuration, track, health, source.name, warn)
+            files.enter_context(atomic(arguments.report)).write(page)
+    lines += ["", f"Wrote {' and '.join(map(str, outputs))}. Try it:", *_commands(arguments), ""]
+    print("\n".join(lines + summary), file=sys.stdout if output.is_file() else sys.stderr)
 
 
 def _commands(arguments: argparse.Namespace) -> list[str]:

@@ -43,7 +43,9 @@ def run(arguments: argparse.Namespace) -> int:
         )
         with shown_progress("Filtering") as progress:
             stream = events(configuration, inputs, progress, warn)
-            estimator = replay(configuration, stream, track.add if track else writer.add)
+            estimator = replay(
+                configuration, stream, track.add if track else writer.add, fills_gaps=True
+            )
         if track and arguments.smooth:
             with shown_progress("Smoothing") as progress:
                 track.smooth(progress)

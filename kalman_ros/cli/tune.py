@@ -14,7 +14,7 @@ from kalman_ros.ros import require_ros
 if TYPE_CHECKING:
     from kalman_ros.config.configuration import Configuration
     from kalman_ros.offline.recording import Event
-    from kalman_ros.offline.tuning import Fit
+    from kalman_ros.offline.tuning import Tuned
 
 _SECONDS = 30.0
 
@@ -111,12 +111,12 @@ def _tune_live(arguments: argparse.Namespace) -> None:
 
 def _fit(
     configuration: "Configuration", recorded: "list[Event]", arguments: argparse.Namespace
-) -> "Fit":
-    from kalman_ros.offline.tuning import describe, fit_noise
+) -> "Tuned":
+    from kalman_ros.offline.tuning import tune
 
     with shown_progress("Fitting") as progress:
-        fit = fit_noise(configuration, recorded, arguments.fix, progress)
-    _say("\n".join(describe(fit)), arguments)
+        fit = tune(configuration, recorded, arguments.fix, progress)
+    _say("\n".join(fit.lines), arguments)
     return fit
 
 

@@ -16,7 +16,7 @@ from kalman_ros.core.extended import near
 from kalman_ros.core.planar import wide_variances
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import nanoseconds
-from kalman_ros.fusion.system import Control, Initial, System
+from kalman_ros.fusion.system import Control, Initial, Lively, System
 
 
 def build_system(
@@ -44,11 +44,28 @@ def build_system(
         initial = dataclasses.replace(initial, wide=wide)
     if densities:
         model = BiasedModel(model, densities)
-    system = System(model, sensors, controls, initial, nanoseconds(settings.general.history))
+    history = nanoseconds(settings.general.history)
+    system = System(
+        model, sensors, controls, initial, history, _lively(settings.model, own, mistakes)
+    )
     if names.custom:
         with mistakes.about("model.type"), plugins.trial():
             system.typical_transition()
     return system
+
+
+def _lively(settings: ModelSettings, states: int, mistakes: Mistakes) -> tuple[Lively, ...]:
+    axes, columns = len(settings.axes) or 1, []
+    for key, default in Lively._field_defaults.items():
+        given = getattr(settings, f"lively_{key}")
+        if len(given) not in (1, axes):
+            per_axis = f" or one per axis ({axes})" if axes > 1 else ""
+            mistakes.add(
+                f"model.lively_{key}", f"found {shown(given)}, expected one number{per_axis}"
+            )
+            given = (default,)
+        columns.append(np.repeat(given, states // len(given)).tolist())
+    return tuple(map(Lively, *columns))
 
 
 def _biases(

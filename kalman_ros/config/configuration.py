@@ -57,13 +57,17 @@ class Configuration:
             raise InputError("adding or removing a bias state needs a restart")
 
     def warnings(self) -> list[str]:
-        hidden = self.system.unobservable_states()
-        if not hidden:
-            return []
-        return [
-            f"no sensor can observe {', '.join(hidden)}: the uncertainty there never shrinks, "
-            "which is as expected in dead reckoning"
+        found = [
+            f"sensors.{sensor.name}.gate rejects a leap before it can be weighed; set it to 0"
+            for sensor in self.system.sensors
+            if sensor.gate and any(doubt.leap_rate for doubt in sensor.doubts)
         ]
+        if hidden := self.system.unobservable_states():
+            found.append(
+                f"no sensor can observe {', '.join(hidden)}: the uncertainty there never shrinks, "
+                "which is as expected in dead reckoning"
+            )
+        return found
 
 
 def load(path: Path, node: str | None = None) -> Configuration:

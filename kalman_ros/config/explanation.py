@@ -57,6 +57,13 @@ def _sources(configuration: Configuration) -> Iterator[str]:
             yield from _matrix("R", as_matrix(sensor.noise), labels)
         if sensor.gate:
             yield f"  A NIS above {quantile(sensor.gate, sensor.size):.4g} marks an outlier."
+        for label, (false_share, leap_rate, factor, _) in zip(labels, sensor.doubts, strict=True):
+            if false_share:
+                yield f"  {label}: one reading in {1 / false_share:.0f} is taken to be false."
+            if leap_rate:
+                yield f"  {label}: the truth is taken to leap every {1 / leap_rate:.3g} s."
+            if factor > 1:
+                yield f"  {label}: R is {factor:.3g} times larger in a lively spell."
 
 
 def _steady_state(system: System, dt: float) -> Iterator[str]:
@@ -68,7 +75,11 @@ def _steady_state(system: System, dt: float) -> Iterator[str]:
         )
         return
     states = system.model.states
-    yield "Steady state" + (", with all sensors at this rate:" if system.sensors[1:] else ":")
+    yield (
+        "Steady state"
+        + " while calm" * system.doubts
+        + (", with all sensors at this rate:" if system.sensors[1:] else ":")
+    )
     yield from _matrix("gain", steady.gain, states)
     yield from _matrix("deviation", np.sqrt(steady.state.covariance.diagonal())[:, None], states)
     _, F, Q = system.typical_transition(dt)

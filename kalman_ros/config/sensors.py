@@ -16,9 +16,10 @@ from kalman_ros.core.custom import Observation
 from kalman_ros.core.extended import ExtendedObservation
 from kalman_ros.core.linear import LinearObservation
 from kalman_ros.core.protocols import ObservationModel
+from kalman_ros.core.space import Circle
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Noise, as_noise, nanoseconds
-from kalman_ros.fusion.system import Sensor
+from kalman_ros.fusion.system import Doubt, Sensor
 from kalman_ros.messages.recipe import Recipe
 
 
@@ -74,7 +75,38 @@ def build_sensor(
         nanoseconds(settings.timeout),
         biases,
         settings.bias_variance,
+        _doubts(settings, observation, mistakes),
+        _scaled_circles(settings, size, mistakes),
     )
+
+
+def _doubts(
+    settings: SensorSettings, observation: ObservationModel, mistakes: Mistakes
+) -> tuple[Doubt, ...]:
+    size, columns = len(observation.measured), []
+    for key, default in Doubt._field_defaults.items():
+        columns.append((default,) * size)
+        with mistakes.about(settings.prefix + key):
+            columns[-1] = matrices.per_field(getattr(settings, key), size)
+    if any(settings.leap_rate) and max(map(len, observation.measured)) > 1:
+        problem = "leaps need a sensor whose fields each measure one state directly; set it to 0"
+        mistakes.add(settings.prefix + "leap_rate", problem)
+    return tuple(map(Doubt, *columns))
+
+
+def _circles(settings: SensorSettings, size: int, mistakes: Mistakes) -> dict[int, Circle]:
+    pairs: tuple[tuple[float, float], ...] = ()
+    with mistakes.about(settings.prefix + "wrap"):
+        pairs = _pairs(settings.wrap, size) if settings.wrap else ()
+    return {row: Circle.between(low, high) for row, (low, high) in enumerate(pairs) if low < high}
+
+
+def _scaled_circles(settings: SensorSettings, size: int, mistakes: Mistakes) -> dict[int, Circle]:
+    scale, offset = _scale_and_offset(settings, size, mistakes)
+    return {
+        row: Circle(scale[row] * centre + offset[row], abs(scale[row]) * period)
+        for row, (centre, period) in _circles(settings, size, mistakes).items()
+    }
 
 
 def _observation(
@@ -92,16 +124,10 @@ def _observation(
     return LinearObservation(np.eye(n)[list(names.for_fields(settings.states, size))], names.angles)
 
 
-def build_recipe(
-    settings: SourceSettings,
-    source: int,
-    size: int,
-    noise: Noise | None,
-    planar_names: StateNames | None,
-    mistakes: Mistakes,
-) -> Recipe:
+def _scale_and_offset(
+    settings: SourceSettings, size: int, mistakes: Mistakes
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
     scale, offset = (1.0,) * size, (0.0,) * size
-    valid_range: tuple[tuple[float, float], ...] = ()
     with mistakes.about(settings.prefix + "scale"):
         scale = matrices.per_field(settings.scale, size)
         if 0 in scale:
@@ -112,6 +138,19 @@ def build_recipe(
         offset = matrices.per_field(settings.offset, size)
         if max(map(abs, offset)) > 1e100:
             raise InputError(f"found {shown(offset)}, expected numbers within ±1e100")
+    return scale, offset
+
+
+def build_recipe(
+    settings: SourceSettings,
+    source: int,
+    size: int,
+    noise: Noise | None,
+    planar_names: StateNames | None,
+    mistakes: Mistakes,
+) -> Recipe:
+    scale, offset = _scale_and_offset(settings, size, mistakes)
+    valid_range: tuple[tuple[float, float], ...] = ()
     sensor = settings if isinstance(settings, SensorSettings) else None
     if sensor and sensor.valid_range:
         with mistakes.about(settings.prefix + "valid_range"):
@@ -127,6 +166,7 @@ def build_recipe(
         scale=scale,
         offset=offset,
         valid_range=valid_range,
+        circles=_circles(sensor, size, mistakes) if sensor else {},
         noise=noise,
         enabled=not sensor or sensor.enabled,
         ignore_marks=bool(sensor and sensor.ignore_marks),

@@ -84,6 +84,10 @@ def _gate(value: object) -> float:
     return share
 
 
+def _each(lowest: float, highest: float) -> v.Parser[tuple[float, ...]]:
+    return lambda value: tuple(map(v.between(lowest, highest), v.numbers(value)))
+
+
 @dataclass(frozen=True)
 class ModelSettings:
     type: str = parameter(
@@ -129,8 +133,24 @@ class ModelSettings:
         "`planar` depends on what is measured.",
         Live.YES,
     )
+    lively_factor: tuple[float, ...] = parameter(
+        1.0,
+        _each(1, 1e30),
+        "In a [lively spell](doubt.md) the process noise is this many times larger. Like the "
+        "next two: one number, or one per axis.",
+        Live.YES,
+    )
+    lively_share: tuple[float, ...] = parameter(
+        0.01, _each(1e-9, 0.999), "The share of the time that is lively.", Live.YES
+    )
+    lively_duration: tuple[float, ...] = parameter(
+        1.0, _each(1e-9, _YEARS), "Seconds that a lively spell lasts, on average.", Live.YES
+    )
     angles: tuple[str, ...] = parameter(
-        "", v.names, "The states that wrap at ±π.", models=(*KINEMATIC, *MATRIX, CUSTOM)
+        "",
+        v.names,
+        "The states that wrap: at ±π, or as the `wrap` of the sensor that reads them.",
+        models=(*KINEMATIC, *MATRIX, CUSTOM),
     )
     initial_state: str | tuple[float, ...] = parameter(
         "auto",
@@ -245,17 +265,48 @@ class SensorSettings(SourceSettings):
         'Read on through a message\'s own "no data" marks, for a driver that sets them wrongly.',
         Live.YES,
     )
+    wrap: tuple[float, ...] = parameter(
+        "",
+        v.numbers,
+        "`[low, high]`, such as `[0, 360]` or `[-32768, 32768]`, for a field that goes round; or "
+        "one pair per field, with `0, 0` for none. Before `scale`. The state counts on past the "
+        "ends, unless it is among `model.angles`.",
+    )
+    false_share: tuple[float, ...] = parameter(
+        0.0,
+        _each(0, 0.45),
+        "The share of readings that are [false](doubt.md), such as 0.01. Like the next three: one "
+        "number, or one per field.",
+        Live.YES,
+    )
+    leap_rate: tuple[float, ...] = parameter(
+        0.0,
+        _each(0, 1e9),
+        "How many times a second the truth leaps, as a range does at an obstacle.",
+        Live.YES,
+    )
+    span: tuple[float, ...] = parameter(
+        0.0,
+        _each(0, 1e100),
+        "The width of the range in which false readings and leaps land, after `scale`. 0: a "
+        "hundred deviations of the noise.",
+        Live.YES,
+    )
+    lively_factor: tuple[float, ...] = parameter(
+        1.0, _each(1, 1e30), "In a lively spell `noise` is this many times larger.", Live.YES
+    )
     gate: float = parameter(
         0.0,
         _gate,
-        "The share of good readings that pass the outlier test, such as 0.999. 0: no gate.",
+        "The share of good readings that pass a yes-or-no outlier test, such as 0.999. 0: no gate. "
+        "A gate also rejects real steps, so prefer `false_share`.",
         Live.YES,
     )
     recover_after: int = parameter(
         20,
         v.integer(0, 1e9),
-        "After this many outliers in a row the filter follows the sensor, unless another sensor "
-        "agrees with the estimate. 0: never.",
+        "After this many rejected or doubted readings in a row the filter follows the sensor, "
+        "unless another sensor agrees with the estimate. 0: never.",
         Live.YES,
     )
     enabled: bool = parameter(True, v.boolean, "Whether the readings are used.", Live.YES)

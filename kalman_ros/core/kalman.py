@@ -23,6 +23,11 @@ class Gaussian(NamedTuple):
     mean: Vector
     covariance: Matrix
 
+    def is_finite(self) -> bool:
+        """With room to spare, so that the next step does not overflow at once."""
+        P = self.covariance.ravel()
+        return math.isfinite(self.mean.dot(self.mean) + P.dot(P))
+
 
 class Correction(NamedTuple):
     """What one reading did to an estimate."""

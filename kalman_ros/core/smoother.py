@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kalman_ros.core.arrays import Matrix, identity, symmetric, wrapped
+from kalman_ros.core.arrays import Matrix, identity, symmetric
 from kalman_ros.core.protocols import Transition
+from kalman_ros.core.space import Space
 
 
 def smooth_in_place(
     means: Matrix,
     covariances: Matrix,
     transitions: Sequence[Transition],
-    angles: tuple[int, ...] = (),
+    space: Space,
 ) -> None:
     """`transitions[k]` leads from the filtered row k to row k + 1. The last row is final already.
 
@@ -27,8 +28,8 @@ def smooth_in_place(
     kept = A @ P @ _transposed(A) + gains @ Q @ _transposed(gains)
     for k in reversed(range(len(transitions))):
         C = gains[k]
-        surprise = wrapped(means[k + 1] - transitions[k].mean, angles)
-        means[k] = wrapped(means[k] + C.dot(surprise), angles)
+        surprise = space.minus(means[k + 1], transitions[k].mean)
+        means[k] = space.plus(means[k], C.dot(surprise))
         covariances[k] = symmetric(kept[k] + C.dot(covariances[k + 1]).dot(C.T))
 
 

@@ -1,15 +1,13 @@
 """The fast path: ordinary steps of independent axes. Anything else goes to the general one."""
 
 import math
-from collections.abc import Sequence
-
-import numpy as np
 
 from kalman_ros.core.axes import STEPS, Axes
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.linear import ContinuousModel, LinearObservation, kinematic_dynamics
+from kalman_ros.core.linear import ContinuousModel
 from kalman_ros.core.protocols import Estimate
-from kalman_ros.fusion.records import SECOND, Moment, Noise, Outcome, Reading
+from kalman_ros.fusion import gate
+from kalman_ros.fusion.records import SECOND, Moment, Outcome, Reading
 from kalman_ros.fusion.stepper import Stepper
 from kalman_ros.fusion.system import System
 
@@ -17,43 +15,12 @@ _ACCEPTED = Outcome.ACCEPTED
 _LARGEST_NIS = 1e100
 
 
-def stepper_for(system: System) -> Stepper:
-    order = _order_of_independent_axes(system)
-    return AxesStepper(system, order) if order else Stepper(system)
-
-
-def _order_of_independent_axes(system: System) -> int | None:
-    """The states per axis, if noise drives only the last and sensors read only the first."""
-    model = system.model
-    if not isinstance(model, ContinuousModel) or model.angles or system.controls:
-        return None
-    n = len(model.states)
-    for order in (order for order in STEPS if n % order == 0):
-        last = np.diag(np.arange(n) % order == order - 1)
-        if (model.dynamics != kinematic_dynamics(n // order, order)).any():
-            continue
-        if model.density[~last].any():
-            return None
-        positions = np.eye(n)[::order].tolist()
-        for sensor in system.sensors:
-            if not isinstance(sensor.observation, LinearObservation):
-                return None
-            rows = sensor.observation.matrix.tolist()
-            if any(row not in positions or rows.count(row) > 1 for row in rows):
-                return None
-        return order
-    return None
-
-
 class AxesStepper(Stepper):
     def __init__(self, system: System, order: int) -> None:
         super().__init__(system)
         assert isinstance(system.model, ContinuousModel)
         self.order = order
-        self.axes = [
-            [min(states) // order for states in sensor.observation.measured]
-            for sensor in system.sensors
-        ]
+        self.axes = [self._axes_of(source, order) for source in self._sensors]
         """For each sensor, the axis of each field."""
         self._advance = STEPS[order]
         self._densities = system.model.density.diagonal()[order - 1 :: order].tolist()
@@ -61,7 +28,7 @@ class AxesStepper(Stepper):
         self._in_order = [axes == list(range(len(self._densities))) for axes in self.axes]
 
     def step(self, before: Moment, reading: Reading) -> Moment | None:
-        last, state, context, votes, _, _, _, _, _ = before
+        last, state, context, votes, _, _, _, _, _, _ = before
         stamp, source, values, noise, _, _, _ = reading
         if (
             type(state) is not Axes
@@ -76,17 +43,16 @@ class AxesStepper(Stepper):
         axes, ys, ss, nis = self._advance(state, self._densities, dt, zs, rs)
         if not nis < _LARGEST_NIS:
             return self._general_step(before, reading)
-        outcome = _ACCEPTED
-        if self.gated:
-            outcome, votes = self._judge(votes, reading, nis, len(ys))
-            if outcome is Outcome.RECOVERED:
-                return self._general_step(before, reading)
-            if outcome is not _ACCEPTED:
-                axes = self._advance(state, self._densities, dt, self._nothing, rs)[0]
         if not in_order or len(ys) < len(values):
             ys, ss = self._by_field(reading, ys, ss)
+        state, variances = Axes(axes), tuple(ss)
+        if self.gated:
+            is_tested = gate.is_test(variances, noise)
+            outcome, votes = self._judge(votes, reading, nis, len(ss), state, is_tested)
+            if outcome is not _ACCEPTED:
+                return self._general_step(before, reading)
         # Spares the NamedTuple's own constructor, which is written in Python.
-        fields = reading, Axes(axes), context, votes, outcome, ys, tuple(ss), nis, True
+        fields = reading, state, context, votes, _ACCEPTED, ys, variances, nis, True, None
         return tuple.__new__(Moment, fields)
 
     def look_ahead(self, before: Moment, stamp: int) -> Estimate | None:
@@ -94,11 +60,6 @@ class AxesStepper(Stepper):
             return super().look_ahead(before, stamp)
         dt, nothing = (stamp - before.reading.stamp) / SECOND, self._nothing
         return Axes(self._advance(before.state, self._densities, dt, nothing, nothing)[0])
-
-    def as_measured(self, moment: Moment) -> tuple[Sequence[float], Noise] | None:
-        if type(moment.state) is not Axes:
-            return super().as_measured(moment)
-        return moment.state.positions(self.axes[moment.reading.source])
 
     def _general_step(self, before: Moment, reading: Reading) -> Moment | None:
         after = super().step(before, reading)

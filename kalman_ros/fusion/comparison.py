@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kalman_ros.core.arrays import Matrix, Vector, wrapped
+from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.fusion.records import Reading, as_matrix
 from kalman_ros.fusion.system import Sensor, System
 
@@ -14,6 +14,7 @@ class Comparison:
     def __init__(self, system: System, sensor: Sensor, reading: Reading) -> None:
         self.system = system
         self.sensor = sensor
+        self.reading = reading
         self.observation = reading.observation or sensor.observation
         self.values = np.array(reading.values, dtype=float)
         self.rows = [row for row, value in enumerate(reading.values) if math.isfinite(value)]
@@ -28,7 +29,7 @@ class Comparison:
     def at(self, mean: Vector) -> tuple[Vector, Matrix]:
         """The innovation y, and H."""
         expected, H = self.system.expect(self.sensor, mean, self.observation)
-        y = wrapped(self.values - expected, self.observation.angles)
+        y = self.sensor.space.minus(self.values, expected)
         return (y[self.rows], H[self.rows]) if self._partial else (y, H)
 
     def in_full(self, innovation: Vector) -> Sequence[float]:

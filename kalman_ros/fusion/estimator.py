@@ -4,19 +4,17 @@ import math
 from collections import deque
 from collections.abc import Callable
 
-from kalman_ros.core.arrays import wrapped
 from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import Estimate
-from kalman_ros.fusion.axes_stepper import stepper_for
 from kalman_ros.fusion.health import Health
 from kalman_ros.fusion.records import BLANK, Context, Moment, Outcome, Override, Reading
 from kalman_ros.fusion.start import overridden
+from kalman_ros.fusion.steppers import stepper_for
 from kalman_ros.fusion.system import System
 from kalman_ros.fusion.timeline import LONGEST_GAP, Held, Timeline
 
 MAX_HISTORY_READINGS = 20_000
 _MOST_FAILURES = 20
-_ACCEPTED = Outcome.ACCEPTED
 
 Listener = Callable[[Moment], None]
 
@@ -88,7 +86,7 @@ class Estimator:
         controls = self.latest.context.controls if keep_controls else {}
         self.latest = self._base = BLANK._replace(context=Context(controls, {}))
         for health in self.health:
-            health.recent_nis.clear()
+            health.forget()
 
     def set_state(self, override: Override) -> None:
         """Takes effect now, or else just before the first reading."""
@@ -104,9 +102,10 @@ class Estimator:
                 if index not in override.indices or index >= self.system.own_size
             }
             moment = moment._replace(
-                state=Gaussian(wrapped(mean, self.system.model.angles), P),
+                state=Gaussian(self.system.space.canonical(mean), P),
                 context=moment.context._replace(unknown=unknown),
                 votes={},
+                belief=None,
             )
         self.latest = self._base = moment
 
@@ -149,9 +148,7 @@ class Estimator:
         self._failures = 0
         self.timeline.admit(reading)
         outcome, health = moment.outcome, self.health[reading.source]
-        health.counts[outcome] += 1
-        if degrees := len(moment.innovation_covariance):
-            health.recent_nis.append(moment.nis / degrees if outcome is _ACCEPTED else None)
+        health.note(moment)
         recent, on_final = self._recent, self.on_final
         horizon = self.latest.reading.stamp - self.system.history
         while recent[0].reading.stamp < horizon or len(recent) > MAX_HISTORY_READINGS:

@@ -1,12 +1,14 @@
 """The outlier test, and the way out when it is the estimate that is wrong."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from kalman_ros.core.chi_square import quantile
+from kalman_ros.core.protocols import Estimate
 from kalman_ros.fusion.records import SECOND, Vote
 from kalman_ros.fusion.system import Sensor
 
 _RUN = 3
+_BLUNT = 1e3
 
 
 def silence_limit(timeout: int, interval: int) -> int:
@@ -24,22 +26,40 @@ def passes(sensor: Sensor, vote: Vote | None, nis: float, degrees: int) -> bool:
     return nis <= quantile(sensor.gate, degrees)
 
 
-def cast(vote: Vote | None, stamp: int, accepted: bool, nis: float) -> Vote:
+def is_test(innovation_variances: Sequence[float], noise: Sequence[float]) -> bool:
+    """Whether the prediction was sharp enough that a wrong reading would have shown."""
+    return sum(innovation_variances) < _BLUNT * sum(noise)
+
+
+def cast(
+    vote: Vote | None,
+    stamp: int,
+    accepted: bool,
+    nis: float,
+    state: Estimate | None = None,
+    is_tested: bool = True,
+) -> Vote:
+    """`state` is the estimate after the reading, if it is accepted."""
     interval = (stamp - vote.stamp or vote.interval) if vote else 0
     if accepted:
-        return Vote(stamp, interval, stamp)
+        return tuple.__new__(Vote, (stamp, interval, stamp, 0, 0, 0.0, state, is_tested))
     if vote is None:
         return Vote(stamp, interval, None, 1, stamp, nis)
     since = vote.doubted_since if vote.rejections else stamp
-    return Vote(stamp, interval, vote.accepted_at, vote.rejections + 1, since, nis)
+    fields = stamp, interval, vote.accepted_at, vote.rejections + 1, since, nis, *vote[-2:]
+    return tuple.__new__(Vote, fields)
 
 
 def estimate_is_lost(
     sensor: Sensor, own: Vote, votes: Mapping[int, Vote], witnesses: Mapping[int, Sensor]
 ) -> bool:
     """Whether a sensor has been rejected for long enough, and no other backs the estimate."""
-    return 0 < sensor.recover_after <= own.rejections and not any(
-        _backs_estimate(witness, votes[source], own)
+    return 0 < sensor.recover_after <= own.rejections and not is_backed(own, votes, witnesses)
+
+
+def is_backed(doubter: Vote, votes: Mapping[int, Vote], witnesses: Mapping[int, Sensor]) -> bool:
+    return any(
+        _backs_estimate(witness, votes[source], doubter)
         for source, witness in witnesses.items()
         if source in votes
     )

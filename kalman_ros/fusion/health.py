@@ -1,18 +1,56 @@
-"""Counts of what became of a source's readings, and what its NIS says of the tuning."""
+"""Counts of what became of a source's readings, and what they say of the tuning."""
 
+import math
 from collections import Counter, deque
+from collections.abc import Sequence
 
-from kalman_ros.fusion.records import USED, Outcome
+from kalman_ros.fusion.records import USED, Moment, Outcome
+from kalman_ros.fusion.system import Sensor, System
 
 WINDOW = 200
 _ENOUGH = 50
+_RUN = 3
+_LONG_RUN = 5
+_REFUSED = (Outcome.OUTLIER, Outcome.DOUBTED, Outcome.RECOVERED)
 
 
 class Health:
     def __init__(self) -> None:
         self.counts: Counter[Outcome] = Counter()
         self.recent_nis: deque[float | None] = deque(maxlen=WINDOW)
-        """Of the latest readings, for each value in them; None for an outlier."""
+        """Of the latest readings, for each value in them; None for one that was not believed."""
+        self.in_runs = 0
+        """Readings not believed, in runs that agreed among themselves. False ones scatter."""
+        self.longest_run = 0
+        self._run = 0
+        self._miss: Sequence[float] = ()
+
+    def note(self, moment: Moment) -> None:
+        outcome = moment.outcome
+        self.counts[outcome] += 1
+        if outcome in _REFUSED:
+            self._extend_run([0.0 if math.isnan(y) else y for y in moment.innovation])
+        else:
+            self._run = 0
+        if (degrees := len(moment.innovation_covariance)) and outcome is not Outcome.LEAPT:
+            self.recent_nis.append(moment.nis / degrees if outcome is Outcome.ACCEPTED else None)
+
+    def _extend_run(self, miss: list[float]) -> None:
+        """Real motion stays on its side, and changes less in a step than it has come so far."""
+        agrees = self._run and math.dist(miss, self._miss) < 0.55 * math.hypot(*miss)
+        self._run, self._miss = self._run + 1 if agrees else 1, miss
+        self.in_runs += _RUN if self._run == _RUN else self._run > _RUN
+        self.longest_run = max(self.longest_run, self._run)
+
+    def forget(self) -> None:
+        self.recent_nis.clear()
+        self._run = 0
+
+    @property
+    def refuses_motion(self) -> bool:
+        """Whether what was not believed looks like real motion, more than like false readings."""
+        refused = sum(self.counts[outcome] for outcome in _REFUSED)
+        return self.longest_run >= _LONG_RUN and 4 * self.in_runs > refused
 
     @property
     def used(self) -> int:
@@ -27,8 +65,8 @@ class Health:
         accepted = [nis for nis in self.recent_nis if nis is not None]
         return sum(accepted) / len(accepted) if accepted else None
 
-    def advice(self, name: str, gate: float) -> str | None:
-        ratio = self.nis_ratio()
+    def advice(self, sensor: Sensor) -> str | None:
+        name, gate, ratio = sensor.name, sensor.gate, self.nis_ratio()
         if len(self.recent_nis) < _ENOUGH or ratio is None:
             return None
         rejected = self.recent_nis.count(None) / len(self.recent_nis)
@@ -38,3 +76,22 @@ class Health:
         if ratio < 0.4 * (gate or 1) ** 2:
             return f"noise is set too high (NIS is {ratio:.2g} of its due): lower {knobs}"
         return None
+
+
+def advice_on_runs(system: System, source: int) -> str:
+    """Parameters are named between backticks."""
+    sensor = system.sensors_by_source[source]
+    own = f"sensors.{sensor.name}."
+    if rivals := [s.name for s in system.rivals[source].values()]:
+        return (
+            f"readings that agree with each other were not believed: either {', '.join(rivals)} "
+            f"contradicts them (check `{own}scale` and `{own}offset`, or add `{own}bias_noise`), "
+            "or they are real motion (raise `model.process_noise`)"
+        )
+    cure = f"raise `{own}leap_rate` and `model.lively_factor`"
+    if sensor.gate:
+        cure = f"set `{own}gate` to 0, and `{own}false_share` and `{own}leap_rate` above 0"
+    return (
+        "readings that agree with each other were not believed, which looks like real motion and "
+        f"not like a faulty sensor; {cure}, or have that fitted by kalman tune"
+    )

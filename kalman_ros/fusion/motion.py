@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kalman_ros.core.arrays import Vector, identity, wrapped
+from kalman_ros.core.arrays import Vector, identity
 from kalman_ros.core.kalman import Gaussian, spread
 from kalman_ros.core.protocols import Estimate, Transition
 from kalman_ros.fusion.records import SECOND, Context
@@ -15,7 +15,7 @@ def predicted(system: System, state: Estimate, transition: Transition | None) ->
     if transition is None:
         return Gaussian(state.mean, state.covariance)
     mean, F, Q = transition
-    return Gaussian(wrapped(mean, system.model.angles), spread(state.covariance, F, Q))
+    return Gaussian(system.space.canonical(mean), spread(state.covariance, F, Q))
 
 
 def transition_between(

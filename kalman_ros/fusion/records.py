@@ -42,6 +42,8 @@ class Outcome(str, enum.Enum):
     ACCEPTED = "accepted"
     STARTED = "started"
     RECOVERED = "recovered"
+    LEAPT = "leapt"
+    DOUBTED = "doubted"
     OUTLIER = "outlier"
     LATE = "late"
     FUTURE = "future"
@@ -57,7 +59,10 @@ class Outcome(str, enum.Enum):
     MODEL_FAILED = "model_failed"
 
 
-USED = frozenset({Outcome.ACCEPTED, Outcome.STARTED, Outcome.RECOVERED})
+USED = frozenset(
+    {Outcome.ACCEPTED, Outcome.STARTED, Outcome.RECOVERED, Outcome.LEAPT, Outcome.DOUBTED}
+)
+"""A doubted reading is weighed like any other, and may yet prove right."""
 
 
 class Reading(NamedTuple):
@@ -112,6 +117,10 @@ class Vote(NamedTuple):
     """In a row."""
     doubted_since: int = 0
     nis: float = 0.0
+    anchor: Estimate | None = None
+    """The estimate just after the last reading that was accepted."""
+    is_tested: bool = True
+    """False if that reading met a prediction so wide that any would have passed."""
 
 
 class Moment(NamedTuple):
@@ -129,6 +138,8 @@ class Moment(NamedTuple):
     nis: float = 0.0
     continues: bool = True
     """False where the filter started again, so that this state does not follow from the last."""
+    belief: Any = None
+    """In a filter that doubts, the mixture that `state` sums up."""
 
 
 BLANK = Moment(Reading(-(2**100), -1, ()), None, Context({}, {}), {}, Outcome.STARTED)

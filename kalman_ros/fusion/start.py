@@ -70,7 +70,11 @@ def open_states(
             P[index, index] += sensor.bias_variance or factor * variance
     measured = comparison.measured
     fresh = [index for index in sorted(measured) if P[index, index] >= unknown.get(index, math.inf)]
-    return Gaussian(state.mean, P), fresh, _without(unknown, [*measured, *biases])
+    mean = state.mean.copy()
+    for row in sensor.circles.keys() & comparison.rows:
+        # What counts on past its wrap starts at the reading itself, not at one of its aliases.
+        mean[[*sensor.observation.measured[row].intersection(fresh)]] = comparison.values[row]
+    return Gaussian(mean, P), fresh, _without(unknown, [*measured, *biases])
 
 
 def adopted(state: Gaussian, comparison: Comparison, fresh: list[int]) -> Gaussian:

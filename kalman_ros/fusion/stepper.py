@@ -5,20 +5,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from kalman_ros.core.arrays import symmetric, wrapped
+from kalman_ros.core.arrays import symmetric
+from kalman_ros.core.axes import Axes
 from kalman_ros.core.kalman import Gaussian, correct
 from kalman_ros.core.protocols import Estimate
-from kalman_ros.fusion import gate, start
+from kalman_ros.fusion import gate, runaway, start
 from kalman_ros.fusion.comparison import Comparison
 from kalman_ros.fusion.motion import predicted, transition_between
 from kalman_ros.fusion.records import SECOND, Context, Moment, Noise, Outcome, Reading, Vote
 from kalman_ros.fusion.system import Sensor, System
-
-
-def is_finite(state: Gaussian) -> bool:
-    """With room to spare, so that the next step does not overflow at once."""
-    P = state.covariance.ravel()
-    return math.isfinite(state.mean.dot(state.mean) + P.dot(P))
 
 
 class Stepper:
@@ -26,6 +21,7 @@ class Stepper:
         self.system = system
         self.gated = any(sensor.gate for sensor in system.sensors)
         self._sensors = system.sensors_by_source
+        self._axes: dict[tuple[int, int], list[int]] = {}
         self.failure = ""
         """What went wrong in the latest step that failed."""
 
@@ -35,10 +31,10 @@ class Stepper:
         try:
             with np.errstate(all="ignore"):
                 if not isinstance(source, Sensor):
-                    return self._steer(before, reading)
+                    return self._steered(before, reading, self._predict(before, reading.stamp))
                 after = self._read(before, reading, Comparison(self.system, source, reading))
                 assert isinstance(after.state, Gaussian)
-                if is_finite(after.state) and math.isfinite(after.nis):
+                if after.state.is_finite() and math.isfinite(after.nis):
                     return after
             self.failure = "the result was not finite"
         except (ArithmeticError, np.linalg.LinAlgError) as error:
@@ -56,13 +52,23 @@ class Stepper:
         """The estimate of what a reading measures, without any bias, and its covariance."""
         state, reading, n = moment.state, moment.reading, self.system.own_size
         assert state is not None
-        observation = reading.observation or self._sensors[reading.source].observation
+        sensor = self._sensors[reading.source]
+        if type(state) is Axes:
+            return state.positions(self._axes_of(reading.source, n // len(state)))
+        observation = reading.observation or sensor.observation
         try:
             z, H = observation.expect(state.mean[:n])
         except ArithmeticError:
             return None
         covariance = symmetric(H.dot(state.covariance[:n, :n]).dot(H.T))
-        return wrapped(z, observation.angles).tolist(), covariance
+        return sensor.space.canonical(z).tolist(), covariance
+
+    def _axes_of(self, source: int, order: int) -> list[int]:
+        """The axis of each of a sensor's fields."""
+        if (source, order) not in self._axes:
+            measured = self._sensors[source].observation.measured
+            self._axes[source, order] = [min(states) // order for states in measured]
+        return self._axes[source, order]
 
     def _predict(self, before: Moment, stamp: int, *, reading: bool = False) -> Gaussian | None:
         """None before the start, and where an unstable model has run out of range."""
@@ -73,12 +79,11 @@ class Stepper:
             system, before.context, before.state.mean, since, stamp, reading=reading
         )
         state = predicted(system, before.state, step)
-        return state if is_finite(state) else None
+        return state if state.is_finite() else None
 
-    def _steer(self, before: Moment, reading: Reading) -> Moment:
+    def _steered(self, before: Moment, reading: Reading, state: Estimate | None) -> Moment:
         controls = {**before.context.controls, reading.source: reading}
         context = before.context._replace(controls=controls)
-        state = self._predict(before, reading.stamp)
         return Moment(reading, state, context, before.votes, Outcome.ACCEPTED)
 
     def _read(self, before: Moment, reading: Reading, comparison: Comparison) -> Moment:
@@ -129,9 +134,14 @@ class Stepper:
         state, y, S, _, nis = comparison.observation.own_update(*terms) or correct(*terms)
         outcome = Outcome.ACCEPTED
         if self.gated:
-            outcome, votes = self._judge(votes, reading, nis, len(y))
+            is_tested = gate.is_test(S.diagonal().tolist(), comparison.noise.diagonal().tolist())
+            outcome, votes = self._judge(votes, reading, nis, len(y), state, is_tested)
         if outcome is Outcome.OUTLIER:
             state = prior
+            if stopped := runaway.halted(prior, comparison, before.votes.get(source)):
+                return self._after_halt(
+                    before._replace(context=context), stopped, comparison, votes
+                )._replace(innovation=comparison.in_full(y), innovation_covariance=S, nis=nis)
         elif outcome is Outcome.RECOVERED:
             assert context.wide is not None
             state = start.recovered(prior, comparison, context.wide)
@@ -139,17 +149,39 @@ class Stepper:
         innovation = comparison.in_full(y)
         return Moment(reading, state, context, votes, outcome, innovation, S, nis, continues)
 
+    def _after_halt(
+        self, before: Moment, prior: Gaussian, comparison: Comparison, votes: Mapping[int, Vote]
+    ) -> Moment:
+        """The rejected reading gets a second hearing."""
+        reading, sensor = comparison.reading, comparison.sensor
+        state, y, _, _, nis = correct(prior, *comparison.at(prior.mean), comparison.noise)
+        earlier = before.votes.get(reading.source)
+        if not gate.passes(sensor, earlier, nis, len(y)):
+            return Moment(reading, prior, before.context, votes, Outcome.OUTLIER)
+        state = self._wrapped(state)
+        votes = {
+            **votes,
+            reading.source: gate.cast(earlier, reading.stamp, True, nis, state, False),
+        }
+        return Moment(reading, state, before.context, votes, Outcome.RECOVERED, continues=False)
+
     def _may_start_states(self, context: Context, source: int) -> bool:
         sensor = self._sensors[source]
         return not context.unknown.keys().isdisjoint((*sensor.measured, *sensor.biases))
 
     def _judge(
-        self, votes: Mapping[int, Vote], reading: Reading, nis: float, degrees: int
+        self,
+        votes: Mapping[int, Vote],
+        reading: Reading,
+        nis: float,
+        degrees: int,
+        state: Estimate | None = None,
+        is_tested: bool = True,
     ) -> tuple[Outcome, Mapping[int, Vote]]:
         source = reading.source
         sensor, earlier = self._sensors[source], votes.get(source)
         accepted = gate.passes(sensor, earlier, nis, degrees)
-        vote = gate.cast(earlier, reading.stamp, accepted, nis)
+        vote = gate.cast(earlier, reading.stamp, accepted, nis, state, is_tested)
         if accepted:
             outcome = Outcome.ACCEPTED
         elif gate.estimate_is_lost(sensor, vote, votes, self.system.witnesses[source]):
@@ -159,5 +191,4 @@ class Stepper:
         return outcome, {**votes, source: vote}
 
     def _wrapped(self, state: Gaussian) -> Gaussian:
-        angles = self.system.model.angles
-        return Gaussian(wrapped(state.mean, angles), state.covariance) if angles else state
+        return Gaussian(self.system.space.canonical(state.mean), state.covariance)

@@ -1,7 +1,9 @@
 """A validated description of one filter: its model, sensors, controls and start."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.extended import near
 from kalman_ros.core.kalman import Correction
 from kalman_ros.core.protocols import ObservationModel, ProcessModel, Transition
+from kalman_ros.core.space import Circle, Space
 from kalman_ros.fusion.records import SECOND, Noise, as_matrix
 
 
@@ -19,6 +22,24 @@ class Control:
     size: int
     timeout: int = 0
     """0 holds the last value for good."""
+
+
+class Doubt(NamedTuple):
+    """How far one field of a sensor is believed."""
+
+    false_share: float = 0.0
+    leap_rate: float = 0.0
+    lively_factor: float = 1.0
+    span: float = 0.0
+    """0 derives it from the noise."""
+
+
+class Lively(NamedTuple):
+    """The spells in which a state moves more freely, or its sensors are noisier."""
+
+    factor: float = 1.0
+    share: float = 0.01
+    duration: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +56,15 @@ class Sensor:
     """The bias state of each field, if any."""
     bias_variance: float = 0.0
     """Of a bias before the first reading; 0 derives it from that reading's noise."""
+    doubts: tuple[Doubt, ...] = ()
+    """One for each field."""
+    circles: Mapping[int, Circle] = field(default_factory=dict)
+    """The fields that wrap otherwise than the observation says."""
+
+    @functools.cached_property
+    def space(self) -> Space:
+        """Of its readings."""
+        return Space({**dict.fromkeys(self.observation.angles, Circle()), **self.circles})
 
     @property
     def size(self) -> int:
@@ -63,6 +93,26 @@ class System:
     controls: tuple[Control, ...] = ()
     initial: Initial = Initial()
     history: int = SECOND
+    lively: tuple[Lively, ...] = ()
+    """One for each state that is not a bias."""
+
+    @functools.cached_property
+    def doubts(self) -> bool:
+        """Whether any explanation of a surprise is weighed."""
+        fields = [doubt for sensor in self.sensors for doubt in sensor.doubts]
+        return any(own.factor > 1 for own in self.lively) or any(
+            doubt.false_share or doubt.leap_rate or doubt.lively_factor > 1 for doubt in fields
+        )
+
+    @functools.cached_property
+    def space(self) -> Space:
+        """An angle wraps as the sensor that reads it does, and otherwise at ±π."""
+        circles = dict.fromkeys(self.model.angles, Circle())
+        for sensor in self.sensors if self.model.linear else ():
+            for row, circle in sensor.circles.items():
+                angles = circles.keys() & sensor.observation.measured[row]
+                circles.update(dict.fromkeys(angles, circle))
+        return Space(circles)
 
     @functools.cached_property
     def sources(self) -> tuple[Control | Sensor, ...]:
@@ -141,6 +191,13 @@ class System:
             np.flatnonzero(self.driven_by[sorted(sensor.measured)].any(axis=0)).tolist()
         )
 
+    def hidden_rates(self, measured: Sequence[int]) -> list[int]:
+        """The states of a linear model that drive these, if no sensor reads any of them."""
+        drivers = set(np.flatnonzero(self.driven_by[list(measured)].any(axis=0)).tolist())
+        rates = drivers.difference(measured)
+        is_read = any(not rates.isdisjoint(sensor.measured) for sensor in self.sensors)
+        return [] if is_read or not self.model.linear else sorted(rates)
+
     @functools.cached_property
     def driven_by(self) -> Matrix:
         return influence(self._short_jacobian)
@@ -153,4 +210,12 @@ class System:
         return {
             source: {k: s for k, s in sensors.items() if k != source and reach[k] & own.measured}
             for source, own in sensors.items()
+        }
+
+    @functools.cached_property
+    def rivals(self) -> dict[int, dict[int, Sensor]]:
+        """Of those, the ones that measure some of the very same states."""
+        return {
+            source: {k: s for k, s in self.witnesses[source].items() if s.measured & own.measured}
+            for source, own in self.sensors_by_source.items()
         }

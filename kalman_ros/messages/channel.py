@@ -35,7 +35,7 @@ class Channel:
     def follow(self, recipe: Recipe) -> None:
         """Take over live changes."""
         self.reader.follow(recipe)
-        self._writer = Writer(self.reader.layout, recipe.scale, recipe.offset)
+        self._writer = Writer(self.reader.layout, recipe.scale, recipe.offset, recipe.circles)
 
     def restart(self) -> None:
         """Forget earlier messages."""

@@ -27,7 +27,13 @@ def raw_recipe(recipe: Recipe, fields: Sequence[str] | None = None) -> Recipe:
         return dataclasses.replace(recipe, noise=noise)
     ones, zeros = (1.0,) * len(fields), (0.0,) * len(fields)
     return dataclasses.replace(
-        recipe, noise=noise, fields=tuple(fields), scale=ones, offset=zeros, valid_range=()
+        recipe,
+        noise=noise,
+        fields=tuple(fields),
+        scale=ones,
+        offset=zeros,
+        valid_range=(),
+        circles={},
     )
 
 

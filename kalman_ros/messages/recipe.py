@@ -1,7 +1,9 @@
 """How one source's messages become readings."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
+from kalman_ros.core.space import Circle
 from kalman_ros.fusion.records import Noise
 from kalman_ros.messages.frames import Transform
 
@@ -28,6 +30,8 @@ class Recipe:
     scale: tuple[float, ...]
     offset: tuple[float, ...]
     valid_range: tuple[tuple[float, float], ...] = ()
+    circles: Mapping[int, Circle] = field(default_factory=dict)
+    """Of the fields that wrap, before `scale`."""
     noise: Noise | None = ()
     """None takes it from the message."""
     enabled: bool = True

@@ -1,8 +1,9 @@
 """Estimate to message: the reader in reverse."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from kalman_ros.core.space import Circle
 from kalman_ros.fusion.records import Noise
 from kalman_ros.messages import conventions
 from kalman_ros.messages.layout import Layout
@@ -14,9 +15,14 @@ _COVARIANCE_TYPE_KNOWN = 3
 
 class Writer:
     def __init__(
-        self, layout: Layout, scale: Sequence[float] = (), offset: Sequence[float] = ()
+        self,
+        layout: Layout,
+        scale: Sequence[float] = (),
+        offset: Sequence[float] = (),
+        circles: Mapping[int, Circle] | None = None,
     ) -> None:
         self._layout = layout
+        self._circles = [(layout.fields[row], circle) for row, circle in (circles or {}).items()]
         self._scale = scale or (1.0,) * len(layout.fields)
         self._offset = offset or (0.0,) * len(layout.fields)
         self._is_scaled = set(self._scale) != {1} or any(self._offset)
@@ -52,6 +58,11 @@ class Writer:
             ]
         for slot, value in zip(layout.fields, fields, strict=True):
             filled[slot] = value
+        for slot, circle in self._circles:
+            # A sensor that has itself left the stated range is followed there.
+            is_outside = abs(numbers[slot] - circle.centre) > circle.period / 2
+            home = circle._replace(centre=numbers[slot]) if is_outside else circle
+            filled[slot] = home.folded(filled[slot])
         if layout.angles:
             self._fill_quaternions(numbers, fields, filled)
 

@@ -3,29 +3,30 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration, configure
 from kalman_ros.config.settings import KINEMATIC, MAX_FIELDS, MAX_STATES
-from kalman_ros.core.arrays import Matrix
+from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.errors import InputError, nearest
-from kalman_ros.fusion.records import SECOND, Outcome
-from kalman_ros.messages.natural_fields import axis_names, is_angle
+from kalman_ros.fusion.records import Outcome
+from kalman_ros.messages.natural_fields import axis_names
+from kalman_ros.offline import quirks
 from kalman_ros.offline.progress import Progress, Warn
 from kalman_ros.offline.recording import Event
+from kalman_ros.offline.tuning.axis_fit import WORTHWHILE_GAIN, fit_axes, preferred
+from kalman_ros.offline.tuning.doubt_fit import of_axes
+from kalman_ros.offline.tuning.safety import made_safe
+from kalman_ros.offline.tuning.samples import FEWEST_READINGS, in_order
+from kalman_ros.offline.tuning.search import Survey
+from kalman_ros.offline.tuning.trial import three_lines, with_own_noise
 from kalman_ros.offline.yaml_text import spelled
 
-if TYPE_CHECKING:
-    from kalman_ros.offline.tuning import Fit
-
 SENSOR = "sensors.raw."
-_GATE = 0.999
-_WORTHWHILE_GAIN = 3.0
 _FEW_FIELDS = 12
-_PIECES, _PIECE = 4, 600
-_FEWEST_READINGS = 10
+_LIMITS = ("valid_range", "wrap")
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Source:
 
 
 def first_guess(source: Source, named: Sequence[str], warn: Warn) -> dict[str, object]:
-    """Parameters for the fields that are worth filtering, with a noise that is about right."""
+    """Parameters for the fields that are worth filtering, with their sentinels and wraps."""
     fields = list(dict.fromkeys(named or source.natural))
     advice = f"name the fields to filter with --field; {nearest('', source.candidates)}"
     if not fields:
@@ -70,20 +71,36 @@ def first_guess(source: Source, named: Sequence[str], warn: Warn) -> dict[str, o
     for text in left_out:
         warn(f"left out {text}")
 
-    values = _parameters(source, fields)
-    angles = []
-    for field, axis in zip(fields, axis_names(fields), strict=True):
-        if is_angle(field) and np.abs(columns[field]).max() < 2 * math.pi + 0.1:
-            angles.append(axis)
-        elif is_angle(field):
+    return {**_parameters(source, fields), **_quirks({f: columns[f] for f in fields}, warn)}
+
+
+def _quirks(columns: Mapping[str, Vector], warn: Warn) -> dict[str, object]:
+    angles: list[str] = []
+    wraps: list[float] = []
+    limits: list[float] = []
+    for (field, z), axis in zip(columns.items(), axis_names(list(columns)), strict=True):
+        seen = quirks.wrap_of(z)
+        sentinels, (low, high) = ([], (-math.inf, math.inf)) if seen else quirks.sentinels_of(z)
+        limits += [low, high]
+        if sentinels:
             warn(
-                f"{field} goes beyond 2π, so it is not taken to wrap; if it is in degrees, "
-                f"set {SENSOR}scale to 0.0174533 and model.angles to [{axis}], and run kalman tune"
+                f"{field} leaps to exactly {' or '.join(f'{value:g}' for value in sentinels)} and "
+                'back, which is taken as the driver\'s "no reading"; if it is real, remove '
+                "valid_range from the file"
             )
-    if angles:
-        values["model.angles"] = angles
-    values[SENSOR + "noise"] = [_step_variance(columns[field]) / 2 for field in fields]
-    return values
+            z = z[(low <= z) & (z <= high)]
+            seen = quirks.wrap_of(z)
+        wrap = seen or quirks.wrap_by_name(field, z)
+        # A name alone does not tell degrees from radians that count on.
+        is_angle = wrap and quirks.is_turn(wrap) and (seen or wrap[1] < 7)
+        angles += [axis] * bool(is_angle)
+        wraps += wrap if wrap and wrap != quirks.RADIANS else (0.0, 0.0)
+    found: dict[str, object] = {"model.angles": angles} if angles else {}
+    if any(wraps):
+        found[SENSOR + "wrap"] = wraps
+    if not all(map(math.isinf, limits)):
+        found[SENSOR + "valid_range"] = limits
+    return found
 
 
 def _parameters(source: Source, fields: list[str]) -> dict[str, object]:
@@ -93,7 +110,6 @@ def _parameters(source: Source, fields: list[str]) -> dict[str, object]:
         **{SENSOR + key: value for key, value in source.settings.items()},
         SENSOR + "fields": fields,
         SENSOR + "noise": 1.0,
-        SENSOR + "gate": _GATE,
     }
 
 
@@ -102,16 +118,16 @@ def _table(source: Source, fields: list[str]) -> Matrix:
     nothing = [math.nan] * len(fields)
     events = source.read(configure(_parameters(source, fields)), lambda _: None)
     rows = [nothing if isinstance(found, Outcome) else found.values for _, _, found in events]
-    if len(rows) < _FEWEST_READINGS:
+    if len(rows) < FEWEST_READINGS:
         raise InputError(
             f"{source.name} has {len(rows)} readings, and a fit needs at least "
-            f"{_FEWEST_READINGS}; record for longer"
+            f"{FEWEST_READINGS}; record for longer"
         )
     return np.array(rows, dtype=float)
 
 
 def _flaw(values: Matrix) -> str | None:
-    if len(values) < _FEWEST_READINGS:
+    if len(values) < FEWEST_READINGS:
         return "too few readings" if len(values) else "never any data"
     rounding = 8 * np.spacing(np.abs(values).max())
     if np.ptp(values) <= rounding:
@@ -119,72 +135,45 @@ def _flaw(values: Matrix) -> str | None:
     return "only counting, with no noise" if np.ptp(np.diff(values)) <= rounding else None
 
 
-def _step_variance(values: Matrix) -> float:
-    """By the median, so that outliers and wraps do not count."""
-    steps = np.abs(np.diff(values))
-    return max(float(np.median(steps[steps > 0]) / 0.6745) ** 2, 1e-60)
+class First(NamedTuple):
+    configuration: Configuration
+    events: list[Event]
+    """Read with that configuration."""
+    lines: list[str]
+    summary: list[str]
 
 
-def fit_models(
-    source: Source, guess: Mapping[str, object], progress: Progress, warn: Warn
-) -> tuple[dict[str, "Fit"], "Fit"]:
-    """Fits that compare the kinematic models, and that of the preferred one to all readings."""
-    from kalman_ros.offline.tuning import fit_noise
-
-    events = list(source.read(configure(guess), warn))
-    stamps = np.unique([found.stamp for _, _, found in events if not isinstance(found, Outcome)])
-    if len(stamps) < 2:
+def fit_first(source: Source, guess: Mapping[str, object], progress: Progress, warn: Warn) -> First:
+    """The kinematic model that explains the readings best, fitted and tried on them."""
+    rough = configure(guess)
+    events = list(source.read(rough, warn))
+    if len({found.stamp for _, _, found in events if not isinstance(found, Outcome)}) < 2:
         raise InputError(
             f"{source.name}: the time never advances; name another with --time-source, "
             "such as arrival"
         )
-    interval = float(np.median(np.diff(stamps))) / SECOND
-    sample = _pieces(events)
-    jobs = len(KINEMATIC) + (sample is not events)
-
-    def fit(order: int, part: list[Event], done: int) -> "Fit":
-        density = 0.01 * np.array(guess[SENSOR + "noise"]) / interval ** (2 * order + 1)
-        model = {"model.type": KINEMATIC[order], "model.process_noise": density.tolist()}
-        start = configure({**guess, **model})
-        return fit_noise(start, part, progress=lambda share: progress((done + share) / jobs))
-
-    fits: dict[str, Fit] = {}
-    for order, model in enumerate(KINEMATIC):
-        try:
-            fits[model] = fit(order, sample, order)
-        except InputError as error:
-            if not fits:
-                raise
-            warn(f"{model} is not compared: {error}")
-    choice = preferred({model: own.score for model, own in fits.items()})
-    best = fits[choice] if sample is events else fit(KINEMATIC.index(choice), events, jobs - 1)
-    return fits, best
+    stretches = in_order(rough, events)
+    series = Survey(rough, stretches).series[0]
+    for field, own in zip(rough.settings.sensors[0].fields, series, strict=True):
+        if len(own.values) < FEWEST_READINGS or not own.roughness:
+            raise InputError(f"{source.name}: too few readings of {field} have a usable time")
+    fits = fit_axes(series, (1, 2, 3), progress)
+    scores = {order: sum(fit.score for fit in own) for order, own in fits.items()}
+    order = preferred(scores)
+    chosen = configure({**guess, "model.type": KINEMATIC[order - 1]})
+    changes, _ = of_axes(chosen, [(0, row) for row in range(len(series))], fits[order])
+    _, trial, notes = made_safe(chosen.changed(changes), events, Survey(chosen, stretches))
+    lines = _comparison(scores, order) + [""] * bool(notes) + notes
+    summary = three_lines(trial, [own.interval for own in series])
+    return First(trial.configuration, with_own_noise(trial.configuration, events), lines, summary)
 
 
-def _pieces(events: list[Event]) -> list[Event]:
-    """Of a long recording, enough to tell the models apart."""
-    if len(events) <= 2 * _PIECES * _PIECE:
-        return events
-    starts = np.linspace(0, len(events) - _PIECE, _PIECES).astype(int)
-    return [event for start in starts for event in events[start : start + _PIECE]]
-
-
-def preferred(scores: Mapping[str, float]) -> str:
-    """Of models in the order of their complexity: each has to earn its extra states."""
-    choice = next(iter(scores))
-    for model, score in scores.items():
-        if score >= scores[choice] + _WORTHWHILE_GAIN:
-            choice = model
-    return choice
-
-
-def comparison(fits: Mapping[str, "Fit"], choice: str) -> list[str]:
-    lines = [f"{'Model':<22}{'Score':>12}{'Gain':>12}  Innovations"]
-    for model, fit in fits.items():
-        gain = fit.score - fits[choice].score
-        verdict = ("white" if fit.is_white else "not white") + "  <- chosen" * (model == choice)
-        lines.append(f"{model:<22}{fit.score:>12.1f}{gain:>+12.1f}  {verdict}")
-    rule = f"a model with more states has to gain {_WORTHWHILE_GAIN:g}"
+def _comparison(scores: Mapping[int, float], choice: int) -> list[str]:
+    lines = [f"{'Model':<22}{'Score':>12}{'Gain':>12}"]
+    for order, score in scores.items():
+        mark, gain = "  <- chosen" * (order == choice), score - scores[choice]
+        lines.append(f"{KINEMATIC[order - 1]:<22}{score:>12.1f}{gain:>+12.1f}{mark}")
+    rule = f"a model with more states has to gain {WORTHWHILE_GAIN:g}"
     return [*lines, f"The score is a log-likelihood; {rule}."]
 
 
@@ -193,7 +182,10 @@ def file_text(values: Mapping[str, object], heading: Sequence[str]) -> str:
 
     def rows(prefix: str, indent: int, remarks: Mapping[str, str]) -> list[str]:
         return [
-            f"{' ' * indent}{key}: {spelled(values[prefix + key], 4)}".ljust(38) + f"  # {remark}"
+            f"{' ' * indent}{key}: {spelled(values[prefix + key], 12 if key in _LIMITS else 4)}".ljust(
+                38
+            )
+            + f"  # {remark}"
             for key, remark in remarks.items()
             if prefix + key in values
         ]
@@ -201,8 +193,11 @@ def file_text(values: Mapping[str, object], heading: Sequence[str]) -> str:
     model = {
         "type": "the simplest that explains the recording",
         "axes": "one for each field",
-        "angles": "these wrap at pi",
+        "angles": "these go round",
         "process_noise": "fitted; higher follows faster, lower is smoother",
+        "lively_factor": "in a lively spell, process_noise is this many times larger",
+        "lively_share": "the share of the time that is lively",
+        "lively_duration": "seconds that a spell lasts",
     }
     sensor = {
         "topic": "filtered on ~/raw/filtered",
@@ -210,7 +205,12 @@ def file_text(values: Mapping[str, object], heading: Sequence[str]) -> str:
         "time_source": "where the time of a reading is",
         "time_unit": "the unit of that time",
         "noise": "fitted; a variance for each field",
-        "gate": "the share of good readings that pass the outlier test",
+        "lively_factor": "in a lively spell, noise is this many times larger",
+        "false_share": "the share of readings that are false",
+        "leap_rate": "how many times a second the truth leaps",
+        "span": "how widely false readings and leaps land",
+        "valid_range": "leaves out the driver's values for no reading",
+        "wrap": "the ends between which a field goes round",
     }
     lines = [
         *("# " + "".join(c if c.isprintable() else "?" for c in line) for line in heading),

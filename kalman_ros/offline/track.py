@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_ros.core.arrays import Matrix, Vector, identity, wrapped
+from kalman_ros.core.arrays import Matrix, Vector, identity
 from kalman_ros.core.axes import covariance_list, state_list
 from kalman_ros.core.protocols import ObservationModel, Transition
 from kalman_ros.core.smoother import smooth_in_place
 from kalman_ros.fusion.motion import transition_between
 from kalman_ros.fusion.records import Context, Moment, Outcome
 from kalman_ros.fusion.system import Sensor, System
+from kalman_ros.offline.hindsight import Hindsight
 from kalman_ros.offline.progress import Progress
 
 _CHUNK_NUMBERS = 100_000
@@ -47,6 +48,7 @@ class Track:
         self._contexts: list[Context] = []
         self._details = [array.array("d") for _ in system.sources]
         self._observations: dict[int, ObservationModel] = {}
+        self._hindsight = Hindsight(system) if system.doubts else None
 
     def add(self, moment: Moment) -> None:
         reading, state = moment.reading, moment.state
@@ -58,6 +60,8 @@ class Track:
         self._means.fromlist(state_list(state))
         self._covariances.fromlist(covariance_list(state))
         self._contexts.append(moment.context)
+        if self._hindsight:
+            self._hindsight.add(moment)
         if reading.source >= len(self.system.controls):
             self._details[reading.source].extend(_details(moment))
             if reading.observation is not None:
@@ -97,14 +101,18 @@ class Track:
     def smooth(self, progress: Progress) -> None:
         """Each stretch between two restarts by itself, backwards in chunks."""
         chunk = max(1, _CHUNK_NUMBERS // self._size**2)
+        if self._hindsight:
+            self._hindsight.settle(self.stamps, self.means, self.covariances)
         starts = [0, *np.flatnonzero(~self.continues).tolist(), len(self.stamps)]
         for first, end in reversed(list(zip(starts, starts[1:], strict=False))):
             for last in range(end - 1, first, -chunk):
                 rows = range(max(first, last - chunk), last)
                 transitions = [self._transition_after(row) for row in rows]
                 span = slice(rows.start, last + 1)
-                angles = self.system.model.angles
-                smooth_in_place(self.means[span], self.covariances[span], transitions, angles)
+                if self._hindsight:
+                    transitions = self._hindsight.widened(transitions, rows.start + 1)
+                space = self.system.space
+                smooth_in_place(self.means[span], self.covariances[span], transitions, space)
                 progress(1 - rows.start / len(self.stamps))
         self.smoothed = True
 
@@ -131,7 +139,7 @@ class Track:
 
     def _as_read_by(self, source: int, sensor: Sensor, rows: Vector) -> tuple[Matrix, Matrix]:
         observation = self._observations.get(source, sensor.observation)
-        if observation.linear and not observation.angles:
+        if observation.linear and not sensor.space.circles:
             H = self.system.expect(sensor, np.zeros(self._size), observation)[1]
             weights = np.einsum("mi,mj->ijm", H, H).reshape(-1, sensor.size)
             flat = self.covariances.reshape(-1, self._size**2)
@@ -139,7 +147,7 @@ class Track:
         fitted, variances = np.zeros((2, len(rows), sensor.size))
         for k, row in enumerate(rows):
             z, H = self.system.expect(sensor, self.means[row], observation)
-            fitted[k] = wrapped(z, observation.angles)
+            fitted[k] = sensor.space.canonical(z)
             variances[k] = H.dot(self.covariances[row]).dot(H.T).diagonal()
         return fitted, variances
 
@@ -152,5 +160,5 @@ def _details(moment: Moment) -> list[float]:
         return [*values, *[math.nan] * (2 * len(values)), *R, math.nan, 0.0]
     present = iter(S if isinstance(S, tuple) else S.diagonal().tolist())
     variances = [next(present) if y == y else y for y in moment.innovation]
-    outlier = moment.outcome is Outcome.OUTLIER
+    outlier = moment.outcome in (Outcome.OUTLIER, Outcome.DOUBTED)
     return [*values, *moment.innovation, *variances, *R, moment.nis, outlier]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from kalman_ros.fusion.gate import silence_limit
+from kalman_ros.fusion.health import advice_on_runs
 from kalman_ros.fusion.records import SECOND, Outcome
 from kalman_ros.fusion.timeline import CONFIRMATIONS
 from kalman_ros.messages.output import set_stamp
@@ -37,6 +38,7 @@ class Diagnostics:
         self._past: deque[tuple[float, list[Counter[Outcome]]]] = deque(maxlen=_RECENT_REPORTS)
         self._past.append((self._started, [Counter() for _ in node.sources]))
         self._dropped_fields = [source.dropped_fields() for source in node.sources]
+        self._in_runs = deque([[0] * len(node.sources)], maxlen=_RECENT_REPORTS)
         self._latest_clock = 0
         self._overloaded_until = 0.0
         node.clock.steady_timer(1.0, self._report)
@@ -56,6 +58,7 @@ class Diagnostics:
         self._past.append((time.monotonic(), counts))
         self._restarts.append(node.estimator.restarts)
         self._dropped_fields = [source.dropped_fields() for source in node.sources]
+        self._in_runs.append([health.in_runs for health in node.estimator.health])
         self._latest_clock = now
         if not self._publisher.get_subscription_count():
             return
@@ -134,7 +137,10 @@ class Diagnostics:
             return self._logged((index, "offset"), ERROR, name, self._offset_advice(source))
         if recent[Outcome.RECOVERED]:
             return WARN, "recovered from a lock-out: the filter follows this sensor again"
-        if sensor and (advice := health.advice(name, sensor.gate)):
+        if sensor and health.refuses_motion and health.in_runs > self._in_runs[0][index]:
+            text = advice_on_runs(self._node.estimator.system, index).replace("`", "")
+            return self._logged((index, "runs"), WARN, name, text)
+        if sensor and (advice := health.advice(sensor)):
             self._node.warnings.throttled((index, "nis"), f"{name}: {advice}")
             return WARN, advice
         return self._drop_verdict(source, recent)
@@ -152,6 +158,8 @@ class Diagnostics:
             if reason in self._node.estimator.health[source.index].dropped and not is_normal:
                 text = f"dropping readings ({reason.value}): {source.advice(reason)}"
                 return ERROR if count == total else WARN, text
+        if recent[Outcome.DOUBTED] > max(5, total / 2):
+            return WARN, "most readings are doubted: it is faulty, or contradicts another sensor"
         for field, reason in source.dropped_fields() - self._dropped_fields[source.index]:
             text = f"dropping the field {field} ({reason.value}): {source.advice(reason)}"
             self._node.warnings.throttled((source.index, text), f"{source.settings.name}: {text}")
@@ -184,6 +192,8 @@ class Diagnostics:
             values[f"dropped_field.{field}.{reason.value}"] = count
         if source.sensor:
             values["recoveries"] = health.counts[Outcome.RECOVERED]
+            values["doubted"] = health.counts[Outcome.DOUBTED]
+            values["leaps"] = health.counts[Outcome.LEAPT]
             if (ratio := health.nis_ratio()) is not None:
                 values["mean_nis"] = ratio * source.sensor.size
                 values["expected_nis"] = source.sensor.size

@@ -139,5 +139,6 @@ class Source:
         if measured and self._channel:
             self._filtered.publish(self._channel.filtered(reading, *measured))
         if self._innovation.wanted():
+            is_believed = moment.outcome in USED and moment.outcome is not Outcome.DOUBTED
             innovation = moment.innovation or [0.0] * sensor.size
-            self._innovation.publish([*innovation, moment.nis, float(moment.outcome in USED)])
+            self._innovation.publish([*innovation, moment.nis, float(is_believed)])

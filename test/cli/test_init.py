@@ -6,7 +6,8 @@ import pytest
 import yaml
 
 from kalman_ros.config.configuration import load
-from kalman_ros.offline.first_configuration import file_text, preferred
+from kalman_ros.offline.first_configuration import file_text
+from kalman_ros.offline.tuning.axis_fit import preferred
 
 pytest.importorskip("scipy")
 
@@ -54,17 +55,19 @@ def test_each_motion_gets_its_own_model_and_noise(init, tmp_path, order, density
     assert model["type"] == MODELS[order]
     assert model["process_noise"] == pytest.approx(density, rel=0.4)
     assert sensor["noise"] == pytest.approx(0.01, rel=0.15)
-    assert sensor["gate"] == 0.999
+    assert "gate" not in sensor and 0 < sensor["false_share"] < sensor["leap_rate"] / 50
     assert all(name in program.stdout for name in MODELS)
     assert "--rate 50" in (tmp_path / "first.yaml").read_text()
-    assert program.stdout.splitlines()[-1].startswith("  ros2 launch kalman_ros filter.launch.py")
+    launch, _, *summary = program.stdout.splitlines()[-5:]
+    assert launch.startswith("  ros2 launch kalman_ros filter.launch.py")
+    assert [line.split()[0] for line in summary] == ["Smoother", "Late", "Doubted:"]
 
 
 @pytest.mark.parametrize(
     ("scores", "index"), [((0, 2.9, 2.9), 0), ((0, 3, 5), 1), ((0, -9, 4), 2), ((0, 9, 13), 2)]
 )
 def test_more_states_have_to_earn_their_place(scores, index):
-    assert preferred(dict(zip(MODELS, scores, strict=True))) == MODELS[index]
+    assert preferred(dict(enumerate(scores))) == index
 
 
 def test_idle_columns_are_left_out_and_yaw_wraps(init, programs, tmp_path):

@@ -1,10 +1,9 @@
 import pytest
 
-from kalman_ros.fusion import estimator
-from kalman_ros.fusion.stepper import Stepper
+from kalman_ros.fusion import steppers
 
 
 @pytest.fixture(params=["chosen path", "general path"])
 def on_both_paths(request, monkeypatch):
     if request.param == "general path":
-        monkeypatch.setattr(estimator, "stepper_for", Stepper)
+        monkeypatch.setattr(steppers, "order_of_independent_axes", lambda system: None)

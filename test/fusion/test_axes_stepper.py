@@ -7,9 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kalman_ros.core.axes import Axes, covariance_list, state_list, states_and_variances
-from kalman_ros.fusion.axes_stepper import AxesStepper, stepper_for
+from kalman_ros.fusion.axes_stepper import AxesStepper
 from kalman_ros.fusion.records import BLANK, Reading, as_matrix
 from kalman_ros.fusion.stepper import Stepper
+from kalman_ros.fusion.steppers import stepper_for
 from support.filters import Filter, walk
 
 KINDS = ["random_walk", "constant_velocity", "constant_acceleration"]

@@ -58,7 +58,7 @@ def run(values, process_noise=TRUE_PROCESS_NOISE, noise=TRUE_NOISE, passes=1, mo
 
 
 def findings(configuration, track, health):
-    return dict(judge(configuration.system.sensors[0], track.sensor(0), health[0]).findings)
+    return dict(judge(configuration.system, 0, track.sensor(0), health[0]).findings)
 
 
 @pytest.mark.parametrize("count", [60, 1500])

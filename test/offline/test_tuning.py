@@ -161,7 +161,7 @@ def test_it_says_when_the_model_is_wrong():
     values = track(random, times) + random.normal(0, R**0.5, 1000)
     wrong, right = fitted(walk(), times, values), fitted(walk(model=MOVING), times, values)
     assert "not white" in "\n".join(describe(wrong))
-    assert right.is_white and right.score > wrong.score + 100
+    assert right.is_white and log_likelihood(right.after) > log_likelihood(wrong.after) + 100
 
 
 def test_too_few_readings_are_refused():

@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from importlib import resources
 
@@ -10,6 +10,7 @@ import matplotlib.style
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration
+from kalman_ros.core.space import Circle
 from kalman_ros.fusion.advice import advice_on
 from kalman_ros.fusion.health import Health
 from kalman_ros.offline.report import plots
@@ -35,8 +36,10 @@ def render(
     sensors = system.sensors_by_source
     heard = [source for source in sensors if (track.sources == source).any()]
     verdicts = {
-        source: judge(sensor, track.sensor(source) if source in heard else None, health[source])
-        for source, sensor in sensors.items()
+        source: judge(
+            system, source, track.sensor(source) if source in heard else None, health[source]
+        )
+        for source in sensors
     }
     plotted = sorted(sorted(heard, key=lambda s: verdicts[s].level != "bad")[:_MOST_SENSORS])
     times = elapsed(track.stamps)
@@ -56,10 +59,10 @@ def render(
             name = escape(system.sources[source].name)
             fields = configuration.recipes[source].fields
             room = min(_MOST_FIELDS, _MOST_FIELDS_IN_ALL // len(plotted))
-            readings, angles = track.sensor(source), sensors[source].observation.angles
+            readings, circles = track.sensor(source), sensors[source].space.circles
             body += [
                 f'<h2 id="sensor-{source}">Sensor {name}</h2><section class="card">',
-                *_fields(axis, readings, fields, angles, room),
+                *_fields(axis, readings, fields, circles, room),
                 *_diagnostics(axis, readings, verdicts[source], room),
                 "</section>",
             ]
@@ -128,7 +131,7 @@ def _fields(
     axis: plots.TimeAxis,
     readings: SensorTrack,
     names: Sequence[str],
-    angles: Sequence[int],
+    circles: Mapping[int, Circle],
     room: int,
 ) -> Iterator[str]:
     size = readings.values.shape[1]
@@ -140,7 +143,7 @@ def _fields(
             "Readings, and the estimate as this sensor would read it.",
             plots.readings_plot(axis, readings, field),
         )
-        if closer := plots.residuals_plot(axis, readings, field, angle=field in angles):
+        if closer := plots.residuals_plot(axis, readings, field, circles.get(field)):
             yield _figure(f"{name}, close up", "The same, less the estimate.", closer)
     if size > room:
         yield _note(f"The first {room} of {size} fields are plotted; the verdict covers all.")

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from kalman_ros.core.arrays import Vector
+from kalman_ros.core.space import Circle
 from kalman_ros.offline.report.thinning import BINS, distinct, envelope
 from kalman_ros.offline.report.verdict import degrees_of_freedom, nis_exceeded_by
 from kalman_ros.offline.track import SensorTrack
@@ -40,15 +41,15 @@ def readings_plot(axis: TimeAxis, readings: SensorTrack, field: int) -> bytes:
 
 
 def residuals_plot(
-    axis: TimeAxis, readings: SensorTrack, field: int, *, angle: bool
+    axis: TimeAxis, readings: SensorTrack, field: int, circle: Circle | None
 ) -> bytes | None:
     """The readings less the estimate, where the motion is so large that it hides the band."""
     fitted = readings.fitted[:, field]
     if not np.ptp(fitted) > _HIDDEN_BAND * np.sqrt(np.median(readings.fitted_variances[:, field])):
         return None
     residuals = readings.values - readings.fitted
-    if angle:
-        residuals = (residuals + np.pi) % (2 * np.pi) - np.pi
+    if circle:
+        residuals = (residuals + circle.period / 2) % circle.period - circle.period / 2
     return readings_plot(
         axis, readings._replace(values=residuals, fitted=0 * readings.fitted), field
     )
@@ -191,9 +192,9 @@ def _rejected(axes: Any, times: Vector, values: Vector, limits: tuple[float, flo
     low, high = limits
     heights = np.clip(values, low, high)
     for marker, label, chosen in (
-        ("x", "rejected", heights == values),
-        ("^", "rejected, above the plot", values > high),
-        ("v", "rejected, below the plot", values < low),
+        ("x", "not believed", heights == values),
+        ("^", "not believed, above the plot", values > high),
+        ("v", "not believed, below the plot", values < low),
     ):
         if chosen.any():
             shown = np.flatnonzero(chosen)[distinct(times[chosen], heights[chosen])]

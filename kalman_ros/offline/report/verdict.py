@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import chdtri
 
 from kalman_ros.core.arrays import Vector
-from kalman_ros.fusion.health import Health
+from kalman_ros.fusion.health import Health, advice_on_runs
 from kalman_ros.fusion.records import Outcome
-from kalman_ros.fusion.system import Sensor
+from kalman_ros.fusion.system import Sensor, System
 from kalman_ros.offline.track import SensorTrack
 from kalman_ros.offline.whiteness import Whiteness, whiteness
 
@@ -48,7 +48,8 @@ def nis_exceeded_by(share: float, degrees: Vector) -> Vector:
     return limits
 
 
-def judge(sensor: Sensor, readings: SensorTrack | None, health: Health) -> Verdict:
+def judge(system: System, source: int, readings: SensorTrack | None, health: Health) -> Verdict:
+    sensor = system.sensors_by_source[source]
     if readings is None:
         detail = (
             "Every message was dropped; the table of readings says why."
@@ -75,10 +76,16 @@ def judge(sensor: Sensor, readings: SensorTrack | None, health: Health) -> Verdi
     white = whiteness(normalised[compared][ordinary & ~readings.outliers[compared]])
     spikes, rejected = count - int(ordinary.sum()), int(readings.outliers.sum())
     gain = float(np.nanmedian(readings.gains))
+    outliers = _outliers(sensor, count, spikes, rejected)
+    if health.refuses_motion:
+        detail = f"In runs of up to {health.longest_run}, {advice_on_runs(system, source)}."
+        return Verdict(
+            "bad", [Finding("Real motion is rejected", detail), *_losses(health)], ratio, white
+        )
     findings = [
         *_noise(sensor, ratio, total, white, rejected / count, gain),
         *_correlation(sensor, white),
-        *_outliers(sensor, count, spikes, rejected),
+        *outliers,
         *_losses(health),
     ]
     if findings:
@@ -87,6 +94,8 @@ def judge(sensor: Sensor, readings: SensorTrack | None, health: Health) -> Verdi
         f"The readings miss the predictions by about as much as the filter expects (NIS is "
         f"{ratio:.2f} times its due), and the misses show no pattern. Nothing needs changing."
     )
+    if rejected and not sensor.gate:
+        detail += f" {rejected / count:.1%} were doubted, scattered as false readings are."
     return Verdict("good", [Finding("Noise is set right", detail)], ratio, white)
 
 
@@ -144,19 +153,27 @@ def _correlation(sensor: Sensor, white: Whiteness) -> list[Finding]:
 
 
 def _outliers(sensor: Sensor, count: int, spikes: int, rejected: int) -> list[Finding]:
-    gate = f"`sensors.{sensor.name}.gate`"
-    expected = count * (1 - sensor.gate if sensor.gate else _RARE)
+    own = f"sensors.{sensor.name}."
+    false_share = sum(doubt.false_share for doubt in sensor.doubts)
+    leaps = any(doubt.leap_rate for doubt in sensor.doubts)
+    expected = count * (1 - sensor.gate if sensor.gate else 2 * false_share or _RARE)
     allowed = expected + max(_TOLERATED_OUTLIERS * count, 4 * expected**0.5, 2)
+    if rejected > allowed and not sensor.gate:
+        detail = f"{rejected / count:.1%} were doubted, far more than `{own}false_share` says."
+        return [Finding("Many outliers", f"{detail} `kalman tune` fits it.")]
     if rejected > allowed:
         cause = (
-            "Most are far from the rest, so the gate is doing its job: look at the sensor."
+            "They are scattered and far from the rest, so they are false: look at the sensor."
             if 2 * spikes > rejected
-            else f"Most look like ordinary readings: mend the noise, or raise {gate}."
+            else f"Most look like ordinary readings: mend the noise, or raise `{own}gate`."
         )
         return [Finding("Many outliers", f"The gate rejected {rejected / count:.1%}. {cause}")]
-    if not sensor.gate and spikes > allowed:
-        detail = f"{spikes / count:.1%} lie far from the rest, and were used. Set {gate} to 0.999."
-        return [Finding("Many outliers", detail)]
+    if not (sensor.gate or false_share or leaps) and spikes > allowed:
+        share = spikes / count
+        detail = f"{share:.1%} lie far from the rest, and were used. "
+        return [
+            Finding("Many outliers", f"{detail}Set `{own}false_share` to {min(share, 0.4):.1g}.")
+        ]
     return []
 
 

@@ -1,12 +1,15 @@
 """A fit in words."""
 
-from kalman_ros.offline.tuning.fit import Finding, Fit
+from collections.abc import Sequence
+
+from kalman_ros.offline.tuning.fit import Fit
 from kalman_ros.offline.tuning.innovations import Innovations
+from kalman_ros.offline.tuning.unknowns import Finding
 from kalman_ros.offline.whiteness import whiteness
 
 
 def describe(fit: Fit) -> list[str]:
-    rows = [("", "before", "after", "95 % interval"), *map(_finding, fit.findings)]
+    rows = []
     before = f"{log_likelihood(fit.before):.4f}" if fit.before else ""
     rows.append(("log-likelihood", before, f"{log_likelihood(fit.after):.4f}", ""))
     notes = [
@@ -29,16 +32,17 @@ def describe(fit: Fit) -> list[str]:
             )
     if fit.outliers:
         notes.append(f"Readings left out as outliers: {fit.outliers}.")
-    if 8 * fit.outliers > fit.outliers + sum(len(own.y) for own in fit.after.values()):
-        notes.append(
-            "That is over an eighth of them. If they are real motion, the fit describes only the "
-            "calm in between: fit again with the gate at 0."
-        )
+    return table_of(fit.findings, rows) + ([""] + notes if notes else [])
+
+
+def table_of(
+    findings: Sequence[Finding], more: Sequence[tuple[str, str, str, str]] = ()
+) -> list[str]:
+    rows = [("", "before", "after", "95 % interval"), *map(_finding, findings), *more]
     widths = [max(len(row[column]) for row in rows) for column in range(3)]
-    table = [
+    return [
         f"{a:<{widths[0]}}  {b:>{widths[1]}}  {c:>{widths[2]}}  {d}".rstrip() for a, b, c, d in rows
     ]
-    return table + ([""] + notes if notes else [])
 
 
 def log_likelihood(sensors: dict[int, Innovations]) -> float:
@@ -46,12 +50,12 @@ def log_likelihood(sensors: dict[int, Innovations]) -> float:
 
 
 def _finding(finding: Finding) -> tuple[str, str, str, str]:
-    unknown, value, interval, _ = finding
+    unknown, value, interval, remark = finding
     return (
         unknown.name,
         "message" if unknown.before is None else f"{unknown.before:.6g}",
         "unchanged" if value is None else f"{value:.6g}",
-        f"{interval[0]:.4g} to {interval[1]:.4g}" if interval else "undetermined",
+        f"{interval[0]:.4g} to {interval[1]:.4g}" if interval else "undetermined" * bool(remark),
     )
 
 

@@ -3,25 +3,23 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.core.arrays import Vector
 from kalman_ros.errors import InputError
-from kalman_ros.fusion.records import Moment, Outcome, Reading
+from kalman_ros.fusion.records import Outcome
 from kalman_ros.offline.progress import Progress
 from kalman_ros.offline.recording import Event
-from kalman_ros.offline.replay import replay
 from kalman_ros.offline.tuning import search
 from kalman_ros.offline.tuning.innovations import Innovations, Stretch, run_pass
 from kalman_ros.offline.tuning.likelihood import Likelihood, Point, deviations
-from kalman_ros.offline.tuning.samples import accepted, samples
-from kalman_ros.offline.tuning.unknowns import Unknown, Unknowns
+from kalman_ros.offline.tuning.samples import accepted, in_order, samples
+from kalman_ros.offline.tuning.unknowns import Finding, Unknowns
 from kalman_ros.offline.whiteness import whiteness
 
-_FEWEST_READINGS = 10
 _VAGUE = 1.5
 """A standard error of the logarithm that puts the interval's ends a factor of 19 away."""
 _SHARP = 0.4
@@ -31,27 +29,15 @@ _FIRST_ROUNDS, _LATER_ROUNDS = 5, 2
 _EXPECTED_PASSES = 14
 
 
-class Finding(NamedTuple):
-    unknown: Unknown
-    value: float | None
-    """None where the user's value stands."""
-    interval: tuple[float, float] | None = None
-    """95 %."""
-    remark: str = ""
-    """Why the data cannot determine it."""
-
-
 @dataclass(frozen=True, eq=False)
 class Fit:
     configuration: Configuration
-    changes: dict[str, object]
+    changes: dict[str, Any]
     findings: list[Finding]
     before: dict[int, Innovations] | None
     """None if the noise came with the messages."""
     after: dict[int, Innovations]
     outliers: int
-    score: float
-    """A log-likelihood that counts outliers too, to compare models on the same data."""
 
     @property
     def is_white(self) -> bool:
@@ -72,13 +58,10 @@ class _Fitter:
     def __init__(self, unknowns: Unknowns, events: list[Event], progress: Progress) -> None:
         self._unknowns, self._progress = unknowns, progress
         self._work, self._readings = 0, len(events)
-        readings = [reading for _, _, reading in events if isinstance(reading, Reading)]
-        self._survey = search.Survey(unknowns.configuration.system, readings)
-        for index, unknown in enumerate(unknowns.free):
-            if unknown.source is not None:
-                unknowns.floors[index] = self._survey.least_noise(unknown.source, unknown.row)
+        configuration = unknowns.configuration
+        self._stretches = in_order(configuration.changed(unknowns.placeholders()), events)
+        self._survey = search.Survey(configuration, self._stretches)
         self._logarithms = search.guess(unknowns, self._survey)
-        self._stretches = self._in_order(events)
         self._is_gated = any(sensor.gate for sensor in unknowns.configuration.system.sensors)
         self._findings: dict[int, Finding] = {}
         self._active = list(range(len(unknowns.free)))
@@ -88,30 +71,6 @@ class _Fitter:
         self._work += readings
         expected = _EXPECTED_PASSES * self._readings + 200_000
         self._progress(1 - math.exp(-2 * self._work / expected))
-
-    def _in_order(self, events: list[Event]) -> list[Stretch]:
-        """The estimator settles lateness and clock jumps once, for all later passes."""
-        stretches: list[list[Reading]] = [[]]
-        has_started = False
-
-        def note(moment: Moment) -> None:
-            nonlocal has_started
-            if has_started and (moment.state is None or not moment.continues):
-                stretches.append([])
-            has_started = moment.state is not None
-            stretches[-1].append(moment.reading)
-
-        configuration = self._unknowns.configuration
-        values = self._unknowns.values(self._logarithms)
-        ungated = {sensor.prefix + "gate": 0 for sensor in configuration.settings.sensors}
-        replay(configuration.changed({**self._unknowns.changes(values), **ungated}), events, note)
-        first_sensor = len(configuration.system.controls)
-        count = sum(reading.source >= first_sensor for own in stretches for reading in own)
-        if count < _FEWEST_READINGS:
-            raise InputError(
-                f"{count} readings are too few to fit; record {_FEWEST_READINGS} or more"
-            )
-        return list(stretches)
 
     def fit(self) -> Fit:
         stages = samples(self._stretches)
@@ -140,15 +99,15 @@ class _Fitter:
         moving: set[int] = set()
         for source, sensor in system.sensors_by_source.items():
             for field, states in enumerate(sensor.observation.measured):
-                if survey.roughness(source, field):
+                if survey.series[source][field].roughness:
                     moving.update(np.flatnonzero(system.driven_by[sorted(states)].any(axis=0)))
         for index, unknown in enumerate(self._unknowns.free):
             if unknown.source is None:
                 if unknown.row * (self._unknowns.order or 1) not in moving:
                     self._hold(index, "it has no effect on any reading that changes")
-            elif len(survey.column(unknown.source, unknown.row)) < 3:
+            elif len(survey.series[unknown.source][unknown.row].values) < 3:
                 self._hold(index, "it has too few readings")
-            elif not survey.roughness(unknown.source, unknown.row):
+            elif not survey.series[unknown.source][unknown.row].roughness:
                 self._hold(index, "its readings never change")
 
     def _settle(self, stretches: Sequence[Stretch], rounds: int) -> Sequence[Stretch]:
@@ -237,5 +196,4 @@ class _Fitter:
             before,
             after.sensors,
             final.outcomes.count(Outcome.OUTLIER),
-            search.score(system, final, self._survey),
         )

@@ -1,14 +1,15 @@
 """One pass of the estimator's steps over readings that are already in order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.fusion.axes_stepper import stepper_for
-from kalman_ros.fusion.records import BLANK, Noise, Outcome, Reading, as_matrix
+from kalman_ros.fusion.records import BLANK, Moment, Noise, Outcome, Reading, as_matrix
+from kalman_ros.fusion.stepper import Stepper
+from kalman_ros.fusion.steppers import stepper_for
 from kalman_ros.fusion.system import Sensor, System
 
 Stretch = Sequence[Reading]
@@ -59,22 +60,30 @@ def settling_readings(system: System) -> int:
     return math.ceil(reach)
 
 
-def run_pass(system: System, stretches: Sequence[Stretch]) -> Pass:
-    step = stepper_for(system).step
-    noises = [source.noise if isinstance(source, Sensor) else () for source in system.sources]
-    ys: list[list[Sequence[float]]] = [[] for _ in noises]
-    covariances: list[list[Noise]] = [[] for _ in noises]
-    outcomes = []
-    skipped = settling_readings(system)
+def moments(stepper: Stepper, stretches: Sequence[Stretch]) -> Iterator[tuple[int, Moment | None]]:
+    """For each reading, its source and the moment after it; None where the step failed."""
+    step = stepper.step
+    noises = [own.noise if isinstance(own, Sensor) else () for own in stepper.system.sources]
     for stretch in stretches:
         moment = BLANK
-        settling = skipped
         for stamp, source, values, own, _, observation, _ in stretch:
             noise = noises[source]
             fields = stamp, source, values, own if noise is None else noise, 0, observation, None
             after = step(moment, tuple.__new__(Reading, fields))
-            outcomes.append(after.outcome if after else Outcome.MODEL_FAILED)
             moment = after or moment
+            yield source, after
+
+
+def run_pass(system: System, stretches: Sequence[Stretch]) -> Pass:
+    stepper = stepper_for(system)
+    ys: list[list[Sequence[float]]] = [[] for _ in system.sources]
+    covariances: list[list[Noise]] = [[] for _ in system.sources]
+    outcomes = []
+    skipped = settling_readings(system)
+    for stretch in stretches:
+        settling = skipped
+        for source, after in moments(stepper, [stretch]):
+            outcomes.append(after.outcome if after else Outcome.MODEL_FAILED)
             if settling or not after:
                 settling -= settling > 0 and source >= len(system.controls)
                 ys[source].append(())

@@ -13,7 +13,8 @@ from scipy.optimize import minimize
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.chi_square import quantile, survival
-from kalman_ros.fusion.axes_stepper import AxesStepper, stepper_for
+from kalman_ros.fusion.axes_stepper import AxesStepper
+from kalman_ros.fusion.steppers import stepper_for
 from kalman_ros.offline.tuning.innovations import Innovations, Stretch, run_pass
 from kalman_ros.offline.tuning.unknowns import Unknowns, tuning_gate
 

@@ -4,14 +4,43 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from kalman_ros.fusion.records import Outcome, Reading
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.errors import InputError
+from kalman_ros.fusion.records import Moment, Outcome, Reading
 from kalman_ros.fusion.system import System
+from kalman_ros.offline.recording import Event
+from kalman_ros.offline.replay import replay
 from kalman_ros.offline.tuning.innovations import Stretch, run_pass
 
+FEWEST_READINGS = 10
 _FIRST_SAMPLE = 2000
 _READINGS_OF_EACH = 60
 _GROWTH = 8
 _PIECES = 4
+
+
+def in_order(configuration: Configuration, events: Sequence[Event]) -> list[Stretch]:
+    """The estimator settles lateness and clock jumps once, for all later passes."""
+    stretches: list[list[Reading]] = [[]]
+    has_started = False
+
+    def note(moment: Moment) -> None:
+        nonlocal has_started
+        if has_started and (moment.state is None or not moment.continues):
+            stretches.append([])
+        has_started = moment.state is not None
+        stretches[-1].append(moment.reading)
+
+    believing: dict[str, object] = {"model.lively_factor": 1}
+    for sensor in configuration.settings.sensors:
+        off = {"gate": 0, "false_share": 0, "leap_rate": 0, "lively_factor": 1}
+        believing.update({sensor.prefix + key: value for key, value in off.items()})
+    replay(configuration.changed(believing), events, note)
+    first_sensor = len(configuration.system.controls)
+    count = sum(reading.source >= first_sensor for own in stretches for reading in own)
+    if count < FEWEST_READINGS:
+        raise InputError(f"{count} readings are too few to fit; record {FEWEST_READINGS} or more")
+    return list(stretches)
 
 
 def samples(stretches: Sequence[Stretch]) -> list[Sequence[Stretch]]:

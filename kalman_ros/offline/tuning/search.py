@@ -5,87 +5,72 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.core.chi_square import quantile
-from kalman_ros.fusion.records import SECOND, Reading
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.core.arrays import Vector
+from kalman_ros.fusion.steppers import order_of_independent_axes
 from kalman_ros.fusion.system import Sensor, System
-from kalman_ros.offline.tuning.innovations import Innovations, Pass, Stretch, run_pass
+from kalman_ros.offline.tuning.axis_fit import fit_axes
+from kalman_ros.offline.tuning.innovations import Pass, Stretch, run_pass
+from kalman_ros.offline.tuning.samples import FEWEST_READINGS
+from kalman_ros.offline.tuning.series import Series
 from kalman_ros.offline.tuning.unknowns import Unknowns
 
 _OUTLIER_SHARE = 0.05
-_LONGEST_BURST = 20
-_BURST_COST = 3.5
-"""What a reading within a burst loses in log-density against a typical good one."""
-_MOSTLY = 0.7
 _DECADE = math.log(10)
-_MAD_TO_DEVIATION = 1.4826
 
 
 class Survey:
     """What the readings show without any filter."""
 
-    def __init__(self, system: System, readings: Sequence[Reading]) -> None:
-        self.values: dict[int, Matrix] = {}
-        self.intervals: dict[int, float] = {}
+    def __init__(self, configuration: Configuration, stretches: Sequence[Stretch]) -> None:
+        self._system, self._has_axes = configuration.system, bool(configuration.settings.model.axes)
+        system = self._system
+        self.series: dict[int, list[Series]] = {}
         for source, sensor in system.sensors_by_source.items():
-            own = [reading for reading in readings if reading.source == source]
-            self.values[source] = np.array([r.values for r in own]).reshape(-1, sensor.size)
-            steps = np.diff([(reading.stamp - own[0].stamp) / SECOND for reading in own])
-            self.intervals[source] = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1
+            own = [r for stretch in stretches for r in stretch if r.source == source]
+            periods = {row: circle.period for row, circle in sensor.space.circles.items()}
+            rows = range(sensor.size)
+            self.series[source] = [Series.of(own, row, periods.get(row, math.inf)) for row in rows]
 
-    def column(self, source: int, field: int) -> Vector:
-        values = self.values[source][:, field]
-        result: Vector = values[np.isfinite(values)]
-        return result
-
-    def roughness(self, source: int, field: int) -> float:
-        """The variance that second differences suggest, outliers aside; 0 if nothing ever moves."""
-        column = self.column(source, field)
-        bends = np.diff(column, 2)
-        if not len(bends) or not np.ptp(column):
-            return 0.0
-        robust = _MAD_TO_DEVIATION * np.median(np.abs(bends - np.median(bends)))
-        rounding = 1e-12 * np.abs(column).max()
-        variance = float((robust if robust > rounding else max(bends.std(), rounding)) ** 2 / 6)
-        return max(variance, self.least_noise(source, field))
-
-    def least_noise(self, source: int, field: int) -> float:
-        """Where readings repeat, the likelihood would grow without bound as the noise goes to 0.
-
-        With this much, a step of the sensor's resolution passes the gate.
-        """
-        steps = np.abs(np.diff(self.column(source, field)))
-        moves = steps[steps > 0]
-        if not len(moves):
-            return 0.0
-        resolution = np.median(moves) if len(moves) < _MOSTLY * len(steps) else moves.min()
-        return float(resolution**2 / 6)
-
-    def outlier_densities(self, source: int) -> Vector:
-        """For each field, the log-density of a value from anywhere in its range."""
-        columns = (self.column(source, field) for field in range(self.values[source].shape[1]))
-        return -np.log([(np.ptp(column) if len(column) else 0) or 1.0 for column in columns])
+    def separate_axes(self) -> tuple[int, list[tuple[int, int]]] | None:
+        """If one field alone reads each axis: the axes' order, and each one's source and field."""
+        system, order = self._system, order_of_independent_axes(self._system)
+        readers = sorted(
+            (min(states), source, row)
+            for source, sensor in system.sensors_by_source.items()
+            for row, states in enumerate(sensor.observation.measured)
+            if order and (sensor.noise is None or isinstance(sensor.noise, tuple))
+        )
+        places = [(source, row) for _, source, row in readers]
+        fields = [self.series[source][row] for source, row in places]
+        if not order or [state for state, _, _ in readers] != [*range(0, system.own_size, order)]:
+            return None
+        is_usable = all(len(own.values) >= FEWEST_READINGS and own.roughness for own in fields)
+        is_whole = len(places) == sum(sensor.size for sensor in system.sensors)
+        return (order, places) if is_usable and is_whole and self._has_axes else None
 
 
 def guess(unknowns: Unknowns, survey: Survey) -> Vector:
+    """Also puts floors under the unknowns."""
     logarithms = unknowns.start()
     system, order = unknowns.configuration.system, unknowns.order
     for index, unknown in enumerate(unknowns.free):
         if unknown.source is not None:
-            if variance := survey.roughness(unknown.source, unknown.row):
-                logarithms[index] = math.log(variance)
+            own = survey.series[unknown.source][unknown.row]
+            unknowns.floors[index] = own.least_noise
+            if own.roughness:
+                logarithms[index] = math.log(own.roughness)
         elif order and (found := _position_field(system, survey, unknown.row * order)):
             # A step's process noise is then a hundredth of the sensor's.
-            dt = survey.intervals[found[0]]
-            logarithms[index] = math.log(survey.roughness(*found) / 100 / dt ** (2 * order - 1))
+            logarithms[index] = math.log(found.roughness / 100 / found.interval ** (2 * order - 1))
     return logarithms
 
 
-def _position_field(system: System, survey: Survey, state: int) -> tuple[int, int] | None:
+def _position_field(system: System, survey: Survey, state: int) -> Series | None:
     for source, sensor in system.sensors_by_source.items():
         for field, measured in enumerate(sensor.observation.measured):
-            if measured == {state} and survey.roughness(source, field):
-                return source, field
+            if measured == {state} and survey.series[source][field].roughness:
+                return survey.series[source][field]
     return None
 
 
@@ -99,32 +84,13 @@ def score(system: System, result: Pass, survey: Survey) -> float:
         sensor = system.sources[source]
         densities = innovations.log_densities()
         if isinstance(sensor, Sensor) and sensor.gate:
-            anywhere = innovations.counts.dot(survey.outlier_densities(source))
-            typical = densities + (innovations.nis() - innovations.counts.sum(axis=1)) / 2
+            spans = [own.span or 1.0 for own in survey.series[source]]
+            anywhere = innovations.counts.dot(-np.log(spans))
             densities = np.logaddexp(
                 densities + math.log(1 - _OUTLIER_SHARE), anywhere + math.log(_OUTLIER_SHARE)
             )
-            within = _within_bursts(innovations, quantile(sensor.gate, sensor.size))
-            densities[within] = np.maximum(densities, typical - _BURST_COST)[within]
         total += float(densities.sum())
     return total if math.isfinite(total) else -math.inf
-
-
-def _within_bursts(innovations: Innovations, limit: float) -> list[int]:
-    """The readings after the first of each short run of outliers that begins and ends in a jump.
-
-    Were each of them as costly as a lone outlier, a small burst would pass for motion. Motion
-    that the filter fails to follow creeps out of the gate, so it earns no such discount.
-    """
-    steps = np.diff(innovations.y, axis=0, prepend=innovations.y[:1])
-    jumps = innovations._replace(y=steps, S=2 * innovations.S).nis() > limit
-    edges = np.flatnonzero(np.diff(innovations.nis() > limit, prepend=False, append=False))
-    return [
-        k
-        for first, end in edges.reshape(-1, 2).tolist()
-        if end - first <= _LONGEST_BURST and end < len(jumps) and jumps[first] and jumps[end]
-        for k in range(first + 1, end)
-    ]
 
 
 def scan(
@@ -136,6 +102,11 @@ def scan(
     on_pass: Callable[[int], None],
 ) -> Vector:
     """Try the process noise over many decades: all of it together, then each entry."""
+
+    if any(s.gate for s in unknowns.configuration.system.sensors) and (
+        axes := survey.separate_axes()
+    ):
+        return _from_doubt(unknowns, logarithms, survey, *axes)
 
     def merit(candidate: Vector) -> float:
         system = unknowns.system_at(candidate, gated=True)
@@ -151,6 +122,25 @@ def scan(
         direction[group] = _DECADE
         reach = 6 if group is entries or not unknowns.order else 2
         logarithms = _best_along(merit, logarithms, direction, reach)
+    return logarithms
+
+
+def _from_doubt(
+    unknowns: Unknowns,
+    logarithms: Vector,
+    survey: Survey,
+    order: int,
+    places: list[tuple[int, int]],
+) -> Vector:
+    """A filter that doubts tells bursts of outliers from motion, which a gate cannot."""
+    fits = fit_axes([survey.series[source][row] for source, row in places], [order])[order]
+    for index, unknown in enumerate(unknowns.free):
+        if unknown.source is not None:
+            logarithms[index] = math.log(fits[places.index((unknown.source, unknown.row))].noise)
+        else:
+            fit = fits[unknown.row]
+            average = 1 + fit.lively.share * (fit.lively.factor - 1) * (not fit.is_plain)
+            logarithms[index] = math.log(fit.process_noise * average)
     return logarithms
 
 

@@ -12,6 +12,7 @@ from kalman_ros.fusion.records import as_matrix
 from kalman_ros.fusion.system import System
 
 PROCESS_NOISE = "model.process_noise"
+_OF_DOUBT = (".gate", ".false_share", ".leap_rate", "lively_factor", "_share", "_duration")
 _LEAST_GATE = 0.999
 """A tighter gate would cut into the very distribution that is being measured."""
 
@@ -32,6 +33,16 @@ class Unknown(NamedTuple):
         return f"{self.parameter}[{self.label}]" if self.label else self.parameter
 
 
+class Finding(NamedTuple):
+    unknown: Unknown
+    value: float | None
+    """None where the user's value stands."""
+    interval: tuple[float, float] | None = None
+    """95 %."""
+    remark: str = ""
+    """Why the data cannot determine it."""
+
+
 class Unknowns:
     def __init__(self, configuration: Configuration, fixed: Sequence[str]) -> None:
         self.configuration = configuration
@@ -40,6 +51,7 @@ class Unknowns:
         self._matrices: dict[str, Matrix] = {}
         candidates = self._process_noise() + self._sensor_noise()
         names = {*self._matrices, *(unknown.name for unknown in candidates)}
+        names.update(name for name in configuration.declared if name.endswith(_OF_DOUBT))
         for name in fixed:
             if name not in names:
                 raise InputError(
@@ -48,7 +60,7 @@ class Unknowns:
         self.free = [u for u in candidates if u.name not in fixed and u.parameter not in fixed]
         self.floors = np.zeros(len(self.free))
         """The optimiser sees the logarithm of what each unknown has above this."""
-        if not self.free:
+        if not self.free and not configuration.system.doubts:
             raise InputError("--fix holds every value, which leaves nothing to fit")
         for unknown in candidates:
             if unknown.before is None and unknown.name in fixed and unknown.label:
@@ -81,6 +93,10 @@ class Unknowns:
                 before = None if sensor.noise is None else float(R[row, row])
                 found.append(Unknown(parameter, label if len(R) > 1 else "", row, before, source))
         return found
+
+    def placeholders(self) -> dict[str, object]:
+        """A noise that is to be fitted must not depend on the messages bringing one."""
+        return {unknown.parameter: 1.0 for unknown in self.free if unknown.before is None}
 
     def start(self) -> Vector:
         """The logarithms of the user's values."""
@@ -124,6 +140,4 @@ def _rescaled(matrix: Matrix, variances: Vector) -> object:
 
 
 def for_recording(configuration: Configuration, fixed: Sequence[str] = ()) -> Configuration:
-    """A noise that is to be fitted must not depend on the messages bringing one."""
-    unknowns = Unknowns(configuration, fixed).free
-    return configuration.changed({u.parameter: 1.0 for u in unknowns if u.before is None})
+    return configuration.changed(Unknowns(configuration, fixed).placeholders())

@@ -1,0 +1,47 @@
+"""How states add and subtract, where some of them go round."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from kalman_ros.core.arrays import Vector
+
+
+class Circle(NamedTuple):
+    """Values that wrap, half a period either side of the centre."""
+
+    centre: float = 0.0
+    period: float = math.tau
+
+    @staticmethod
+    def between(one_end: float, other_end: float) -> "Circle":
+        return Circle((one_end + other_end) / 2, abs(other_end - one_end))
+
+    def shortest(self, difference: float) -> float:
+        return math.remainder(difference, self.period) if math.isfinite(difference) else difference
+
+    def folded(self, value: float) -> float:
+        return self.centre + self.shortest(value - self.centre)
+
+
+class Space:
+    def __init__(self, circles: Mapping[int, Circle]) -> None:
+        self.circles = circles
+
+    def canonical(self, mean: Vector) -> Vector:
+        if not self.circles:
+            return mean
+        result = mean.copy()
+        for index, circle in self.circles.items():
+            result[index] = circle.folded(result[index])
+        return result
+
+    def plus(self, mean: Vector, change: Vector) -> Vector:
+        return self.canonical(mean + change)
+
+    def minus(self, mean: Vector, other: Vector) -> Vector:
+        """The change that leads from `other` to `mean`."""
+        change: Vector = mean - other
+        for index, circle in self.circles.items():
+            change[index] = circle.shortest(change[index])
+        return change

@@ -1,0 +1,134 @@
+"""The likelihood of one axis, for many candidates on many pieces of a recording at once.
+
+Time is counted in readings and values in deviations of the noise, so nothing here has a unit.
+This is `core/mixture.py` with two lines instead of three, and with no branches.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kalman_ros.core.arrays import Matrix, Vector
+from kalman_ros.core.axis_moments import ARITHMETIC, Moments
+from kalman_ros.core.mixture import DOUBT_WIDTH, ECHO, another_leap
+
+Q, R, LIVELY_Q, LIVELY_R, FALSE, LEAP, ENTER, LEAVE = range(8)
+"""The columns of a candidate. The lively two are what a spell adds; the rest are per reading."""
+
+_LANES = 3000
+"""More at once would not stay in the processor's cache."""
+
+
+class Pieces(NamedTuple):
+    """Indexed by step, field and piece."""
+
+    values: Matrix
+    intervals: Matrix
+    weights: Matrix
+    """How many readings of the recording each stands for; 0 while a piece settles."""
+    periods: Vector
+    """By field; infinite where it does not wrap."""
+    spans: Vector
+
+
+def _started(order: int, z: Matrix, r: Any, rate_variance: Any) -> Moments:
+    zero = np.zeros(np.broadcast(z, r).shape)
+    pairs = [(i, j) for i in range(order) for j in range(i, order)]
+    P = [zero + (0.0 if i != j else rate_variance if i else r) for i, j in pairs]
+    return (zero + z, *[zero] * (order - 1), *P)
+
+
+def _shortest(y: Matrix, periods: Matrix) -> Matrix:
+    result: Matrix = y - np.round(y / periods) * np.where(np.isinf(periods), 0.0, periods)
+    return result
+
+
+def plain_fit(order: int, pieces: Pieces, ratios: Matrix) -> tuple[Matrix, Matrix]:
+    """For each Q/R, by field and candidate: the sums of NIS with R = 1, and of log S."""
+    predict, absorb, _, _ = ARITHMETIC[order]
+    values, intervals, weights = (array[..., None] for array in pieces[:3])
+    q, periods = ratios[:, None, :], pieces.periods[:, None, None]
+    state = _started(order, values[0] + 0 * q, 1.0, 1e7 * (1 + q))
+    squares, logs = np.zeros((2, *state[0].shape))
+    wraps = np.isfinite(periods).any()
+    for z, dt, weight in zip(values[1:], intervals[1:], weights[1:], strict=True):
+        state = predict(state, q, dt)
+        y, s = z - state[0], state[order] + 1.0
+        y = _shortest(y, periods) if wraps else y
+        squares += weight * y * y / s
+        logs += weight * np.log(s)
+        state = absorb(state, y, s, 1.0, 1.0)
+    return squares.sum(axis=1), logs.sum(axis=1)
+
+
+def log_densities(order: int, pieces: Pieces, fields: Vector, candidates: Matrix) -> Matrix:
+    """A row for each candidate, with the density of each reading of its field."""
+    chunks = math.ceil(len(fields) * pieces.values.shape[2] / _LANES)
+    parts = zip(np.array_split(fields, chunks), np.array_split(candidates, chunks), strict=True)
+    densities = np.concatenate([_densities(order, pieces, *part) for part in parts], axis=1)
+    result: Matrix = np.log(densities).transpose(1, 0, 2).reshape(len(fields), -1)
+    return result
+
+
+def _densities(order: int, pieces: Pieces, fields: Vector, candidates: Matrix) -> Matrix:
+    """The arrays of a step are indexed by mode, line, candidate and piece."""
+    predict, absorb, merge, leap_of = ARITHMETIC[order]
+    values, intervals = pieces.values[:, fields], pieces.intervals[:, fields]
+    periods, spans = pieces.periods[fields, None], pieces.spans[fields, None]
+    wraps, wide = np.isfinite(periods).any(), spans**2
+    lanes = np.ones(values.shape[1:])
+    own = candidates.T[:, :, None] * lanes
+    q = np.array([own[Q], own[Q] + own[LIVELY_Q]])[:, None]
+    r = np.array([own[R], own[R] + own[LIVELY_R]])[:, None] * np.ones((2, 1, 1))
+    false, pace = own[FALSE], own[ENTER] + own[LEAVE]
+    shares = np.array([own[LEAVE], own[ENTER]])[:, None] / pace
+    good_height = (1 - false) / math.sqrt(math.tau)
+    again = np.array([another_leap(*pair) for pair in candidates[:, [FALSE, LEAP]].tolist()])
+    again = again[:, None] * lanes
+
+    state = _started(order, values[0], r, 1e3 * (r + q))
+    masses = shares * np.array([1.0, 0.0])[:, None, None]
+    age = np.zeros((2, *lanes.shape))
+    result = np.ones(values.shape)
+    for step in range(1, len(values)):
+        dt = intervals[step]
+        switched = (masses + 1e-300)[::-1] * (shares * -np.expm1(-dt * pace))
+        masses = masses - switched[::-1] + switched + 1e-290
+        state = predict(merge(state, tuple(a[::-1] for a in state), switched / masses), q, dt)
+        y, s = values[step] - state[0], state[order] + r
+        y = _shortest(y, periods) if wraps else y
+        anywhere = 1 / np.sqrt(wide + DOUBT_WIDTH**2 * s[0, 0])
+        as_good = np.exp(np.maximum(-0.5 * y * y / s, -200.0)) * good_height / np.sqrt(s)
+        density = as_good + false * anywhere
+        is_rival = masses[0, 1] + masses[1, 1] >= own[LEAP]
+        density[:, 0] += (
+            false * ECHO * is_rival * np.maximum(as_good[0, 1] / (1 - false) - anywhere, 0)
+        )
+        leap = np.minimum(own[LEAP] * dt, 0.5)
+        chance = np.where(age < order, again, leap)
+        leaping = ((masses[0] + masses[1]) * chance).sum(axis=0) * anywhere
+        landed = leap_of(tuple(a[:, 0] for a in state), y[:, 0], r[:, 0])
+        landed_masses = masses[:, 0] * (leaping / (masses[0, 0] + masses[1, 0]))
+        state = absorb(state, y, s, r, as_good / density)
+        masses = masses * density * (1 - chance)
+        weights = masses[0] + masses[1]
+        total = result[step] = weights[0] + weights[1] + leaping
+        age += 1
+
+        # In most lanes nothing changes places, so the few that do are picked by index.
+        arrays = (*state, masses, age[None])
+        _swap(arrays, np.nonzero(weights[1] > weights[0]))
+        born = np.nonzero(leaping >= leap * total)
+        newborn: Moments = (*landed, landed_masses, 0.0)
+        for array, new in zip(arrays, newborn, strict=True):
+            array[:, 1, born[0], born[1]] = new if type(new) is float else new[:, born[0], born[1]]
+        _swap(arrays, np.nonzero(leaping > np.maximum(weights[0], weights[1])))
+        masses /= masses.sum(axis=(0, 1))
+    return result
+
+
+def _swap(arrays: tuple[Matrix, ...], lanes: tuple[Vector, ...]) -> None:
+    if len(lanes[0]):
+        for array in arrays:
+            array[:, :, lanes[0], lanes[1]] = array[:, ::-1, lanes[0], lanes[1]]
