@@ -28,10 +28,11 @@ class AxesStepper(Stepper):
         self._in_order = [axes == list(range(len(self._densities))) for axes in self.axes]
 
     def step(self, before: Moment, reading: Reading) -> Moment | None:
-        last, state, context, votes, _, _, _, _, _, _ = before
+        last, state, context, votes, _, _, _, _, _, _, coasting = before
         stamp, source, values, noise, _, _, _ = reading
         if (
             type(state) is not Axes
+            or coasting
             or type(noise) is not tuple
             or context.awaits_interval
             or (context.unknown and self._may_start_states(context, source))
@@ -52,7 +53,7 @@ class AxesStepper(Stepper):
             if outcome is not _ACCEPTED:
                 return self._general_step(before, reading)
         # Spares the NamedTuple's own constructor, which is written in Python.
-        fields = reading, state, context, votes, _ACCEPTED, ys, variances, nis, True, None
+        fields = reading, state, context, votes, _ACCEPTED, ys, variances, nis, True, None, None
         return tuple.__new__(Moment, fields)
 
     def look_ahead(self, before: Moment, stamp: int) -> Estimate | None:

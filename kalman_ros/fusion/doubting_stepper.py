@@ -216,7 +216,7 @@ class DoubtingStepper(Stepper):
                 innovation=y, innovation_covariance=S, nis=nis
             )
         belief = tuple.__new__(Belief, (parts, self._shape, evidence, doubted))
-        fields = reading, state, before.context, votes, outcome, y, S, nis, True, belief
+        fields = reading, state, before.context, votes, outcome, y, S, nis, True, belief, None
         return tuple.__new__(Moment, fields)
 
     def _recovered(

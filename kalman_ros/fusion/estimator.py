@@ -106,6 +106,7 @@ class Estimator:
                 context=moment.context._replace(unknown=unknown),
                 votes={},
                 belief=None,
+                coasting=None,
             )
         self.latest = self._base = moment
 

@@ -1,5 +1,7 @@
 """The outlier test, and the way out when it is the estimate that is wrong."""
 
+import itertools
+import math
 from collections.abc import Mapping, Sequence
 
 from kalman_ros.core.chi_square import quantile
@@ -9,6 +11,7 @@ from kalman_ros.fusion.system import Sensor
 
 _RUN = 3
 _BLUNT = 1e3
+_ABOVE_ALL, _BELOW_ALL = itertools.repeat(math.inf), itertools.repeat(-math.inf)
 
 
 def silence_limit(timeout: int, interval: int) -> int:
@@ -31,23 +34,26 @@ def is_test(innovation_variances: Sequence[float], noise: Sequence[float]) -> bo
     return sum(innovation_variances) < _BLUNT * sum(noise)
 
 
-def cast(
-    vote: Vote | None,
-    stamp: int,
-    accepted: bool,
-    nis: float,
-    state: Estimate | None = None,
-    is_tested: bool = True,
-) -> Vote:
-    """`state` is the estimate after the reading, if it is accepted."""
-    interval = (stamp - vote.stamp or vote.interval) if vote else 0
-    if accepted:
-        return tuple.__new__(Vote, (stamp, interval, stamp, 0, 0, 0.0, state, is_tested))
+def cast(vote: Vote | None, stamp: int, accepted: bool, nis: float) -> Vote:
     if vote is None:
-        return Vote(stamp, interval, None, 1, stamp, nis)
+        return Vote(stamp, 0, stamp) if accepted else Vote(stamp, 0, None, 1, stamp, nis)
+    interval = stamp - vote.stamp or vote.interval
+    if accepted:
+        return tuple.__new__(Vote, (stamp, interval, stamp, 0, 0, 0.0, *vote[6:]))
     since = vote.doubted_since if vote.rejections else stamp
-    fields = stamp, interval, vote.accepted_at, vote.rejections + 1, since, nis, *vote[-2:]
+    fields = stamp, interval, vote.accepted_at, vote.rejections + 1, since, nis, *vote[6:]
     return tuple.__new__(Vote, fields)
+
+
+def anchored(vote: Vote, values: Sequence[float], state: Estimate, is_tested: bool) -> Vote:
+    """After a reading was accepted, and gave this estimate."""
+    lowest = [
+        z if z < low else low for z, low in zip(values, vote.lowest or _ABOVE_ALL, strict=False)
+    ]
+    highest = [
+        z if z > top else top for z, top in zip(values, vote.highest or _BELOW_ALL, strict=False)
+    ]
+    return tuple.__new__(Vote, (*vote[:6], state, is_tested, lowest, highest, ()))
 
 
 def estimate_is_lost(

@@ -121,6 +121,11 @@ class Vote(NamedTuple):
     """The estimate just after the last reading that was accepted."""
     is_tested: bool = True
     """False if that reading met a prediction so wide that any would have passed."""
+    lowest: Sequence[float] = ()
+    highest: Sequence[float] = ()
+    """Of each field, among the readings that were accepted."""
+    crept: Sequence[bool] = ()
+    """For each field, whether the present run of rejections began without a jump."""
 
 
 class Moment(NamedTuple):
@@ -140,6 +145,8 @@ class Moment(NamedTuple):
     """False where the filter started again, so that this state does not follow from the last."""
     belief: Any = None
     """In a filter that doubts, the mixture that `state` sums up."""
+    coasting: Estimate | None = None
+    """What the next step starts from, where `state` is held back from following it."""
 
 
 BLANK = Moment(Reading(-(2**100), -1, ()), None, Context({}, {}), {}, Outcome.STARTED)

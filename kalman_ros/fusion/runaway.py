@@ -2,35 +2,55 @@
 
 import numpy as np
 
+from kalman_ros.core.arrays import Vector
 from kalman_ros.core.kalman import Gaussian
 from kalman_ros.fusion.comparison import Comparison
 from kalman_ros.fusion.records import Vote
 
-_MOVED = 2.0
+_MOVED, _NO_JUMP = 2.0, 5.0
 """Deviations of the sensor's noise."""
 _SURE = 3.0
 """Deviations of the prediction."""
 
 
-def halted(prior: Gaussian, comparison: Comparison, vote: Vote | None) -> Gaussian | None:
-    """The estimate at rest where it last took a reading, if its rates have carried it off.
+def crept(prior: Gaussian, comparison: Comparison, vote: Vote) -> list[bool]:
+    """At the first rejection of a run: in which fields the reading did not jump away."""
+    assert vote.anchor is not None
+    y, stayed = (comparison.at(state.mean)[0] for state in (prior, vote.anchor))
+    near = np.maximum(np.abs(stayed - y), _NO_JUMP * np.sqrt(comparison.noise.diagonal()))
+    return [bool(share < 1) for share in comparison.in_full(np.abs(stayed) / near)]
 
-    They have if no reading ever tested them, if the readings stayed behind, or if they cannot be
-    told from zero. The covariance still covers the coasting.
-    """
-    system = comparison.system
-    if vote is None or vote.anchor is None or system.controls:
-        return None
-    y, H = comparison.at(prior.mean)
-    stayed = comparison.at(vote.anchor.mean)[0]
-    coasted = np.abs(stayed - y)
-    is_wrong = np.abs(stayed) < np.minimum(coasted, np.abs(y))
-    if vote.rejections:
-        is_wrong |= coasted**2 < _SURE**2 * H.dot(prior.covariance).dot(H.T).diagonal()
-    is_wrong |= not vote.is_tested
-    is_wrong &= coasted**2 > _MOVED**2 * comparison.noise.diagonal()
-    mean, P = prior.mean.copy(), prior.covariance
-    for row in np.flatnonzero(is_wrong):
+
+def halted(prior: Gaussian, comparison: Comparison, vote: Vote) -> Gaussian | None:
+    """The estimate at rest, if no reading ever tested its rates, or the readings stayed behind."""
+    assert vote.anchor is not None
+    y, stayed = (comparison.at(state.mean)[0] for state in (prior, vote.anchor))
+    coasted = np.abs(stayed - y) / np.sqrt(comparison.noise.diagonal())
+    is_behind = (np.abs(stayed) < np.abs(y)) & np.take(vote.crept, comparison.rows)
+    if vote.rejections == 1:
+        # One reading alone lags this much only by a clear margin.
+        is_behind &= (coasted > 2 * _NO_JUMP) & (np.abs(stayed) < np.abs(y) / 2)
+    return _at_rest(
+        prior, comparison, vote, (is_behind | (not vote.is_tested)) & (coasted > _MOVED)
+    )
+
+
+def held(prior: Gaussian, comparison: Comparison, vote: Vote) -> Gaussian | None:
+    """What to publish, if rates that may as well be zero lead beyond every reading so far."""
+    assert vote.anchor is not None
+    (y, H), stayed = comparison.at(prior.mean), comparison.at(vote.anchor.mean)[0]
+    rows = comparison.rows
+    expected = comparison.values[rows] - y
+    is_beyond = (expected < np.take(vote.lowest, rows)) | (expected > np.take(vote.highest, rows))
+    is_unsure = (stayed - y) ** 2 < _SURE**2 * H.dot(prior.covariance).dot(H.T).diagonal()
+    return _at_rest(prior, comparison, vote, is_beyond & is_unsure & (vote.rejections > 1))
+
+
+def _at_rest(prior: Gaussian, comparison: Comparison, vote: Vote, rows: Vector) -> Gaussian | None:
+    """Where it last took a reading, with a covariance that still covers the coasting."""
+    assert vote.anchor is not None
+    system, mean, P = comparison.system, prior.mean.copy(), prior.covariance
+    for row in np.flatnonzero(rows):
         measured = sorted(comparison.observation.measured[comparison.rows[row]])
         if rates := system.hidden_rates(measured):
             before = mean.copy()

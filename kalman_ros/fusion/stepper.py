@@ -89,6 +89,8 @@ class Stepper:
     def _read(self, before: Moment, reading: Reading, comparison: Comparison) -> Moment:
         if before.context.awaits_interval and reading.stamp > before.context.origin:
             before = self._at_steady_state(before, (reading.stamp - before.context.origin) / SECOND)
+        if before.coasting:
+            before = before._replace(state=before.coasting)
         prior = self._predict(before, reading.stamp, reading=True)
         if prior is None:
             return self._start(before, reading, comparison)
@@ -127,7 +129,8 @@ class Stepper:
             context = context._replace(unknown=unknown)
             if fresh:
                 state = self._wrapped(start.adopted(prior, comparison, fresh))
-                votes = {**votes, source: gate.cast(votes.get(source), reading.stamp, True, 0.0)}
+                vote = gate.cast(votes.get(source), reading.stamp, True, 0.0)
+                votes = {**votes, source: gate.anchored(vote, reading.values, state, True)}
                 return Moment(reading, state, context, votes, Outcome.STARTED)
 
         terms = prior, *comparison.at(prior.mean), comparison.noise
@@ -136,34 +139,41 @@ class Stepper:
         if self.gated:
             is_tested = gate.is_test(S.diagonal().tolist(), comparison.noise.diagonal().tolist())
             outcome, votes = self._judge(votes, reading, nis, len(y), state, is_tested)
+        innovation = comparison.in_full(y)
         if outcome is Outcome.OUTLIER:
-            state = prior
-            if stopped := runaway.halted(prior, comparison, before.votes.get(source)):
-                return self._after_halt(
-                    before._replace(context=context), stopped, comparison, votes
-                )._replace(innovation=comparison.in_full(y), innovation_covariance=S, nis=nis)
-        elif outcome is Outcome.RECOVERED:
+            rejected = Moment(reading, prior, context, votes, outcome, innovation, S, nis)
+            return self._without_runaway(rejected, prior, comparison, before.votes.get(source))
+        if outcome is Outcome.RECOVERED:
             assert context.wide is not None
             state = start.recovered(prior, comparison, context.wide)
+            votes = {**votes, source: gate.anchored(votes[source], reading.values, state, True)}
         state, continues = self._wrapped(state), outcome is not Outcome.RECOVERED
-        innovation = comparison.in_full(y)
         return Moment(reading, state, context, votes, outcome, innovation, S, nis, continues)
 
-    def _after_halt(
-        self, before: Moment, prior: Gaussian, comparison: Comparison, votes: Mapping[int, Vote]
+    def _without_runaway(
+        self, rejected: Moment, prior: Gaussian, comparison: Comparison, earlier: Vote | None
     ) -> Moment:
-        """The rejected reading gets a second hearing."""
-        reading, sensor = comparison.reading, comparison.sensor
-        state, y, _, _, nis = correct(prior, *comparison.at(prior.mean), comparison.noise)
-        earlier = before.votes.get(reading.source)
-        if not gate.passes(sensor, earlier, nis, len(y)):
-            return Moment(reading, prior, before.context, votes, Outcome.OUTLIER)
+        if earlier is None or earlier.anchor is None or self.system.controls:
+            return rejected
+        stamp, source, values, *_ = rejected.reading
+        vote = rejected.votes[source]
+        if not vote.crept:
+            vote = vote._replace(crept=runaway.crept(prior, comparison, vote))
+            rejected = rejected._replace(votes={**rejected.votes, source: vote})
+        halted = runaway.halted(prior, comparison, vote)
+        if halted is None:
+            held = runaway.held(prior, comparison, vote)
+            return rejected._replace(state=held, coasting=prior) if held else rejected
+        # The reading gets a second hearing.
+        state, y, _, _, nis = correct(halted, *comparison.at(halted.mean), comparison.noise)
+        if not gate.passes(comparison.sensor, earlier, nis, len(y)):
+            return rejected._replace(state=halted)
         state = self._wrapped(state)
-        votes = {
-            **votes,
-            reading.source: gate.cast(earlier, reading.stamp, True, nis, state, False),
-        }
-        return Moment(reading, state, before.context, votes, Outcome.RECOVERED, continues=False)
+        vote = gate.anchored(gate.cast(earlier, stamp, True, nis), values, state, False)
+        votes = {**rejected.votes, source: vote}
+        return rejected._replace(
+            state=state, votes=votes, outcome=Outcome.RECOVERED, continues=False
+        )
 
     def _may_start_states(self, context: Context, source: int) -> bool:
         sensor = self._sensors[source]
@@ -181,9 +191,10 @@ class Stepper:
         source = reading.source
         sensor, earlier = self._sensors[source], votes.get(source)
         accepted = gate.passes(sensor, earlier, nis, degrees)
-        vote = gate.cast(earlier, reading.stamp, accepted, nis, state, is_tested)
+        vote = gate.cast(earlier, reading.stamp, accepted, nis)
         if accepted:
             outcome = Outcome.ACCEPTED
+            vote = gate.anchored(vote, reading.values, state, is_tested) if state else vote
         elif gate.estimate_is_lost(sensor, vote, votes, self.system.witnesses[source]):
             outcome, vote = Outcome.RECOVERED, gate.cast(vote, reading.stamp, True, nis)
         else:

@@ -180,15 +180,13 @@ def _comparison(scores: Mapping[int, float], choice: int) -> list[str]:
 def file_text(values: Mapping[str, object], heading: Sequence[str]) -> str:
     """The parameters as a commented file that ROS's own parser takes."""
 
+    def row(name: str, key: str, indent: int, remark: str) -> str:
+        value = spelled(values[name], 12 if key in _LIMITS else 4)
+        return f"{' ' * indent}{key}: {value}".ljust(38) + f"  # {remark}"
+
     def rows(prefix: str, indent: int, remarks: Mapping[str, str]) -> list[str]:
-        return [
-            f"{' ' * indent}{key}: {spelled(values[prefix + key], 12 if key in _LIMITS else 4)}".ljust(
-                38
-            )
-            + f"  # {remark}"
-            for key, remark in remarks.items()
-            if prefix + key in values
-        ]
+        present = [key for key in remarks if prefix + key in values]
+        return [row(prefix + key, key, indent, remarks[key]) for key in present]
 
     model = {
         "type": "the simplest that explains the recording",

@@ -106,3 +106,31 @@ def test_a_dead_sensor_or_one_of_other_states_vouches_for_nothing():
         kalman.add(k / 20, 0, "elsewhere")
         kalman.add(k / 20, 10 if k >= 100 else 0)
     assert kalman.x == pytest.approx([10, 0])
+
+
+@pytest.mark.parametrize("model", MODELS[2:])
+@pytest.mark.parametrize("rate", [5, 20])
+@pytest.mark.parametrize(
+    "levels",
+    [[0.5] + [3] * 60, [3, 0.5] + [3] * 60, [0] * 100 + [10] * 60, [*range(30), *[29] * 60]],
+    ids=["first", "second", "step", "stop"],
+)
+def test_the_estimate_never_runs_out_of_the_readings_range(model, rate, levels):
+    estimates = [x for _, x in feed(Filter(gated(*model)), np.array(levels, float), rate)]
+    assert min(levels) - 5 * SIGMA < min(estimates) <= max(estimates) < max(levels) + 5 * SIGMA
+    assert estimates[-1] == pytest.approx(levels[-1], abs=3 * SIGMA)
+
+
+def test_a_burst_on_a_steady_climb_is_coasted_through():
+    truth = np.arange(200) * SIGMA
+    levels = np.where((truth > 10) & (truth < 11.5), 0, truth)
+    estimates = [x for _, x in feed(Filter(gated("constant_velocity", 1e-3)), levels)]
+    assert np.abs(estimates - truth)[20:].max() < 2 * SIGMA
+
+
+@pytest.mark.parametrize(("levels", "is_motion"), [("steps", True), ("ghosts", False)])
+def test_rejected_motion_is_told_from_scattered_false_readings(levels, is_motion):
+    random, kalman = np.random.default_rng(0), Filter(gated())
+    ghosts = np.where(random.random(2000) < 0.2, random.uniform(1, 9, 2000), 0)
+    feed(kalman, 5.0 * (np.arange(2000) % 100 > 90) if is_motion else np.r_[np.zeros(5), ghosts])
+    assert kalman.health().refuses_motion is is_motion

@@ -108,7 +108,9 @@ def test_large_motion_gets_a_close_up():
     assert "close up" in Page(render(*run(walk(100) + 5 * np.arange(100)), "run", [])).text
 
 
-@pytest.mark.parametrize(("gate", "advice"), [(0, "Set `sensors.a.gate`"), (0.999, "its job")])
+@pytest.mark.parametrize(
+    ("gate", "advice"), [(0, "Set `sensors.a.false_share` to 0.05"), (0.999, "look at the sensor")]
+)
 def test_spikes_are_called_outliers(gate, advice):
     assert advice in findings(*run(walk(spike_every=20), gate=gate))["Many outliers"]
 

@@ -79,13 +79,11 @@ def judge(system: System, source: int, readings: SensorTrack | None, health: Hea
     outliers = _outliers(sensor, count, spikes, rejected)
     if health.refuses_motion:
         detail = f"In runs of up to {health.longest_run}, {advice_on_runs(system, source)}."
-        return Verdict(
-            "bad", [Finding("Real motion is rejected", detail), *_losses(health)], ratio, white
-        )
+        outliers = [Finding("Real motion is rejected", detail)]
     findings = [
+        *outliers,
         *_noise(sensor, ratio, total, white, rejected / count, gain),
         *_correlation(sensor, white),
-        *outliers,
         *_losses(health),
     ]
     if findings:

@@ -16,6 +16,7 @@ from kalman_ros.offline.tuning.series import Series
 from kalman_ros.offline.tuning.unknowns import Unknowns
 
 _OUTLIER_SHARE = 0.05
+_LONG_MEMORY = 10.0
 _DECADE = math.log(10)
 
 
@@ -133,14 +134,18 @@ def _from_doubt(
     places: list[tuple[int, int]],
 ) -> Vector:
     """A filter that doubts tells bursts of outliers from motion, which a gate cannot."""
-    fits = fit_axes([survey.series[source][row] for source, row in places], [order])[order]
+    series = [survey.series[source][row] for source, row in places]
+    fits = fit_axes(series, [order])[order]
     for index, unknown in enumerate(unknowns.free):
         if unknown.source is not None:
             logarithms[index] = math.log(fits[places.index((unknown.source, unknown.row))].noise)
         else:
-            fit = fits[unknown.row]
-            average = 1 + fit.lively.share * (fit.lively.factor - 1) * (not fit.is_plain)
-            logarithms[index] = math.log(fit.process_noise * average)
+            fit, own = fits[unknown.row], series[unknown.row]
+            # A spell that comes with leaps is their wake, and no motion for a gate to let through.
+            has_leaps = fit.doubt.leap_rate * fit.lively.duration > fit.lively.share
+            spells = 0.0 if fit.is_plain or has_leaps else fit.lively.share * fit.lively.factor
+            least = fit.noise / _LONG_MEMORY ** (2 * order) / own.interval ** (2 * order - 1)
+            logarithms[index] = math.log(max(fit.process_noise * (1 + spells), least))
     return logarithms
 
 

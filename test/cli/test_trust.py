@@ -1,0 +1,192 @@
+"""What `kalman init` and `kalman tune` write is never worse than the raw topic."""
+
+import numpy as np
+import pytest
+
+from kalman_ros.cli.main import main
+from kalman_ros.config.configuration import load
+from support import write_parameters
+from support.filters import walk
+from support.signals import SIGNALS, crossings, one_burn, smooth, walls_and_echoes, write_recording
+
+pytest.importorskip("scipy")
+
+
+def rms(errors):
+    return np.sqrt(np.mean(errors[20:] ** 2))
+
+
+@pytest.fixture
+def kalman(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        assert main(list(map(str, arguments))) == 0
+        return "".join(capsys.readouterr())
+
+    return run
+
+
+def estimates(kalman, config="f.yaml", *options, state="z", recording="z.csv"):
+    kalman("run", config, recording, "-o", "out.csv", *options)
+    table = np.genfromtxt("out.csv", delimiter=",", names=True)
+    return table[state], np.sqrt(table[f"{state}_var"])
+
+
+def init(kalman, rate=20, **columns):
+    return kalman("init", write_recording("z.csv", rate, **columns), "-o", "f.yaml")
+
+
+def sensor_of(tmp_path, name="f.yaml"):
+    return load(tmp_path / name).settings.sensors[0]
+
+
+@pytest.mark.parametrize("signal", SIGNALS)
+def test_the_filter_beats_the_readings_and_knows_its_error(kalman, signal):
+    random = np.random.default_rng(SIGNALS.index(signal))
+    unit, rate = 10.0 ** random.integers(-6, 7), 10 ** random.uniform(0.5, 3)
+    readings, truth = (unit * array for array in signal(random))
+    init(kalman, rate, z=readings)
+    filtered, deviations = estimates(kalman)
+    truth = truth[-len(filtered) :]
+    assert rms(filtered - truth) < 0.7 * rms(readings[-len(truth) :] - truth)
+    assert np.mean(np.abs(filtered - truth) > 4 * deviations) < 0.02
+    assert np.median(deviations) < 5 * np.median(np.abs(filtered - truth))
+    smoothed, deviations = estimates(kalman, "f.yaml", "--smooth")
+    assert rms(smoothed - truth) < rms(filtered - truth)
+    assert np.mean(np.abs(smoothed - truth) > 4 * deviations) < 0.02
+
+
+def test_smoothing_puts_each_leap_where_it_was(kalman):
+    readings, truth = walls_and_echoes(np.random.default_rng(0))
+    init(kalman, z=readings)
+    errors = np.abs(estimates(kalman, "f.yaml", "--smooth")[0] - truth)
+    # Unless the very reading of the leap was false, in which case nothing can tell.
+    assert errors[np.abs(readings - truth) < 0.1].max() < 0.05
+
+
+def test_on_clean_data_it_is_as_good_as_the_plain_filter(kalman, tmp_path):
+    readings, truth = smooth(np.random.default_rng(1))
+    init(kalman, z=readings)
+    plain = walk(model={"type": "constant_velocity", "axes": "z"}, fields="z")
+    kalman("tune", write_parameters(tmp_path / "p.yaml", plain), "z.csv", "-o", "plain.yaml")
+    ours, theirs = (rms(estimates(kalman, name)[0] - truth) for name in ("f.yaml", "plain.yaml"))
+    assert ours < 1.05 * theirs
+
+
+def test_the_nile_keeps_its_published_values(kalman, data_folder, tmp_path):
+    kalman("init", data_folder / "nile/nile.csv", "--field", "volume", "-o", "f.yaml")
+    system = load(tmp_path / "f.yaml").system
+    assert system.model.density.item() == pytest.approx(1469.1, rel=0.005)
+    assert system.sensors[0].noise[0] == pytest.approx(15099, rel=0.005)
+
+
+@pytest.mark.parametrize("speed", [0.01, 1, 100])
+def test_a_fit_at_rest_follows_when_the_robot_moves(kalman, speed):
+    truth = 0.02 * speed * np.clip(np.arange(1500) - 700, 0, 500)
+    readings = truth + np.random.default_rng(2).normal(0, 0.02, 1500)
+    init(kalman, z=readings[:600])
+    write_recording("z.csv", 20, z=readings)
+    assert np.abs(estimates(kalman)[0] - truth).max() < 5 * 0.02
+
+
+def test_the_steps_of_one_field_do_not_spoil_another(kalman):
+    random = np.random.default_rng(3)
+    (readings, truth), (steps, _) = smooth(random), crossings(random)
+    init(kalman, z=readings, current=steps)
+    assert rms(estimates(kalman)[0] - truth) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("wrap", "step"), [((0, 360), 3), ((-180, 180), 3), ((-32768, 32768), 700)]
+)
+def test_a_wrap_is_found_whatever_the_field_is_called(kalman, tmp_path, wrap, step):
+    (low, high), truth = wrap, step * np.arange(600.0)
+    readings = np.round(truth + np.random.default_rng(4).normal(0, step, 600))
+    init(kalman, z=(readings - low) % (high - low) + low)
+    assert sensor_of(tmp_path).wrap == wrap
+    filtered, is_counter = estimates(kalman)[0], high > 360
+    errors = filtered - truth if is_counter else (filtered - truth + 180) % 360 - 180
+    assert rms(errors) < step / 2
+    assert is_counter or low <= filtered.min() <= filtered.max() <= high
+
+
+def test_a_sentinel_is_excluded_even_close_to_real_readings(kalman, tmp_path):
+    readings = 1.02 + np.sin(np.arange(1000) / 50) + np.random.default_rng(5).normal(0, 0.004, 1000)
+    readings[np.arange(1000) % 97 < 6] = 0
+    assert "exactly 0" in init(kalman, z=readings)
+    assert 0 < sensor_of(tmp_path).valid_range[0] < readings[readings > 0].min()
+
+
+@pytest.mark.parametrize(
+    "readings",
+    [np.arange(600) // 50 % 2 * 255.0, np.sin(np.arange(600) / 30).clip(-0.5, 0.8)],
+    ids=["on and off", "saturating"],
+)
+def test_readings_without_noise_are_left_alone_and_it_says_so(kalman, tmp_path, readings):
+    assert "filtering will not smooth them" in init(kalman, z=readings)
+    assert not sensor_of(tmp_path).wrap + sensor_of(tmp_path).valid_range
+    assert np.abs(estimates(kalman)[0] - readings).max() < np.ptp(readings) / 1000
+
+
+def test_the_report_and_the_three_lines(kalman, tmp_path):
+    write_recording("z.csv", 20, z=walls_and_echoes(np.random.default_rng(0))[0])
+    said = kalman("init", "z.csv", "-o", "f.yaml", "--report", "r.html").splitlines()
+    assert float(said[-3].split()[-2]) > 3
+    assert said[-2] == "Late after a step: 1 reading."
+    assert float(said[-1].split()[1].rstrip("%")) == pytest.approx(8, abs=2)
+    assert "Noise is set right" in (tmp_path / "r.html").read_text()
+
+
+def test_a_fit_that_strays_falls_back_to_a_safer_one(kalman, tmp_path):
+    """With nothing else free, the fit can only take the burn for false readings."""
+    readings, truth = one_burn(np.random.default_rng(0))
+    write_recording("z.csv", 20, z=readings)
+    rigid = walk(1e-6, 4e-4, {"axes": "z"}, fields="z", false_share=0.4, leap_rate=1e-9)
+    from kalman_ros.offline.recording import Inputs, events
+    from kalman_ros.offline.tuning.safety import made_safe
+    from kalman_ros.offline.tuning.samples import in_order
+    from kalman_ros.offline.tuning.search import Survey
+
+    configuration = load(write_parameters(tmp_path / "f.yaml", rigid))
+    recorded = list(events(configuration, Inputs(["z.csv"]), lambda share: None, print))
+    survey = Survey(configuration, in_order(configuration, recorded))
+    changes, trial, (note,) = made_safe(configuration, recorded, survey)
+    assert "strayed by" in note and "Fell back" in note
+    assert changes["sensors.raw.false_share"] == 0 and not trial.flawed
+
+
+@pytest.mark.parametrize("signal", [one_burn, crossings, walls_and_echoes])
+def test_tune_replaces_a_gate_that_rejects_real_motion(kalman, tmp_path, signal):
+    readings, truth = signal(np.random.default_rng(6))
+    write_recording("z.csv", 20, z=readings)
+    gated = walk(model={"type": "constant_velocity", "axes": "z"}, fields="z", gate=0.999)
+    config = write_parameters(tmp_path / "g.yaml", gated)
+    assert "real motion" in kalman("run", config, "z.csv", "-o", "out.csv")
+    assert "--fix sensors.raw.gate" in kalman("tune", config, "z.csv", "-o", "f.yaml")
+    assert rms(estimates(kalman)[0] - truth) < rms(readings - truth)
+    kalman("tune", config, "z.csv", "-o", "kept.yaml", "--fix", "sensors.raw.gate")
+    assert (sensor_of(tmp_path).gate, sensor_of(tmp_path, "kept.yaml").gate) == (0, 0.999)
+
+
+def test_tune_keeps_a_gate_that_only_rejects_spikes(kalman, tmp_path):
+    readings = smooth(np.random.default_rng(7))[0] + 5 * (np.arange(1500) % 37 == 9)
+    gated = walk(model={"type": "constant_velocity"}, fields="z", gate=0.999)
+    config = write_parameters(tmp_path / "g.yaml", gated)
+    kalman("tune", config, write_recording("z.csv", 20, z=readings), "-o", "f.yaml")
+    assert sensor_of(tmp_path).gate == 0.999
+
+
+def test_tune_fits_the_doubt_of_two_sensors_of_one_state(kalman, tmp_path):
+    random = np.random.default_rng(8)
+    truth = random.normal(0, 0.1, 500).cumsum()
+    a, b = (truth + random.normal(0, deviation, 500) for deviation in (0.1, 0.3))
+    a[random.random(500) < 0.1] += 20
+    tree = walk(5, 5, fields="a", false_share=0.001, span=20)
+    tree["sensors"]["second"] = {"fields": "b", "noise": 1e-4}
+    config = write_parameters(tmp_path / "g.yaml", tree)
+    kalman("tune", config, write_recording("z.csv", 1, a=a, b=b), "-o", "f.yaml")
+    system = load(tmp_path / "f.yaml").system
+    assert system.sensors[0].doubts[0].false_share == pytest.approx(0.1, rel=0.3)
+    found = [system.model.density.item(), *(sensor.noise[0] for sensor in system.sensors)]
+    assert found == pytest.approx([0.01, 0.01, 0.09], rel=0.4)
