@@ -3,12 +3,13 @@
 from statistics import median
 
 import numpy as np
+from fitting import fitted_to_an_imu
 from nav_msgs.msg import Odometry
 from rig import Rig, start_ros
 from sensor_msgs.msg import Imu
 from table import ratio, row
 
-NODES = ("kalman_node", "republisher", "floor", "filterpy")
+NODES = ("kalman_node", "republisher", "floor", "filterpy", "doubting")
 THREE_AXES = {
     "model.type": "constant_velocity",
     "model.axes": "[a, b, c]",
@@ -28,9 +29,12 @@ ROUNDS = 3
 def at_400_hz():
     """In turns, so that a slow spell of the machine falls on all alike."""
     seen = {name: [] for name in NODES}
+    fitted = fitted_to_an_imu()
     for _ in range(ROUNDS):
         for name in NODES:
-            with Rig(name, THREE_AXES) as rig:
+            with Rig(
+                *(("kalman_node", fitted) if name == "doubting" else (name, THREE_AXES))
+            ) as rig:
                 result = rig.feed({"/raw": 400}, 5)
                 memory = rig.usage.memory_info().rss / 1e6
                 delays = np.percentile(result.delays, [50, 99]) * 1e6
@@ -49,6 +53,14 @@ def at_400_hz():
         "µs",
         0.5,
         0.3,
+    )
+    ratio(
+        "CPU with init's file, against the republisher",
+        figures["doubting"][0],
+        plain[0],
+        "µs",
+        0.7,
+        0.6,
     )
     ratio("Delay p50, against the republisher", ours[1], plain[1], "µs", 1.0, 0.6)
     ratio("Delay p99, against the republisher", ours[2], plain[2], "µs", 1.0, 0.6)

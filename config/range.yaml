@@ -9,4 +9,5 @@
       raw:                      # subscribes to the topic `raw`; remap it or set `topic`
         fields: [range]
         noise: 0.01             # a variance: (0.1 m)^2
-        gate: 0.999             # reject stray echoes
+        false_share: 0.02       # one reading in fifty is a stray echo
+        leap_rate: 0.05         # about every twenty seconds, something steps into the beam

@@ -10,7 +10,8 @@
       raw:
         fields: [point.x, point.y]
         noise: 0.04
-        gate: 0.999
+        false_share: 0.01       # wrong detections
+        leap_rate: 0.01         # and now and then another target
     outputs:
       track:                    # publishes the topic `track`
         type: nav_msgs/msg/Odometry

@@ -3,10 +3,12 @@
 import re
 
 import pytest
+import yaml
 
 from kalman_ros.config.configuration import load
 from kalman_ros.config.message_checks import check_messages
 from support import ROOT
+from support.filters import Filter
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -38,3 +40,13 @@ def test_each_script_prints_its_result(block, capsys):
 def test_links_lead_to_files(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("rate", [5, 20, 100])
+@pytest.mark.parametrize("block", blocks("yaml", "fields: [range]  "))
+def test_the_sonar_shows_an_obstacle_within_three_readings_and_no_stray_echo(block, rate):
+    kalman = Filter(yaml.safe_load(block)["/**"]["ros__parameters"])
+    for k, z in enumerate([3.0] * 50 + [1.0] + [3.0] * 49 + [0.5] * 3):
+        kalman.add(k / rate, z)
+        assert k >= 100 or kalman.x[0] == pytest.approx(3, abs=0.05)
+    assert kalman.x[0] == pytest.approx(0.5, abs=0.05)

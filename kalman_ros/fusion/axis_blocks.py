@@ -12,10 +12,11 @@ from kalman_ros.core.mixture import DOUBT_WIDTH, TWIN, Compared, Line
 from kalman_ros.core.protocols import Estimate
 from kalman_ros.fusion.blocks import COVER, DEFAULT_SPAN, Block
 from kalman_ros.fusion.records import SECOND, Context, Noise, Reading
-from kalman_ros.fusion.system import Sensor, System
+from kalman_ros.fusion.system import Doubt, Sensor, System
 
 _DIAGONALS = {1: (1,), 2: (2, 4), 3: (3, 6, 8)}
 _LARGEST = 1e150
+_GAUSSIAN_PEAK = 1 / math.sqrt(math.tau)
 
 
 class AxisArithmetic:
@@ -23,7 +24,10 @@ class AxisArithmetic:
         self.order = order
         self._predict, self.absorb, self.merge, self.leap = ARITHMETIC[order]
         calm = system.model.density.diagonal()[order - 1 :: order].tolist()
-        self._densities = [(q, q * b.lively.factor) for q, b in zip(calm, blocks, strict=True)]
+        self._modes = [
+            (q, q * factor, share, 1 / (duration * (1 - share)))
+            for q, (_, (factor, share, duration), _) in zip(calm, blocks, strict=True)
+        ]
         self._circles = [(state // order, own) for state, own in system.space.circles.items()]
         self._pairs = [(i, j) for i in range(order) for j in range(i, order)]
 
@@ -37,11 +41,53 @@ class AxisArithmetic:
     def mover(
         self, index: int, context: Context, start: int, end: int, reading: bool
     ) -> Callable[[Any, int], Any]:
-        predict, densities, dt = self._predict, self._densities[index], (end - start) / SECOND
+        predict, densities, dt = self._predict, self._modes[index], (end - start) / SECOND
         return lambda axis, mode: predict(axis, densities[mode], dt)
 
     def sight(self, sensor: Sensor, reading: Reading, rows: Sequence[int]) -> "AxisSight":
         return AxisSight(self, sensor, reading, rows[0])
+
+    def unsurprised(
+        self, index: int, line: Line, dt: float, z: float, r: float, doubt: Doubt, leap: float
+    ) -> tuple[Line, Axis, float, float, float] | None:
+        """`advanced`, `weighed` and `published` in one, for a lone line that explains the reading.
+
+        Also gives y, S and the likelihood. None if there is anything to doubt.
+        """
+        _, liveliness, calm, lively, age, _, _ = line
+        false, _, factor, span = doubt
+        (q, lively_q, share, pace), merge, order = self._modes[index], self.merge, self.order
+        forgotten = -math.expm1(-dt * pace)
+        entering, leaving = (
+            (1 - liveliness) * share * forgotten,
+            liveliness * (1 - share) * forgotten,
+        )
+        liveliness += entering - leaving
+        if lively is None or not 0 < liveliness < 0.5 or age < order:
+            return None
+        calm, lively = (
+            self._predict(merge(calm, lively, leaving / (1 - liveliness)), q, dt),
+            self._predict(merge(lively, calm, entering / liveliness), lively_q, dt),
+        )
+        y, s, lively_r = z - calm[0], calm[order] + r, r * factor
+        lively_y, lively_s = z - lively[0], lively[order] + lively_r
+        if not (s > 0 and lively_s > 0):
+            return None
+        anywhere = ((span * span or DEFAULT_SPAN**2 * r) + DOUBT_WIDTH**2 * s) ** -0.5
+        height, stray = (1 - false) * _GAUSSIAN_PEAK, false * anywhere
+        as_calm = height * math.exp(-0.5 * y * y / s) * s**-0.5
+        as_lively = (
+            height * math.exp(-0.5 * lively_y * lively_y / lively_s) * lively_s**-0.5 + 1e-300
+        )
+        lively_mass = liveliness * (as_lively + stray)
+        mass = (1 - liveliness) * (as_calm + stray) + lively_mass
+        if not (mass > anywhere and as_calm and 2 * lively_mass < mass):
+            return None
+        calm = self.absorb(calm, y, s, r, as_calm / (as_calm + stray))
+        lively = self.absorb(lively, lively_y, lively_s, lively_r, as_lively / (as_lively + stray))
+        liveliness = lively_mass / mass
+        line = tuple.__new__(Line, (1.0, liveliness, calm, lively, age + (leap > 0), 0, False))
+        return line, merge(calm, lively, liveliness), y, s, mass + leap * (anywhere - mass)
 
     def published(self, lines: Sequence[Line], covers: Sequence[Any]) -> Axis:
         axis: Axis = mixture.of_both_modes(lines[0], self.merge)

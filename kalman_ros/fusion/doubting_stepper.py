@@ -69,6 +69,14 @@ class DoubtingStepper(Stepper):
         self._shape = is_fast, [(block.states, block.has_modes) for block in blocks]
         self._fields = {source: self._fields_of(own) for source, own in self._sensors.items()}
         self._is_dense = not is_fast
+        self._reads_all = {
+            source
+            for source, own in self._sensors.items()
+            if is_fast
+            and not (own.gate or own.space.circles)
+            and [(f.block, f.rows) for f in self._fields[source]]
+            == [(k, [k]) for k in range(len(blocks))]
+        }
 
     def _fields_of(self, sensor: Sensor) -> list[_Fields]:
         found = []
@@ -82,6 +90,8 @@ class DoubtingStepper(Stepper):
         return sorted(found, key=lambda fields: fields.rows)
 
     def step(self, before: Moment, reading: Reading) -> Moment | None:
+        if reading.source in self._reads_all and (after := self._unsurprised(before, reading)):
+            return after
         sensor, context = self._sensors.get(reading.source), before.context
         if before.state is None or context.awaits_interval:
             return super().step(before, reading)
@@ -98,6 +108,56 @@ class DoubtingStepper(Stepper):
             return None
         # The plain step has a square-root form, and starts again from a state out of range.
         return after or super().step(before, reading)
+
+    def _unsurprised(self, before: Moment, reading: Reading) -> Moment | None:
+        """The shortcut for most readings of a sensor that reads every axis."""
+        last, _, context, votes, _, _, _, _, _, belief, _ = before
+        stamp, source, values, noise, _, _, _ = reading
+        if (
+            belief is None
+            or belief[1] is not self._shape
+            or context.unknown
+            or type(noise) is not tuple
+        ):
+            return None
+        vote = gate.cast(votes.get(source), stamp, True, 0.0)
+        dt, interval = (stamp - last[0]) / SECOND, vote[1] / SECOND
+        parts, axes, ys, variances, nis, evidence = [], [], [], [], 0.0, 0.0
+        for index, doubt in enumerate(self._sensors[source].doubts):
+            lines, covers = belief[0][index]
+            leap = min(doubt[1] * interval, 0.5)
+            found = (
+                len(lines) == 1
+                and not covers
+                and self.arithmetic.unsurprised(
+                    index, lines[0], dt, values[index], noise[index], doubt, leap
+                )
+            )
+            if not found:
+                return None
+            line, axis, y, s, likelihood = found
+            parts.append(tuple.__new__(Part, ([line], covers)))
+            axes.append(axis)
+            ys.append(y)
+            variances.append(s)
+            nis += y * y / s
+            evidence += math.log(likelihood)
+        state = self.arithmetic.joined(axes)
+        belief = tuple.__new__(Belief, (parts, self._shape, evidence, ()))
+        fields = (
+            reading,
+            state,
+            context,
+            {**votes, source: vote},
+            Outcome.ACCEPTED,
+            ys,
+            tuple(variances),
+            nis,
+            True,
+            belief,
+            None,
+        )
+        return tuple.__new__(Moment, fields) if state else None
 
     def look_ahead(self, before: Moment, stamp: int) -> Estimate | None:
         coasted = self.coast(before, stamp, before.reading.source)

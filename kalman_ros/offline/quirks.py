@@ -62,14 +62,23 @@ def sentinels_of(values: Vector) -> tuple[list[float], tuple[float, float]]:
     found: list[float] = []
     limits = [-math.inf, math.inf]
     for _ in range(_MOST_SENTINELS):
-        for side, end in enumerate((values.min(), values.max())):
-            if _is_sentinel(values, values == end):
-                values = values[values != end]
+        for side, sign in enumerate((-1, 1)):
+            end = sign * _recurring_top(sign * values)
+            there = sign * values >= sign * end
+            if _is_sentinel(values, there):
+                values = values[~there]
                 gap = (values.min(), values.max())[side] - end
                 margin = min(abs(gap) / 2, max(abs(gap) / 1000, 2e-6 * abs(end)))
                 limits[side] = float(f"{end + math.copysign(margin, gap):.12g}")
-                found.append(float(end))
+                found.append(end)
     return found, (limits[0], limits[1])
+
+
+def _recurring_top(values: Vector) -> float:
+    """The highest value; or one just under it that is twenty times as common as all above."""
+    levels, counts = (array[::-1] for array in np.unique(values, return_counts=True))
+    is_common = counts > 20 * (np.cumsum(counts) - counts)
+    return float(levels[is_common & (levels >= levels[0] - np.ptp(values) / 20)][-1])
 
 
 def _is_sentinel(values: Vector, there: Vector) -> bool:

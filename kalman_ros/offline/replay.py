@@ -82,9 +82,9 @@ def summary(configuration: Configuration, estimator: Estimator) -> Iterator[str]
             advice = advice_on(reason, settings.prefix, estimator.stepper.failure)
             yield f"  {reason.value} {count}: {advice}"
         if doubted := health.counts[Outcome.DOUBTED]:
-            yield f"  doubted {doubted} of those used"
+            yield f"  doubted, of those used: {doubted}"
         if leaps := health.counts[Outcome.LEAPT]:
-            yield f"  followed {leaps} leaps"
+            yield f"  leaps followed: {leaps}"
         if health.refuses_motion:
             yield "  " + advice_on_runs(configuration.system, source).replace("`", "")
         if recoveries := health.counts[Outcome.RECOVERED]:

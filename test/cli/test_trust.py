@@ -5,11 +5,13 @@ import pytest
 
 from kalman_ros.cli.main import main
 from kalman_ros.config.configuration import load
+from kalman_ros.offline.recording import Inputs, events
+from kalman_ros.offline.tuning.safety import made_safe
+from kalman_ros.offline.tuning.samples import in_order
+from kalman_ros.offline.tuning.search import Survey
 from support import write_parameters
 from support.filters import walk
 from support.signals import SIGNALS, crossings, one_burn, smooth, walls_and_echoes, write_recording
-
-pytest.importorskip("scipy")
 
 
 def rms(errors):
@@ -114,6 +116,7 @@ def test_a_wrap_is_found_whatever_the_field_is_called(kalman, tmp_path, wrap, st
 def test_a_sentinel_is_excluded_even_close_to_real_readings(kalman, tmp_path):
     readings = 1.02 + np.sin(np.arange(1000) / 50) + np.random.default_rng(5).normal(0, 0.004, 1000)
     readings[np.arange(1000) % 97 < 6] = 0
+    readings[1] = -0.001
     assert "exactly 0" in init(kalman, z=readings)
     assert 0 < sensor_of(tmp_path).valid_range[0] < readings[readings > 0].min()
 
@@ -139,15 +142,8 @@ def test_the_report_and_the_three_lines(kalman, tmp_path):
 
 
 def test_a_fit_that_strays_falls_back_to_a_safer_one(kalman, tmp_path):
-    """With nothing else free, the fit can only take the burn for false readings."""
-    readings, truth = one_burn(np.random.default_rng(0))
-    write_recording("z.csv", 20, z=readings)
-    rigid = walk(1e-6, 4e-4, {"axes": "z"}, fields="z", false_share=0.4, leap_rate=1e-9)
-    from kalman_ros.offline.recording import Inputs, events
-    from kalman_ros.offline.tuning.safety import made_safe
-    from kalman_ros.offline.tuning.samples import in_order
-    from kalman_ros.offline.tuning.search import Survey
-
+    write_recording("z.csv", 20, z=one_burn(np.random.default_rng(0))[0])
+    rigid = walk(1e-6, 4e-4, {"axes": "z"}, fields="z", false_share=0.05)
     configuration = load(write_parameters(tmp_path / "f.yaml", rigid))
     recorded = list(events(configuration, Inputs(["z.csv"]), lambda share: None, print))
     survey = Survey(configuration, in_order(configuration, recorded))
@@ -181,7 +177,7 @@ def test_tune_fits_the_doubt_of_two_sensors_of_one_state(kalman, tmp_path):
     random = np.random.default_rng(8)
     truth = random.normal(0, 0.1, 500).cumsum()
     a, b = (truth + random.normal(0, deviation, 500) for deviation in (0.1, 0.3))
-    a[random.random(500) < 0.1] += 20
+    a[5::10] += random.uniform(2, 20, 50)
     tree = walk(5, 5, fields="a", false_share=0.001, span=20)
     tree["sensors"]["second"] = {"fields": "b", "noise": 1e-4}
     config = write_parameters(tmp_path / "g.yaml", tree)
@@ -190,3 +186,9 @@ def test_tune_fits_the_doubt_of_two_sensors_of_one_state(kalman, tmp_path):
     assert system.sensors[0].doubts[0].false_share == pytest.approx(0.1, rel=0.3)
     found = [system.model.density.item(), *(sensor.noise[0] for sensor in system.sensors)]
     assert found == pytest.approx([0.01, 0.01, 0.09], rel=0.4)
+
+
+def test_hours_of_exact_zeros_do_not_pass_for_a_sensor_without_noise(kalman, tmp_path):
+    readings, _ = smooth(np.random.default_rng(9))
+    init(kalman, z=np.where(np.arange(1500) // 300 % 2, 0, readings + 9))
+    assert sensor_of(tmp_path).noise[0][0] == pytest.approx(0.01, rel=0.2)

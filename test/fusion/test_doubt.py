@@ -104,12 +104,17 @@ def test_a_false_reading_at_the_start_is_soon_left_behind(kind, stray):
     assert np.abs(estimates[8:] - 3).max() < 5 * SIGMA
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_fast_path_equals_the_general_one(seed):
     random, axes = np.random.default_rng(seed), ["a", "b"]
     doubt = {"false_share": [0.05, 0.01], "leap_rate": [0.3, 0.1], "lively_factor": [1, 9]}
     sensors = {
-        "both": {"fields": axes, "states": axes[::-1], "noise": [0.01, 0.04], **doubt},
+        "both": {
+            "fields": axes,
+            "states": axes[:: -1 if seed < 4 else 1],
+            "noise": [0.01, 0.04],
+            **doubt,
+        },
         "one": {"fields": "a", "noise": 0.02, "false_share": 0.1, "wrap": [0, 50]},
     }
     model = {"type": KINDS[seed % 3], "axes": axes, "lively_factor": [100, 1 + seed % 2]}
@@ -124,6 +129,10 @@ def test_the_fast_path_equals_the_general_one(seed):
         moments = [s.step(before, reading) for s, before in zip(steppers, moments, strict=True)]
         fast, general = moments
         assert fast.outcome is general.outcome
+        if fast.belief:
+            assert fast.belief.log_likelihood == pytest.approx(
+                general.belief.log_likelihood, abs=1e-4
+            )
         assert_allclose(fast.state.mean, general.state.mean, rtol=1e-5, atol=1e-6)
         assert_allclose(fast.state.covariance, general.state.covariance, rtol=1e-4, atol=1e-7)
         assert_allclose(fast.innovation, general.innovation, atol=1e-6)

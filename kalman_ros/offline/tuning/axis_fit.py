@@ -56,6 +56,7 @@ def fit_axes(
     series: Sequence[Series], orders: Sequence[int], progress: Progress = lambda share: None
 ) -> dict[int, list[AxisFit]]:
     """By the states in an axis. Only the preferred order is fitted to the end."""
+    series = [own.while_alive() for own in series]
     with np.errstate(all="ignore"):
         searches = {order: _Search(order, series) for order in orders}
         for done, search in enumerate(searches.values(), 1):

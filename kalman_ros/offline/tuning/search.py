@@ -17,6 +17,7 @@ from kalman_ros.offline.tuning.unknowns import Unknowns
 
 _OUTLIER_SHARE = 0.05
 _LONG_MEMORY = 10.0
+_FEW_LEAPS = 5
 _DECADE = math.log(10)
 
 
@@ -142,7 +143,7 @@ def _from_doubt(
         else:
             fit, own = fits[unknown.row], series[unknown.row]
             # A spell that comes with leaps is their wake, and no motion for a gate to let through.
-            has_leaps = fit.doubt.leap_rate * fit.lively.duration > fit.lively.share
+            has_leaps = fit.doubt.leap_rate * own.interval * len(own.values) > _FEW_LEAPS
             spells = 0.0 if fit.is_plain or has_leaps else fit.lively.share * fit.lively.factor
             least = fit.noise / _LONG_MEMORY ** (2 * order) / own.interval ** (2 * order - 1)
             logarithms[index] = math.log(max(fit.process_noise * (1 + spells), least))

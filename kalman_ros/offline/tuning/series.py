@@ -13,6 +13,7 @@ from kalman_ros.offline.tuning.batch import Pieces
 
 _MAD_TO_DEVIATION = 1.4826
 _MANY_LEVELS = 8
+_FROZEN = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,19 @@ class Series:
         steps = np.array([b - a for a, b in zip(stamps[:1] + stamps, stamps, strict=False)], float)
         steps[steps < 0] = np.median(np.abs(steps)) if own else 0
         return Series(np.array([reading.values[field] for reading in own]), steps / SECOND, period)
+
+    def while_alive(self) -> "Series":
+        """Without the spells in which a fine-grained sensor reads exactly the same, as in the dark
+        or at rest. They would pass for a calm mode without any noise."""
+        starts = np.flatnonzero(np.diff(self.values, prepend=math.nan) != 0)
+        lengths = np.diff(starts, append=len(self.values))
+        if self._is_coarse or np.sum(lengths == 1) < max(_FROZEN, len(starts) / 2):
+            return self
+        places = np.arange(len(self.values)) - starts.repeat(lengths)
+        kept = (lengths.repeat(lengths) < _FROZEN) | (places == 0)
+        return Series(
+            self.values[kept], np.diff(self.intervals.cumsum()[kept], prepend=0), self.period
+        )
 
     @functools.cached_property
     def interval(self) -> float:
@@ -76,11 +90,19 @@ class Series:
             bends = np.minimum(np.abs(np.diff(moves)), np.abs(moves[1:]))
             if np.median(np.abs(moves)) < self.span / 3:
                 least = max(least, float(np.median(bends)) ** 2 / 3)
-        # A few exact levels are not a coarse resolution, unless the readings flicker between them.
-        flickers = np.sum((holds == 1) & (moves[1:] == -moves[:-1]))
-        is_coarse = self.span >= _MANY_LEVELS * finest or 20 * flickers > len(moved)
-        is_coarse &= np.mean(np.abs(moves) < 1.5 * finest) > 0.1
-        return max(least, finest**2 / 12 if is_coarse else (finest / 1000) ** 2)
+        return max(least, finest**2 / 12 if self._is_coarse else (finest / 1000) ** 2)
+
+    @functools.cached_property
+    def _is_coarse(self) -> bool:
+        """A few exact levels are not a resolution, unless the readings flicker between them."""
+        moved = np.flatnonzero(self.changes)
+        moves = self.changes[moved]
+        finest = np.abs(moves).min(initial=math.inf)
+        flickers = np.sum((np.diff(moved) == 1) & (moves[1:] == -moves[:-1]))
+        has_steps = 10 * np.sum(np.abs(moves) < 1.5 * finest) > len(moves)
+        return bool(
+            has_steps and (self.span >= _MANY_LEVELS * finest or 20 * flickers > len(moves))
+        )
 
     @property
     def unit(self) -> float:

@@ -82,7 +82,10 @@ def try_out(configuration: Configuration, events: Sequence[Event]) -> Trial:
             flaw = (
                 "" if system.rivals[source] else _flaw(z, x, best, sensor.doubts[row].false_share)
             )
-            jitter = [float(np.abs(np.diff(a, 2)).mean()) for a in (z, x)]
+            # A few wild readings are not to flatter the figure.
+            bends = [np.abs(np.diff(a, 2)) for a in (z, x)]
+            cap = np.quantile(bends[0][bends[0] > 0], 0.95) if bends[0].any() else 0.0
+            jitter = [float(np.minimum(own, cap).mean()) for own in bends]
             smoothing = jitter[0] / jitter[1] if jitter[1] else 1.0
             fields.append(FieldTrial(source, row, flaw, smoothing, doubted[source][row] / len(z)))
     return Trial(configuration, fields, health)
@@ -99,7 +102,7 @@ def _flaw(readings: Vector, estimate: Vector, hindsight: Vector, false_share: fl
         return f"strayed by {distance.max():.3g} from the readings"
     ours, raw = (float(np.mean((a - hindsight) ** 2)) for a in (estimate, readings))
     if ours > 1.1 * raw + (0.1 * scatter) ** 2 + (1e-6 * np.ptp(readings)) ** 2:
-        return "was further from the truth, as hindsight shows it, than the readings were"
+        return "would have been less accurate than the readings themselves"
     return ""
 
 
@@ -139,8 +142,11 @@ def three_lines(trial: Trial, intervals: Sequence[float]) -> list[str]:
     remark = ""
     if any(field.smoothing < _SMOOTHS for field in trial.fields):
         remark = " Where the readings carry no measurable noise, filtering will not smooth them."
+    at_once = ""
+    if trial.health[0].counts[Outcome.LEAPT] and all(text.endswith("0 readings") for text in late):
+        at_once = " Real leaps outnumber false readings here, so a spike is followed too."
     return [
         f"Smoother than the readings: {', '.join(smoother)}.{remark}",
-        f"Late after a step: {', '.join(late)}.",
+        f"Late after a step: {', '.join(late)}.{at_once}",
         f"Doubted: {', '.join(doubted)} of the readings.",
     ]
