@@ -102,6 +102,7 @@ class _Search:
         self._counts = np.array([len(own.values) for own in series])
         self._floors = np.array([own.least_noise / own.unit**2 for own in series])
         self._rounding = self._floors * [np.mean(own.changes == 0) > 0.5 for own in series]
+        self._spans = np.array([own.span / own.unit for own in series])
         self._rare = np.clip(0.3 / self._counts, 1e-5, 3e-4)
         self._plain, self._plain_errors = self._fit_plain()
 
@@ -156,6 +157,13 @@ class _Search:
         values: Matrix = np.exp(points)
         values[:, Q] += values[:, R] / (10 * self._counts.max()) ** (2.0 * self.order)
         values[:, Q] += self._rounding[fields] / _MEMORY_OF_REPEATS ** (2 * self.order)
+        # Leaps of under three deviations go unseen, and act as process noise.
+        unseen = (
+            18
+            * np.maximum(values[:, LEAP] - self._rare[fields], 0)
+            * np.minimum(np.sqrt(values[:, R]) / self._spans[fields], 0.01)
+        )
+        values[:, Q] += values[:, R] * unseen**self.order
         values[:, LIVELY_Q] += values[:, R] / _LONGEST_LIVELY_MEMORY ** (2 * self.order)
         return values
 
