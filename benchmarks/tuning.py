@@ -8,8 +8,8 @@ from pykalman import KalmanFilter
 
 from kalman_ros.config.configuration import configure
 from kalman_ros.fusion.records import SECOND, Reading
-from kalman_ros.offline.progress import shown_progress
-from kalman_ros.offline.tuning import describe, fit_noise
+from kalman_ros.recordings.progress import shown_progress
+from kalman_ros.tuning import describe, fit_noise
 
 RATE = 200
 DENSITIES, NOISES = np.array([0.5, 2, 8]), np.array([0.01, 0.04, 0.0025])

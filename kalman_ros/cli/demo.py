@@ -5,9 +5,9 @@ import os
 import sys
 from pathlib import Path
 
-from kalman_ros.config.table import Mistakes
-from kalman_ros.config.values import between
 from kalman_ros.errors import InputError
+from kalman_ros.parameters.table import Mistakes
+from kalman_ros.parameters.values import between
 from kalman_ros.ros import require_ros
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     from tqdm import tqdm
 
-    from kalman_ros.ros import demo
+    from kalman_ros.ros.clients import demo
     from kalman_ros.simulation.score import SETTLING_SECONDS, score
 
     if arguments.plot:  # before the run, in case matplotlib is missing

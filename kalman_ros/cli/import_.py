@@ -19,9 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from kalman_ros.config.robot_localization import convert
-    from kalman_ros.offline.saving import atomic, check_outputs
-    from kalman_ros.offline.tuned_file import file_of
+    from kalman_ros.migration import convert
+    from kalman_ros.recordings.saving import atomic, check_outputs
+    from kalman_ros.tuning.tuned_file import file_of
 
     output = arguments.output
     check_outputs([output], [arguments.input])

@@ -15,9 +15,9 @@ from kalman_ros.errors import InputError
 
 if TYPE_CHECKING:
     from kalman_ros.config.configuration import Configuration
-    from kalman_ros.offline.first_configuration import Source
-    from kalman_ros.offline.progress import Warn
-    from kalman_ros.offline.recording import Event
+    from kalman_ros.recordings.progress import Warn
+    from kalman_ros.recordings.recording import Event
+    from kalman_ros.tuning.first_configuration import Source
 
 _SECONDS = 30.0
 _SAMPLES = 50
@@ -67,14 +67,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _initialise(arguments: argparse.Namespace) -> None:
-    from kalman_ros.offline import first_configuration as first
-    from kalman_ros.offline.progress import PrintedWarnings, shown_progress
-    from kalman_ros.offline.replay import replay
-    from kalman_ros.offline.saving import atomic, check_outputs
-    from kalman_ros.offline.track import Track
+    from kalman_ros.recordings.progress import PrintedWarnings, shown_progress
+    from kalman_ros.recordings.replay import replay
+    from kalman_ros.recordings.saving import atomic, check_outputs
+    from kalman_ros.recordings.track import Track
+    from kalman_ros.tuning import first_configuration as first
 
     if arguments.report:
-        from kalman_ros.offline.report import render  # before the wait, in case it is missing
+        from kalman_ros.report import render  # before the wait, in case it is missing
 
     output, warn = arguments.output, PrintedWarnings()
     outputs = [path for path in (output, arguments.report) if path]
@@ -112,7 +112,7 @@ def _commands(arguments: argparse.Namespace) -> list[str]:
 
 def _source(arguments: argparse.Namespace, warn: "Warn") -> "Source":
     from kalman_ros.config.configuration import configure
-    from kalman_ros.offline.bags import is_bag
+    from kalman_ros.recordings.bags import is_bag
 
     path = arguments.input
     if path and not path.exists():
@@ -137,8 +137,8 @@ def _source(arguments: argparse.Namespace, warn: "Warn") -> "Source":
 def _from_file(
     arguments: argparse.Namespace, config: "Configuration", warn: "Warn"
 ) -> list["Event"]:
-    from kalman_ros.offline.progress import shown_progress
-    from kalman_ros.offline.recording import Inputs, events
+    from kalman_ros.recordings.progress import shown_progress
+    from kalman_ros.recordings.recording import Inputs, events
 
     inputs = Inputs([str(arguments.input)], arguments.rate, arguments.messages)
     with shown_progress("Reading") as progress:
@@ -147,9 +147,9 @@ def _from_file(
 
 def _table_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "Source":
     from kalman_ros.messages.natural_fields import natural_columns
-    from kalman_ros.offline.first_configuration import Source
-    from kalman_ros.offline.tables import Table
-    from kalman_ros.offline.tables.columns import Columns
+    from kalman_ros.recordings.tables import Table
+    from kalman_ros.recordings.tables.columns import Columns
+    from kalman_ros.tuning.first_configuration import Source
 
     table = Table(arguments.input, lambda _: None)
     times = Columns(table.columns).matches(arguments.time_source) if arguments.time_source else []
@@ -162,8 +162,8 @@ def _table_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "S
 
 
 def _bag_source(arguments: argparse.Namespace, settings: dict[str, str], warn: "Warn") -> "Source":
-    from kalman_ros.offline.bags import Bag
-    from kalman_ros.offline.first_configuration import Source
+    from kalman_ros.recordings.bags import Bag
+    from kalman_ros.tuning.first_configuration import Source
 
     with Bag(arguments.input, arguments.messages, warn) as bag:
         if "topic" not in settings:
@@ -179,16 +179,16 @@ def _live_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "So
     from kalman_ros.messages.layout import source_layout
     from kalman_ros.messages.paths import parse_path
     from kalman_ros.messages.reader import Reader
-    from kalman_ros.offline.first_configuration import Source
-    from kalman_ros.offline.progress import shown_progress
+    from kalman_ros.recordings.progress import shown_progress
     from kalman_ros.ros import require_ros
+    from kalman_ros.tuning.first_configuration import Source
 
     if "topic" not in settings:
         raise InputError("name a live topic with --topic, or give a bag or a CSV file")
     for field in arguments.field:
         parse_path(field)
     require_ros()
-    from kalman_ros.ros.listener import Listener
+    from kalman_ros.ros.clients.listener import Listener
 
     topic, seconds = settings["topic"], arguments.seconds or _SECONDS
     print(f"Recording {topic} for {seconds:g} s; move the sensor as in use.", file=sys.stderr)

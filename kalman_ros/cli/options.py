@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from kalman_ros.offline.recording import Inputs
+    from kalman_ros.recordings.recording import Inputs
 
 
 def add_configuration(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
@@ -48,7 +48,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 
 def inputs_of(arguments: argparse.Namespace) -> "Inputs":
-    from kalman_ros.offline.recording import Inputs
+    from kalman_ros.recordings.recording import Inputs
 
     return Inputs(arguments.inputs, arguments.rate, arguments.messages, dict(arguments.topic))
 

@@ -20,15 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from kalman_ros.config.configuration import load
-    from kalman_ros.offline.estimates_csv import EstimatesWriter
-    from kalman_ros.offline.progress import PrintedWarnings, shown_progress
-    from kalman_ros.offline.recording import events
-    from kalman_ros.offline.replay import replay, summary
-    from kalman_ros.offline.saving import atomic, check_outputs
-    from kalman_ros.offline.track import Track
+    from kalman_ros.recordings.estimates_csv import EstimatesWriter
+    from kalman_ros.recordings.progress import PrintedWarnings, shown_progress
+    from kalman_ros.recordings.recording import events
+    from kalman_ros.recordings.replay import replay, summary
+    from kalman_ros.recordings.saving import atomic, check_outputs
+    from kalman_ros.recordings.track import Track
 
     if arguments.report:
-        from kalman_ros.offline.report import render  # before the run, in case it is not installed
+        from kalman_ros.report import render  # before the run, in case it is not installed
 
     configuration, inputs = load(arguments.config, arguments.node), inputs_of(arguments)
     outputs = [path for path in (arguments.output, arguments.report) if path]

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 from kalman_ros.cli.options import add_configuration, add_inputs, inputs_of, positive
 from kalman_ros.errors import InputError
-from kalman_ros.offline.progress import PrintedWarnings, shown_progress
-from kalman_ros.offline.saving import atomic, check_outputs
+from kalman_ros.recordings.progress import PrintedWarnings, shown_progress
+from kalman_ros.recordings.saving import atomic, check_outputs
 from kalman_ros.ros import require_ros
 
 if TYPE_CHECKING:
     from kalman_ros.config.configuration import Configuration
-    from kalman_ros.offline.recording import Event
-    from kalman_ros.offline.tuning import Tuned
+    from kalman_ros.recordings.recording import Event
+    from kalman_ros.tuning import Tuned
 
 _SECONDS = 30.0
 
@@ -60,9 +60,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _tune_file(arguments: argparse.Namespace) -> None:
     from kalman_ros.config.configuration import load
-    from kalman_ros.offline.recording import events
-    from kalman_ros.offline.tuned_file import with_changes
-    from kalman_ros.offline.tuning import for_recording
+    from kalman_ros.recordings.recording import events
+    from kalman_ros.tuning import for_recording
+    from kalman_ros.tuning.tuned_file import with_changes
 
     configuration, inputs = load(arguments.config, arguments.node), inputs_of(arguments)
     if arguments.output:
@@ -83,10 +83,10 @@ def _tune_live(arguments: argparse.Namespace) -> None:
         check_outputs([arguments.output], [])
     require_ros()
 
-    from kalman_ros.offline.tuned_file import file_of
-    from kalman_ros.offline.tuning import for_recording
-    from kalman_ros.ros.listener import Listener
-    from kalman_ros.ros.running_filter import RunningFilter
+    from kalman_ros.ros.clients.listener import Listener
+    from kalman_ros.ros.clients.running_filter import RunningFilter
+    from kalman_ros.tuning import for_recording
+    from kalman_ros.tuning.tuned_file import file_of
 
     seconds = arguments.seconds or _SECONDS
     with Listener() as listener:
@@ -112,7 +112,7 @@ def _tune_live(arguments: argparse.Namespace) -> None:
 def _fit(
     configuration: "Configuration", recorded: "list[Event]", arguments: argparse.Namespace
 ) -> "Tuned":
-    from kalman_ros.offline.tuning import tune
+    from kalman_ros.tuning import tune
 
     with shown_progress("Fitting") as progress:
         fit = tune(configuration, recorded, arguments.fix, progress)

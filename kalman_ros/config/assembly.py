@@ -4,19 +4,19 @@ import dataclasses
 
 import numpy as np
 
-from kalman_ros.config import matrices, plugins
 from kalman_ros.config.groups import Settings
 from kalman_ros.config.models import StateNames, build_model, check_names
 from kalman_ros.config.sensors import bias_names, build_sensor
-from kalman_ros.config.settings import ModelSettings
-from kalman_ros.config.table import Mistakes
-from kalman_ros.config.values import shown
 from kalman_ros.core.biases import BiasedModel
 from kalman_ros.core.extended import near
-from kalman_ros.core.planar import wide_variances
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import nanoseconds
 from kalman_ros.fusion.system import Control, Initial, Lively, System
+from kalman_ros.parameters import matrices, plugins
+from kalman_ros.parameters.settings import ModelSettings
+from kalman_ros.parameters.table import Mistakes
+from kalman_ros.parameters.values import shown
+from kalman_ros.robots.planar.model import wide_variances
 
 
 def build_system(

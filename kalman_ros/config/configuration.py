@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from kalman_ros.config import ground_robot
 from kalman_ros.config.assembly import build_system, with_steady_start
 from kalman_ros.config.files import read_values
 from kalman_ros.config.groups import Settings, read_settings
 from kalman_ros.config.models import StateNames, state_names
 from kalman_ros.config.sensors import build_recipe, field_count
-from kalman_ros.config.settings import MAX_ALL_FIELDS, MAX_FIELDS, OutputSettings
-from kalman_ros.config.table import Declared, Live, Mistakes, TableReader, Values
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.system import System
-from kalman_ros.messages.frames import World
 from kalman_ros.messages.recipe import Recipe
+from kalman_ros.parameters.settings import MAX_ALL_FIELDS, MAX_FIELDS, OutputSettings
+from kalman_ros.parameters.table import Declared, Live, Mistakes, TableReader, Values
+from kalman_ros.robots.frames import World
+from kalman_ros.robots.planar import family as ground_robot
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,9 @@ import re
 from dataclasses import dataclass
 from typing import TypeVar
 
-from kalman_ros.config.plugins import ARGUMENT
-from kalman_ros.config.settings import (
+from kalman_ros.errors import InputError
+from kalman_ros.parameters.plugins import ARGUMENT
+from kalman_ros.parameters.settings import (
     CUSTOM,
     MAX_SOURCES,
     ControlSettings,
@@ -16,8 +17,7 @@ from kalman_ros.config.settings import (
     SensorSettings,
     SourceSettings,
 )
-from kalman_ros.config.table import TableReader
-from kalman_ros.errors import InputError
+from kalman_ros.parameters.table import TableReader
 
 T = TypeVar("T")
 

@@ -5,15 +5,15 @@ import importlib.util
 from collections.abc import Callable, Sequence
 
 from kalman_ros.config.configuration import Configuration
-from kalman_ros.config.settings import OutputSettings, SourceSettings
-from kalman_ros.config.table import Mistakes
 from kalman_ros.errors import InputError
-from kalman_ros.messages.frames import World
 from kalman_ros.messages.output import OutputMessage
 from kalman_ros.messages.paths import parse_path
-from kalman_ros.messages.planar_channel import open_channel
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.messages.types import import_type
+from kalman_ros.parameters.settings import OutputSettings, SourceSettings
+from kalman_ros.parameters.table import Mistakes
+from kalman_ros.robots.frames import World
+from kalman_ros.robots.planar.channel import open_channel
 
 
 def check_messages(configuration: Configuration, *, live: bool) -> None:

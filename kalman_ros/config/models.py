@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_ros.config import matrices, plugins
-from kalman_ros.config.settings import CUSTOM, KINEMATIC, MAX_STATES, ModelSettings
-from kalman_ros.config.table import Mistakes
-from kalman_ros.config.values import Rows, shown
-from kalman_ros.config.values import names as names_of
-from kalman_ros.core import planar
 from kalman_ros.core.arrays import Matrix
 from kalman_ros.core.custom import Model
 from kalman_ros.core.extended import ExtendedModel
 from kalman_ros.core.linear import ContinuousModel, DiscreteModel, kinematic_dynamics
 from kalman_ros.core.protocols import ProcessModel
 from kalman_ros.errors import InputError, nearest
+from kalman_ros.parameters import matrices, plugins
+from kalman_ros.parameters.settings import CUSTOM, KINEMATIC, MAX_STATES, ModelSettings
+from kalman_ros.parameters.table import Mistakes
+from kalman_ros.parameters.values import Rows, shown
+from kalman_ros.parameters.values import names as names_of
+from kalman_ros.robots.planar import model as planar
 
 _DERIVATIVES = ("", "_rate", "_accel")
 

@@ -1,9 +1,9 @@
 """Generates docs/parameters.md from the parameter table."""
 
-from kalman_ros.config import settings
 from kalman_ros.config.files import MAX_BYTES
-from kalman_ros.config.table import parameters_of
 from kalman_ros.fusion.estimator import MAX_HISTORY_READINGS
+from kalman_ros.parameters import settings
+from kalman_ros.parameters.table import parameters_of
 
 _INTRODUCTION = """\
 <!-- Generated: python -m kalman_ros.config.reference > docs/parameters.md -->

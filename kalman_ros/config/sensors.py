@@ -5,12 +5,7 @@ import re
 
 import numpy as np
 
-from kalman_ros.config import matrices, plugins
-from kalman_ros.config.ground_robot import mounting_of, planar_observation
 from kalman_ros.config.models import StateNames
-from kalman_ros.config.settings import MAX_FIELDS, SensorSettings, SourceSettings
-from kalman_ros.config.table import Mistakes
-from kalman_ros.config.values import shown
 from kalman_ros.core.arrays import Vector
 from kalman_ros.core.custom import Observation
 from kalman_ros.core.extended import ExtendedObservation
@@ -21,6 +16,11 @@ from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Noise, as_noise, nanoseconds
 from kalman_ros.fusion.system import Doubt, Sensor
 from kalman_ros.messages.recipe import Recipe
+from kalman_ros.parameters import matrices, plugins
+from kalman_ros.parameters.settings import MAX_FIELDS, SensorSettings, SourceSettings
+from kalman_ros.parameters.table import Mistakes
+from kalman_ros.parameters.values import shown
+from kalman_ros.robots.planar.family import mounting_of, planar_observation
 
 
 def field_count(settings: SourceSettings, is_planar: bool, mistakes: Mistakes) -> int:

@@ -13,8 +13,8 @@ from kalman_ros.messages import conventions
 from kalman_ros.messages.conventions import LARGEST_VARIANCE, SMALLEST_VARIANCE
 from kalman_ros.messages.layout import Layout, picker
 from kalman_ros.messages.paths import MISSING, getter
+from kalman_ros.messages.quaternions import euler_angles, is_rotation
 from kalman_ros.messages.recipe import Recipe
-from kalman_ros.messages.rotations import euler_angles, is_rotation
 from kalman_ros.messages.stamps import Stamps
 
 _LARGEST_VALUE = 1e100

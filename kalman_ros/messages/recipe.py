@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from kalman_ros.core.space import Circle
 from kalman_ros.fusion.records import Noise
-from kalman_ros.messages.frames import Transform
+from kalman_ros.robots.frames import Transform
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from kalman_ros.fusion.records import Noise
 from kalman_ros.messages import conventions
 from kalman_ros.messages.layout import Layout
 from kalman_ros.messages.paths import setter
-from kalman_ros.messages.rotations import euler_angles, is_rotation, quaternion_of
+from kalman_ros.messages.quaternions import euler_angles, is_rotation, quaternion_of
 
 _COVARIANCE_TYPE_KNOWN = 3
 

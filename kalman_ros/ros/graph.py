@@ -5,7 +5,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
-from kalman_ros.config.settings import SourceSettings
+from kalman_ros.parameters.settings import SourceSettings
 
 
 def published_types(node: Node, topic: str) -> list[str]:

@@ -19,13 +19,13 @@ def sim_main() -> int:
 
 
 def _filter_node() -> Any:
-    from kalman_ros.ros.filter_node import FilterNode
+    from kalman_ros.ros.filter.node import FilterNode
 
     return FilterNode
 
 
 def _sim_node() -> Any:
-    from kalman_ros.ros.sim_node import SimNode
+    from kalman_ros.ros.simulator.node import SimNode
 
     return SimNode
 

@@ -6,8 +6,8 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from kalman_ros.config.table import Declared, Live, Values, is_ros_own
 from kalman_ros.errors import InputError
+from kalman_ros.parameters.table import Declared, Live, Values, is_ros_own
 
 
 def declare(node: Node, declared: Mapping[str, Declared], apply: Callable[[Values], None]) -> None:

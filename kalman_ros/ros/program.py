@@ -8,9 +8,9 @@ import rclpy
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
-from kalman_ros.config import values as parsers
-from kalman_ros.config.table import Mistakes, Values, is_ros_own
 from kalman_ros.errors import InputError
+from kalman_ros.parameters import values as parsers
+from kalman_ros.parameters.table import Mistakes, Values, is_ros_own
 from kalman_ros.ros import reason_of
 from kalman_ros.ros.arguments import split_arguments
 from kalman_ros.ros.spinner import Spinner

@@ -9,12 +9,12 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from kalman_ros.config.settings import GeneralSettings
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND
-from kalman_ros.messages.frames import STATIC_TOPIC, TF_TYPE, Transform, World
 from kalman_ros.messages.output import set_stamp
 from kalman_ros.messages.types import import_type
+from kalman_ros.parameters.settings import GeneralSettings
+from kalman_ros.robots.frames import STATIC_TOPIC, TF_TYPE, Transform, World
 
 _DEPTH = 100
 _KEPT = 1000

@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 from kalman_ros.config.configuration import load
-from kalman_ros.offline.first_configuration import file_text
-from kalman_ros.offline.tuning.axis_fit import preferred
+from kalman_ros.tuning.axis_fit import preferred
+from kalman_ros.tuning.first_configuration import file_text
 
 pytest.importorskip("scipy")
 

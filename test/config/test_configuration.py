@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from kalman_ros.config import matrices, values
 from kalman_ros.config.configuration import configure
 from kalman_ros.errors import InputError
+from kalman_ros.parameters import matrices, values
 from support.filters import flat, walk
 
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 import yaml
 
-from kalman_ros.config import settings
 from kalman_ros.config.configuration import configure, load
 from kalman_ros.config.explanation import explain
 from kalman_ros.config.files import MAX_BYTES, read_values
 from kalman_ros.errors import InputError
+from kalman_ros.parameters import settings
 
 TYPED = """\
 # Tilted by 3°

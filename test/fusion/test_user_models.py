@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Outcome, Override, Reading
-from kalman_ros.offline.tuning import fit_noise
+from kalman_ros.tuning import fit_noise
 from support.filters import Filter, walk
 
 HOME = "support.user_models:"

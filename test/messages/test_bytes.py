@@ -11,8 +11,8 @@ from kalman_ros.config.configuration import configure
 from kalman_ros.core.kalman import Gaussian
 from kalman_ros.fusion.records import Outcome
 from kalman_ros.messages.output import OutputMessage
-from kalman_ros.messages.planar_channel import open_channel
 from kalman_ros.messages.types import element_type, field_names, import_type
+from kalman_ros.robots.planar.channel import open_channel
 from support.filters import flat, random_covariance, walk
 
 serialization = pytest.importorskip("rclpy.serialization", reason="needs ROS 2")

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from kalman_ros.config.table import parameters_of
 from kalman_ros.errors import InputError
-from kalman_ros.ros.sim_robot_settings import RobotSettings, read_robot_settings
-from kalman_ros.ros.sim_settings import read_scenario
+from kalman_ros.parameters.table import parameters_of
+from kalman_ros.ros.simulator.robot_settings import RobotSettings, read_robot_settings
+from kalman_ros.ros.simulator.settings import read_scenario
 from support import ROOT
 
 STEADY = {"robot.speed_noise": 0, "robot.yaw_rate_noise": 0}

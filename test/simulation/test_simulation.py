@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kalman_ros.config.table import parameters_of
 from kalman_ros.errors import InputError
-from kalman_ros.ros.sim_settings import SimSettings, read_sim_settings
+from kalman_ros.parameters.table import parameters_of
+from kalman_ros.ros.simulator.settings import SimSettings, read_sim_settings
 from kalman_ros.simulation.motion import RandomMotion
 from kalman_ros.simulation.score import Trace, score
 from kalman_ros.simulation.sensor import Flaws, read

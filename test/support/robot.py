@@ -13,7 +13,7 @@ import yaml
 from scipy.stats import chi2, norm
 
 from kalman_ros.fusion.records import SECOND, Reading
-from kalman_ros.ros.sim_robot_settings import read_robot_settings
+from kalman_ros.ros.simulator.robot_settings import read_robot_settings
 from support.filters import Filter, flat
 from support.programs import ROOT
 

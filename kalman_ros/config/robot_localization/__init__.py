@@ -1,5 +1,0 @@
-"""Turns a robot_localization parameter file into ours. Its defaults are those of release 3.6."""
-
-from kalman_ros.config.robot_localization.conversion import Conversion, convert
-
-__all__ = ["Conversion", "convert"]

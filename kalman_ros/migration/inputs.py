@@ -1,0 +1,190 @@
+"""odomN, imuN, poseN and twistN, as sensors."""
+
+import math
+from typing import NamedTuple
+
+from kalman_ros.core.chi_square import quantile, survival
+from kalman_ros.errors import InputError
+from kalman_ros.migration.original import INPUT, PLANAR, STATES, Original
+from kalman_ros.parameters import values as v
+
+Sensor = dict[str, object]
+
+
+class _Part(NamedTuple):
+    """What robot_localization fuses, and tests for outliers, in one go."""
+
+    name: str
+    states: tuple[str, ...]
+    threshold: str
+
+
+_POSE, _TWIST = STATES[:6], STATES[6:12]
+_TYPES = {
+    "odom": "nav_msgs/msg/Odometry",
+    "imu": "sensor_msgs/msg/Imu",
+    "pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "twist": "geometry_msgs/msg/TwistWithCovarianceStamped",
+}
+_KINDS: dict[str, tuple[_Part, ...]] = {
+    "odom": (
+        _Part("pose", _POSE, "pose_rejection_threshold"),
+        _Part("twist", _TWIST, "twist_rejection_threshold"),
+    ),
+    "imu": (
+        _Part("pose", _POSE[3:], "pose_rejection_threshold"),
+        _Part("twist", _TWIST[3:], "twist_rejection_threshold"),
+        _Part("acceleration", STATES[12:], "linear_acceleration_rejection_threshold"),
+    ),
+    "pose": (_Part("pose", _POSE, "rejection_threshold"),),
+    "twist": (_Part("twist", _TWIST, "rejection_threshold"),),
+}
+_NO_THRESHOLD = 1e6
+"""People switch the test off with a huge distance."""
+_RESOLUTION = 1e-12
+"""How near to 0 or 1 a gate can be written."""
+_TIGHT = 0.95
+
+
+def convert_inputs(original: Original, flatten: bool) -> dict[str, Sensor]:
+    sensors: dict[str, Sensor] = {}
+    for match in filter(None, map(INPUT.fullmatch, original.values)):
+        name, kind, number = match[0], match[1], int(match[2])
+        missing = next((n for n in range(number + 1) if f"{kind}{n}" not in original.values), None)
+        if missing is None and name == f"{kind}{number}":
+            sensors.update(_convert(original, name, kind, flatten))
+        else:
+            _leave_out(original, name, f"robot_localization stops at the first gap in {kind}N")
+    if not sensors:
+        raise InputError(
+            "no input measures a planar state; check odom0_config and its like"
+            + "".join(f"\n  {note}" for note in original.notes)
+        )
+    if any("gate" in sensor for sensor in sensors.values()):
+        original.note(
+            "rejection thresholds",
+            "after a run of outliers the filter follows the sensor again, unless another agrees "
+            "with the estimate. Set recover_after to 0 to reject for ever, as before.",
+        )
+    return sensors
+
+
+def _leave_out(original: Original, name: str, reason: str) -> None:
+    keys = [key for key in original.values if key.partition("_")[0] == name]
+    original.note(original.take(*keys), f"left out, since {reason}.")
+
+
+def _flags(value: object) -> list[bool]:
+    if not isinstance(value, list) or len(value) != len(STATES):
+        found = f"{len(value)} values" if isinstance(value, list) else v.shown(value)
+        raise InputError(f"found {found}, expected 15 of true or false, for {', '.join(STATES)}")
+    return [v.boolean(item) for item in value]
+
+
+def _convert(original: Original, name: str, kind: str, flatten: bool) -> dict[str, Sensor]:
+    parts = _KINDS[kind]
+    topic = original.get(name, v.text, "")
+    if not topic:
+        raise InputError(f"{name}: is empty; name its topic")
+    measured = _measured(original, name, kind, flatten)
+    if not any(measured.values()):
+        _leave_out(original, name, "it selects no planar state")
+        return {}
+    common: Sensor = {"topic": topic, "type": _TYPES[kind]}
+    if depth := original.get(f"{name}_queue_size", v.integer(0, 100_000), 0):
+        common["depth"] = depth
+    options = _options(original, name, kind, measured)
+    pieces: dict[str, Sensor] = {}
+    for part in parts:
+        key = f"{name}_{part.threshold}"
+        distance = abs(original.get(key, v.limit, math.inf))
+        if states := measured[part.name]:
+            gate = _gate(original, key, distance, len(states))
+            pieces[part.name] = {"states": states, **options.get(part.name, {}), **gate}
+        elif distance < _NO_THRESHOLD:
+            original.note(key, f"no effect, as before: no {part.name} is fused from this input.")
+    _note_frames(original, name, kind, topic, pieces.get("pose", {}))
+    separate = ("gate", "enabled", "differential")
+    if len(pieces) > 1 and any(key in piece for piece in pieces.values() for key in separate):
+        return {f"{name}_{part}": {**common, **piece} for part, piece in pieces.items()}
+    whole = {key: value for piece in pieces.values() for key, value in piece.items()}
+    return {name: {**common, **whole, "states": [s for p in parts for s in measured[p.name]]}}
+
+
+def _measured(original: Original, name: str, kind: str, flatten: bool) -> dict[str, list[str]]:
+    """Each part's planar states."""
+    key, parts = f"{name}_config", _KINDS[kind]
+    flags = original.get(key, _flags, [False] * len(STATES))
+    chosen = [state for state, flag in zip(STATES, flags, strict=True) if flag]
+    held = [state for state in chosen if any(state in part.states for part in parts)]
+    if absent := [state for state in chosen if state not in held]:
+        original.note(key, f"{', '.join(absent)} left out: this type of message has none.")
+    if spatial := [state for state in held if state not in PLANAR]:
+        effect = "no longer estimated" if flatten else "two_d_mode ignored them too"
+        original.note(key, f"{', '.join(spatial)} left out; {effect}.")
+    return {part.name: [s for s in held if s in part.states and s in PLANAR] for part in parts}
+
+
+def _options(
+    original: Original, name: str, kind: str, measured: dict[str, list[str]]
+) -> dict[str, Sensor]:
+    """What applies to one part only."""
+    options: dict[str, Sensor] = {}
+    original.note(original.take(f"{name}_nodelay"), "a ROS 1 setting; nothing changes.")
+    for mode in ("differential", "relative"):
+        key = f"{name}_{mode}"
+        if not original.get(key, v.boolean, False):
+            continue
+        if not measured.get("pose"):
+            original.note(key, "no effect, as before: no pose is fused from this input.")
+        elif "pose" in options:
+            original.note(key, "no effect, as before: differential wins.")
+        else:
+            options["pose"] = {mode: True}
+    if kind == "imu":
+        key = f"{name}_remove_gravitational_acceleration"
+        options["acceleration"] = {"remove_gravity": original.get(key, v.boolean, False)}
+    if kind == "odom" and original.get(f"{name}_pose_use_child_frame", v.boolean, False):
+        original.note(
+            f"{name}_pose_use_child_frame",
+            "there is no such switch; the sensor's mount, by default from /tf_static, applies.",
+        )
+    return options
+
+
+def _gate(original: Original, key: str, distance: float, degrees: int) -> Sensor:
+    """A good reading's squared Mahalanobis distance is chi-square, so a distance is a share."""
+    if distance >= _NO_THRESHOLD:
+        return {}
+    share = 1 - survival(distance**2, degrees) if distance > _RESOLUTION else 0.0
+    if share < _RESOLUTION:
+        original.note(key, f"{distance:g} rejects every reading, so this sensor is not enabled.")
+        return {"enabled": False}
+    if share > 1 - _RESOLUTION:
+        share = 1 - _RESOLUTION
+        widest = math.sqrt(quantile(share, degrees))
+        original.note(
+            key,
+            f"{distance:g} is wider than a gate can be; readings beyond a distance of "
+            f"{widest:.1f} are now rejected. Set gate to 0 to accept them all.",
+        )
+    elif share < _TIGHT:
+        original.note(
+            key,
+            f"carried over, but a distance of {distance:g} rejects {1 - share:.0%} of good "
+            "readings if the covariances are right. A gate of 0.999 is more usual.",
+        )
+    # Enough digits to keep both the share and what it leaves out.
+    return {"gate": round(share, 4 - math.floor(math.log10(min(share, 1 - share))))}
+
+
+def _note_frames(original: Original, name: str, kind: str, topic: str, pose: Sensor) -> None:
+    if kind == "odom" and topic.endswith("odometry/gps"):
+        original.note(
+            name,
+            f"{topic} comes from navsat_transform, which works as before. To do without that "
+            "node, give this sensor the receiver's topic, the type sensor_msgs/msg/NavSatFix and "
+            'the states [x, "y"], and set datum. The world frame then points east and north.',
+        )
+    elif kind != "imu" and pose and not pose.keys() & {"differential", "relative"}:
+        original.note(name, "its poses must be in the world frame; TF does not move them there.")

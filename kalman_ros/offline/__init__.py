@@ -1,1 +1,0 @@
-"""Recordings: bags and CSV in; estimates, smoothing, reports and fitted noise out."""

@@ -1,5 +1,0 @@
-"""One self-contained HTML page about a run."""
-
-from kalman_ros.offline.report.page import render
-
-__all__ = ["render"]

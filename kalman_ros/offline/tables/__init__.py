@@ -1,5 +1,0 @@
-"""CSV files as people have them, streamed into readings."""
-
-from kalman_ros.offline.tables.table import Table, table_events
-
-__all__ = ["Table", "table_events"]

@@ -1,0 +1,1 @@
+"""The parameter table, and the parsers of its values."""

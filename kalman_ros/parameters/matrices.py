@@ -1,0 +1,53 @@
+"""Gives what the user wrote the size that the model needs."""
+
+import numpy as np
+
+from kalman_ros.core.arrays import Matrix, covariance_flaw, symmetric
+from kalman_ros.errors import InputError
+from kalman_ros.parameters.values import Rows, shown
+
+_LARGEST = 1e100
+
+
+def _written(rows: Rows) -> str:
+    lists = [list(row) for row in rows]
+    return shown(lists[0] if len(lists) == 1 else lists) if rows else "nothing"
+
+
+def matrix(rows: Rows, height: int, width: int) -> Matrix:
+    """From one number (times the identity), the diagonal, all entries, or rows."""
+    given = np.array(rows, dtype=float)
+    if given.size and np.abs(given).max() > _LARGEST:
+        raise InputError(f"found {_written(rows)}, expected numbers within ±{_LARGEST:g}")
+    if given.shape == (height, width):
+        return given
+    if 1 in given.shape:
+        if given.size == height * width:
+            return given.reshape(height, width)
+        if height == width and given.size in (1, height):
+            return np.diag(np.broadcast_to(given.ravel(), height))
+    forms = f"{height * width} numbers row by row, or {height} rows of {width}"
+    if height == width:
+        forms = "one number" if height == 1 else f"one number, {height} for the diagonal, {forms}"
+    raise InputError(f"found {_written(rows)}, expected a {height}x{width} matrix: {forms}")
+
+
+def covariance(rows: Rows, size: int, *, definite: bool = False) -> Matrix:
+    result = matrix(rows, size, size)
+    flaw = covariance_flaw(result, definite=definite)
+    if flaw is None and definite and result.diagonal().min() < 1 / _LARGEST:
+        flaw = "claims a perfect reading"
+    if flaw:
+        expected = "positive definite" if definite else "positive semi-definite"
+        raise InputError(
+            f"found {_written(rows)}, which {flaw}; expected a symmetric, {expected} covariance"
+        )
+    return symmetric(result)
+
+
+def per_field(numbers: tuple[float, ...], fields: int) -> tuple[float, ...]:
+    if len(numbers) not in (1, fields):
+        raise InputError(
+            f"found {_written((numbers,))}, expected one number or one per field ({fields})"
+        )
+    return numbers * fields if len(numbers) == 1 else numbers

@@ -1,0 +1,154 @@
+"""Parameter tables: frozen dataclasses whose fields carry a parser, a description and a live flag.
+
+One table drives parsing, declaration in ROS and the reference page.
+"""
+
+import dataclasses
+import enum
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeVar
+
+from kalman_ros.errors import InputError, nearest
+from kalman_ros.parameters.values import Parser
+
+_MOST_ADVICE = 50
+
+T = TypeVar("T")
+Values = Mapping[str, object]
+"""Parameters by their full dotted names, not parsed yet."""
+
+
+class Live(enum.Enum):
+    NO = "no"
+    YES = "yes"
+    AT_RESET = "at reset"
+
+
+class Parameter(NamedTuple):
+    default: object
+    parse: Parser[Any]
+    description: str
+    live: Live
+    models: tuple[str, ...]
+    """The kinds of model that have this parameter; empty for all."""
+
+
+class Declared(NamedTuple):
+    """A parameter of one configuration, with its parsed value."""
+
+    value: object
+    parameter: Parameter
+
+
+def parameter(
+    default: object,
+    parse: Parser[T],
+    description: str,
+    live: Live = Live.NO,
+    models: tuple[str, ...] = (),
+) -> T:
+    """One row of a table. The default is written as a user would write it."""
+    row = Parameter(default, parse, description, live, models)
+    field: T = dataclasses.field(default=parse(default), metadata={"parameter": row})
+    return field
+
+
+def parameters_of(table: type[Any]) -> dict[str, Parameter]:
+    """A table's rows by key. `__` in a field's name stands for a dot."""
+    return {
+        field.name.replace("__", "."): field.metadata["parameter"]
+        for field in dataclasses.fields(table)
+        if "parameter" in field.metadata
+    }
+
+
+class Mistakes:
+    """Collects what is wrong, once for each parameter, to report it all in one go."""
+
+    def __init__(self) -> None:
+        self._found: dict[str, str] = {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._found
+
+    def add(self, name: str, problem: str) -> None:
+        self._found.setdefault(name, problem)
+
+    @contextmanager
+    def about(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.add(name, str(error))
+
+    def raise_any(self) -> None:
+        if self._found:
+            lines = [f"{name}: {problem}" for name, problem in self._found.items()]
+            heading = [f"{len(lines)} mistakes in the configuration:"] if len(lines) > 1 else []
+            raise InputError("\n  ".join(heading + lines))
+
+
+class TableReader:
+    """Fills tables from values, and remembers which names it has seen."""
+
+    def __init__(self, values: Values) -> None:
+        self.values = values
+        self.mistakes = Mistakes()
+        self.declared: dict[str, Declared] = {}
+        self._of_other_models: dict[str, Parameter] = {}
+
+    def read(self, table: type[T], prefix: str = "", model: str = "", **others: object) -> T:
+        """A value that does not parse is noted as a mistake, and its default stands in."""
+        parsed = {}
+        for key, row in parameters_of(table).items():
+            name = prefix + key
+            if model and row.models and model not in row.models:
+                self._of_other_models[name] = row
+                continue
+            value = row.parse(row.default)
+            given = self.values.get(name, row.default)
+            with self.mistakes.about(name):
+                value = row.parse(given)
+            parsed[key.replace(".", "__")] = value
+            self.declared[name] = Declared(value, row)
+        return table(**parsed, **others)
+
+    def read_all(self, prefix: str, row: Parameter) -> dict[str, object]:
+        """Whatever names there are under the prefix."""
+        found = {}
+        for name in (name for name in self.values if name.startswith(prefix)):
+            self.declared[name] = Declared(row.default, row)
+            with self.mistakes.about(name):
+                found[name.removeprefix(prefix)] = value = row.parse(self.values[name])
+                self.declared[name] = Declared(value, row)
+        return found
+
+    def refuse_unknown_names(self) -> None:
+        unknown = [n for n in self.values if n not in self.declared and not is_ros_own(n)]
+        if rest := unknown[_MOST_ADVICE:]:
+            self.mistakes.add(rest[0], f"no such parameter, and so for {len(rest) - 1} more")
+        for name in unknown[:_MOST_ADVICE]:
+            if name in self._of_other_models:
+                models = ", ".join(self._of_other_models[name].models)
+                self.mistakes.add(name, f"only for these types of model: {models}; remove it")
+            else:
+                self.mistakes.add(name, f"no such parameter; {self._advice(name)}")
+
+    def _advice(self, name: str) -> str:
+        group, _, key = name.rpartition(".")
+        siblings = [n.rpartition(".")[2] for n in self.declared if n.rpartition(".")[0] == group]
+        advice = nearest(key, siblings)
+        if advice.startswith("did"):
+            return advice.replace("'", f"'{group}.", 1) if group else advice
+        elsewhere = nearest(name, [n for n in self.declared if n.endswith("." + key)])
+        if elsewhere.startswith("did"):
+            return elsewhere
+        return advice if siblings else nearest(name, self.declared)
+
+
+def is_ros_own(name: str) -> bool:
+    """Whether ROS itself gives every node this parameter."""
+    return name in ("use_sim_time", "start_type_description_service") or name.startswith(
+        "qos_overrides."
+    )

@@ -1,0 +1,1 @@
+"""Bags and tables in, the estimates out: the estimator without a node."""

@@ -1,0 +1,113 @@
+"""A recording, whatever its files."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kalman_ros.errors import InputError
+from kalman_ros.recordings.bags.files import bag_files, open_storage
+from kalman_ros.recordings.bags.storage import Channel, absolute, in_time_order
+
+if TYPE_CHECKING:
+    from kalman_ros.recordings.bags.decoder import Decoder
+
+HOPELESS = 100
+"""A topic that starts with this many undecodable messages has the wrong definition."""
+
+
+class Bag:
+    """Open from construction until `close`, or the end of a `with` block."""
+
+    def __init__(
+        self, path: Path, message_folders: Sequence[Path], warn: Callable[[str], None]
+    ) -> None:
+        try:
+            from kalman_ros.recordings.bags.definitions import full_name
+        except ImportError as error:
+            raise InputError(f"reading bags needs `pip install rosbags` ({error})") from None
+        self.path = Path(path)
+        self._folders = [Path(folder) for folder in message_folders]
+        for folder in self._folders:
+            if not folder.is_dir():
+                raise InputError(f"--messages: {folder} is not a folder")
+        self._warn = warn
+        self._damaged: set[Path] = set()
+        with ExitStack() as self._cleanup, self._reading():
+            self._storages = [
+                open_storage(file, partial(self._note_damage, file), self._spare_file)
+                for file in bag_files(self.path, warn)
+            ]
+            self._channels = [c for storage in self._storages for c in storage.channels.values()]
+            if self._damaged and not self._channels:
+                raise InputError(f"{path} is not a bag, or was cut off before its first message")
+            self._cleanup = self._cleanup.pop_all()
+        self.topics = dict(sorted((c.topic, full_name(c.type)) for c in self._channels))
+
+    def __enter__(self) -> "Bag":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def find_topic(self, name: str, parameter: str) -> str:
+        if absolute(name) in self.topics:
+            return absolute(name)
+        held = ", ".join(f"{topic} ({kind})" for topic, kind in self.topics.items()) or "none"
+        raise InputError(f"{parameter}: {self.path} has no topic {absolute(name)}; it has {held}")
+
+    def messages(
+        self, topics: Iterable[str], progress: Callable[[float], None]
+    ) -> Iterator[tuple[str, int, Any]]:
+        """Topic, receive time in nanoseconds and message, in the order of receive time."""
+        from kalman_ros.recordings.bags.decoder import Decoder
+
+        wanted = set(topics)
+        decoders: dict[Channel, Decoder] = {}
+        types: dict[str, str] = {}
+        blocks = (block for storage in self._storages for block in storage.blocks)
+        with self._reading():
+            for received, channel, data in in_time_order(blocks, wanted, progress):
+                decoder = decoders.get(channel)
+                if decoder is None:
+                    decoder = decoders[channel] = Decoder(channel, self._folders)
+                    if types.setdefault(channel.topic, decoder.type) != decoder.type:
+                        both = f"{types[channel.topic]} and {decoder.type}"
+                        raise InputError(f"{channel.topic} holds both {both}; keep one of them")
+                message = decoder.decode(data)
+                if message is not None:
+                    yield channel.topic, received, message
+                elif not decoder.decoded and decoder.refused >= HOPELESS:
+                    self._report_refusals(channel.topic, decoder)
+        for channel, decoder in decoders.items():
+            self._report_refusals(channel.topic, decoder)
+
+    def _report_refusals(self, topic: str, decoder: "Decoder") -> None:
+        if not decoder.decoded:
+            raise InputError(
+                f"{topic}: the messages do not fit the definition of {decoder.type}; if the bag "
+                "holds none, name the .msg files that it was recorded with by --messages DIR"
+            )
+        if decoder.refused:
+            self._warn(f"{topic}: skipped {decoder.refused} that did not decode as {decoder.type}")
+
+    def _note_damage(self, file: Path) -> None:
+        if file not in self._damaged:
+            self._damaged.add(file)
+            self._warn(f"{file} was cut off or is damaged; using the messages that can be read")
+
+    def _spare_file(self) -> Path:
+        folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="kalman_bag_"))
+        return Path(folder, "part")
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"cannot read {self.path}: {error}") from None

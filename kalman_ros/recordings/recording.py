@@ -1,0 +1,214 @@
+"""The inputs on a command line, as one stream of readings for a configuration."""
+
+import heapq
+import operator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.errors import InputError, nearest
+from kalman_ros.fusion.records import Outcome, Reading
+from kalman_ros.messages.recipe import Recipe
+from kalman_ros.recordings.bags import is_bag
+from kalman_ros.recordings.progress import Progress, Warn
+from kalman_ros.recordings.tables import table_events
+from kalman_ros.robots.frames import STATIC_TOPIC, World
+from kalman_ros.robots.planar.channel import AnyChannel, open_channel, raw_recipe
+from kalman_ros.robots.planar.mounting import MountedSensor
+
+if TYPE_CHECKING:
+    from kalman_ros.recordings.bags import Bag
+
+Event = tuple[int, int, Reading | Outcome]
+"""When it comes, its source, and the reading or why the message gave none."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    arguments: Sequence[str]
+    """Each a bag, a CSV file, or `SENSOR=FILE`."""
+    rate: float | None = None
+    message_folders: Sequence[Path] = ()
+    topics: Mapping[str, str] = field(default_factory=dict)
+    """By the name of a sensor or control, in place of its own topic."""
+
+    def named_paths(self) -> list[tuple[str | None, Path]]:
+        named: list[tuple[str | None, Path]] = []
+        for argument in self.arguments:
+            name, separator, rest = argument.partition("=")
+            is_named = separator and not Path(argument).exists()
+            named.append((name, Path(rest).expanduser()) if is_named else (None, Path(argument)))
+            if not named[-1][1].exists():
+                raise InputError(f"{named[-1][1]}: there is no such file or folder")
+        return named
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path for _, path in self.named_paths()]
+
+
+def events(
+    configuration: Configuration, inputs: Inputs, progress: Progress, warn: Warn
+) -> Iterator[Event]:
+    """Bags go by the time of arrival, as the node saw them, and tables by their stamps."""
+    named = inputs.named_paths()
+    sources = {source.name: index for index, source in enumerate(configuration.settings.sources)}
+    for name in [*(name for name, _ in named), *inputs.topics]:
+        if name is not None and name not in sources:
+            raise InputError(f"'{name}' is not a sensor or control; {nearest(name, sources)}")
+    enabled = {index for index, recipe in enumerate(configuration.recipes) if recipe.enabled}
+    unserved = enabled - {sources[name] for name, _ in named if name is not None}
+    shares = [0.0] * len(named)
+
+    def progress_of(position: int) -> Progress:
+        def advance(share: float) -> None:
+            shares[position] = share
+            progress(sum(shares) / len(shares))
+
+        return advance
+
+    with ExitStack() as stack:
+        bags = {path: _open(path, inputs, stack, warn) for _, path in named if is_bag(path)}
+        world = configuration.new_world()
+        for bag in bags.values():
+            if configuration.needs_static_frames and STATIC_TOPIC in bag.topics:
+                for _, _, message in bag.messages([STATIC_TOPIC], lambda share: None):
+                    world.add_static(message.transforms)
+        streams: list[Iterator[Event]] = []
+        shared_bags = [bags[path] for name, path in named if name is None and path in bags]
+        has_table = any(name is None and path not in bags for name, path in named)
+        found = [_topics_in(bag, configuration, inputs, unserved) for bag in shared_bags]
+        in_tables = unserved.difference(*found)
+        if in_tables and not has_table:
+            _refuse(min(in_tables), configuration, inputs, shared_bags)
+        for position, (name, path) in enumerate(named):
+            own = None if name is None else {sources[name]}
+            if path in bags:
+                topics = _topics_in(bags[path], configuration, inputs, own or unserved)
+                if own and not topics:
+                    _refuse(min(own), configuration, inputs, [bags[path]])
+                stream = _bag_events(
+                    bags[path], topics, configuration, world, progress_of(position), warn
+                )
+            elif recipes := [configuration.recipes[index] for index in sorted(own or in_tables)]:
+                raw = [raw_recipe(recipe) if recipe.mounting else recipe for recipe in recipes]
+                stream = table_events(path, raw, inputs.rate, progress_of(position), warn)
+                if any(recipe.mounting for recipe in recipes):
+                    stream = _mounted(stream, recipes, world)
+                if len(named) > 1:
+                    offsets = [recipe.time_offset for recipe in configuration.recipes]
+                    stream = _shifted(stream, offsets)
+            else:
+                raise InputError(f"{path}: no sensor is left for it; name one, as in SENSOR={path}")
+            streams.append(stream)
+        if len(streams) == 1:
+            yield from streams[0]
+        else:
+            yield from heapq.merge(*streams, key=operator.itemgetter(0))
+
+
+def _mounted(stream: Iterator[Event], recipes: list[Recipe], world: World) -> Iterator[Event]:
+    """A table's columns are in the sensor's frame, like named fields."""
+    mounted = {}
+    for recipe in (recipe for recipe in recipes if recipe.mounting):
+        try:
+            mounted[recipe.source] = MountedSensor.of_fields(recipe, world), recipe.noise
+        except InputError as error:
+            raise InputError(f"{recipe.prefix}fields: {error}") from None
+    for stamp, source, reading in stream:
+        if source in mounted and isinstance(reading, Reading):
+            sensor, noise = mounted[source]
+            reading = sensor.convert(reading)[0]
+            if noise is not None and isinstance(reading, Reading):
+                reading = reading._replace(noise=noise)
+        yield stamp, source, reading
+
+
+def _shifted(stream: Iterator[Event], offsets: list[int]) -> Iterator[Event]:
+    return ((stamp + offsets[source], source, reading) for stamp, source, reading in stream)
+
+
+def _open(path: Path, inputs: Inputs, stack: ExitStack, warn: Warn) -> "Bag":
+    from kalman_ros.recordings.bags import Bag
+
+    return stack.enter_context(Bag(path, inputs.message_folders, warn))
+
+
+def _topic_of(source: int, configuration: Configuration, inputs: Inputs) -> tuple[str, str]:
+    """The topic, and where it can be set."""
+    settings = configuration.settings.sources[source]
+    where = f"{settings.prefix}topic (or --topic {settings.name}=TOPIC)"
+    return inputs.topics.get(settings.name, settings.topic_name), where
+
+
+def _topics_in(
+    bag: "Bag", configuration: Configuration, inputs: Inputs, sources: set[int]
+) -> dict[int, str]:
+    topics = {}
+    for source in sorted(sources):
+        try:
+            topics[source] = bag.find_topic(*_topic_of(source, configuration, inputs))
+        except InputError:
+            continue
+    return topics
+
+
+def _refuse(source: int, configuration: Configuration, inputs: Inputs, bags: list["Bag"]) -> None:
+    for bag in bags:
+        bag.find_topic(*_topic_of(source, configuration, inputs))
+    name = configuration.settings.sources[source].name
+    raise InputError(f"no input for {name}; add {name}=FILE, or disable it")
+
+
+def _bag_events(
+    bag: "Bag",
+    topics: dict[int, str],
+    configuration: Configuration,
+    world: World,
+    progress: Progress,
+    warn: Warn,
+) -> Iterator[Event]:
+    for source, topic in topics.items():
+        settings = configuration.settings.sources[source]
+        if settings.type not in ("", bag.topics[topic]):
+            raise InputError(
+                f"{settings.prefix}type: {topic} carries {bag.topics[topic]}, not {settings.type}"
+            )
+    messages = bag.messages(sorted(set(topics.values())), progress)
+    yield from message_events(messages, topics, configuration, warn, world)
+
+
+def message_events(
+    messages: Iterable[tuple[str, int, Any]],
+    topics: Mapping[int, str],
+    configuration: Configuration,
+    warn: Warn,
+    world: World | None = None,
+) -> Iterator[Event]:
+    """From (topic, arrival, message), recorded or live, and the topic of each source."""
+    world = world or configuration.new_world()
+    channels: dict[str, dict[int, AnyChannel]] = {}
+    for topic, arrival, message in messages:
+        if topic not in channels:
+            recipes = [configuration.recipes[s] for s, own in topics.items() if own == topic]
+            channels[topic] = {r.source: open_channel(message, r, world) for r in recipes}
+        for source, channel in channels[topic].items():
+            # To the estimator an arrival of 0 means no clock, but simulations do begin there.
+            yield arrival, source, channel.read(message, arrival or 1)
+    for group in channels.values():
+        for source, channel in group.items():
+            _warn_of(channel, configuration.settings.sources[source].name, warn)
+
+
+def _warn_of(channel: AnyChannel, name: str, warn: Warn) -> None:
+    reader = channel.reader
+    if channel.notice:
+        warn(f"{name}: {channel.notice}")
+    if reader.stamps.used_arrival:
+        warn(f"{name}: some stamps are zero; the time of arrival was used for those")
+    for (index, reason), count in reader.dropped_fields.items():
+        dropped = reader.recipe.fields[index]
+        warn(f"{name}: dropped the field {dropped} {count} times ({reason.value})")

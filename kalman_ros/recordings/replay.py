@@ -1,0 +1,96 @@
+"""Drives the node's estimator over a recording, and says what became of the readings."""
+
+import heapq
+import math
+from collections.abc import Iterable, Iterator
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.errors import InputError
+from kalman_ros.fusion.advice import advice_on
+from kalman_ros.fusion.doubting_stepper import DoubtingStepper
+from kalman_ros.fusion.estimator import Estimator, Listener
+from kalman_ros.fusion.health import advice_on_runs
+from kalman_ros.fusion.records import BLANK, SECOND, Moment, Outcome, Reading
+from kalman_ros.fusion.timeline import LONGEST_GAP
+from kalman_ros.recordings.recording import Event
+
+
+def replay(
+    configuration: Configuration,
+    events: Iterable[Event],
+    on_final: Listener,
+    *,
+    fills_gaps: bool = False,
+) -> Estimator:
+    estimator = Estimator(configuration.system, on_final=on_final)
+    gaps = None
+    if fills_gaps and isinstance(estimator.stepper, DoubtingStepper):
+        gaps = _Gaps(estimator.stepper, on_final)
+        estimator.on_final, events = gaps.on_final, gaps.noted(events)
+    add, drop = estimator.add, estimator.drop
+    for _, source, reading in events:
+        if isinstance(reading, Outcome):
+            drop(source, reading)
+        else:
+            add(reading)
+    estimator.finish()
+    if gaps:
+        gaps.fill_until(math.inf)
+    if not any(health.used for health in estimator.health[len(configuration.system.controls) :]):
+        raise InputError(
+            "\n".join(["no reading could be used", *summary(configuration, estimator)])
+        )
+    return estimator
+
+
+class _Gaps:
+    """Adds a prediction for each message outside `valid_range`. Otherwise the row before it would
+    stand for the whole gap, with a variance that no longer holds."""
+
+    def __init__(self, stepper: DoubtingStepper, listener: Listener) -> None:
+        self._stepper, self._listener, self._last = stepper, listener, BLANK
+        self._waiting: list[tuple[int, int]] = []
+
+    def noted(self, events: Iterable[Event]) -> Iterator[Event]:
+        delays: dict[int, int] = {}
+        for event in events:
+            arrival, source, found = event
+            if isinstance(found, Reading):
+                delays[source] = arrival - found.stamp
+            elif found is Outcome.OUT_OF_RANGE and source in delays:
+                heapq.heappush(self._waiting, (arrival - delays[source], source))
+            yield event
+
+    def on_final(self, moment: Moment) -> None:
+        self.fill_until(moment.reading.stamp)
+        self._last = moment
+        self._listener(moment)
+
+    def fill_until(self, end: float) -> None:
+        while self._waiting and self._waiting[0][0] <= end:
+            stamp, source = heapq.heappop(self._waiting)
+            is_next = 0 <= stamp - self._last.reading.stamp < LONGEST_GAP
+            if is_next and (coasted := self._stepper.coast(self._last, stamp, source)):
+                self._listener(coasted)
+
+
+def summary(configuration: Configuration, estimator: Estimator) -> Iterator[str]:
+    for source, health in enumerate(estimator.health):
+        settings = configuration.settings.sources[source]
+        yield f"{settings.name}: {health.used} used, {sum(health.dropped.values())} dropped"
+        for reason, count in health.dropped.items():
+            advice = advice_on(reason, settings.prefix, estimator.stepper.failure)
+            yield f"  {reason.value} {count}: {advice}"
+        if doubted := health.counts[Outcome.DOUBTED]:
+            yield f"  doubted, of those used: {doubted}"
+        if leaps := health.counts[Outcome.LEAPT]:
+            yield f"  leaps followed: {leaps}"
+        if health.refuses_motion:
+            yield "  " + advice_on_runs(configuration.system, source).replace("`", "")
+        if recoveries := health.counts[Outcome.RECOVERED]:
+            yield f"  recovered from a lock-out {recoveries} times"
+    if estimator.restarts:
+        yield (
+            f"The filter restarted {estimator.restarts} times because the clock jumped, last by "
+            f"{estimator.latest_jump / SECOND:+.3f} s. Time is in order between the jumps."
+        )

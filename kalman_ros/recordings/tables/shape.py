@@ -1,0 +1,150 @@
+"""What the start of a file shows: its encoding, separator, header and decimal mark."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from kalman_ros.config.files import BYTE_ORDER_MARKS
+from kalman_ros.errors import InputError
+from kalman_ros.recordings.tables import cells, dates
+
+_SAMPLE_BYTES = 1 << 20
+_SAMPLE_LINES = 400
+_SEPARATORS = "\t;|, "
+_UNIT = re.compile(r"[mnuµμ]?s|sec|seconds|[cmk]?m|kg|rad|deg|°C?|(?:m|rad|deg)/s.*|-")
+COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?,;\t\n])|//|% |@ )")
+"""A spreadsheet's #N/A or #REF! is a cell."""
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Shape:
+    encoding: str
+    separator: str
+    decimal_mark: str
+    columns: tuple[str, ...]
+    has_header: bool
+    units: tuple[str, ...]
+    """From a row under the header, or empty texts."""
+    lines_before_data: int
+    sample: list[Row]
+    """The first rows, trimmed, and at least as wide as the header."""
+
+    def filled(self, column: int) -> list[str]:
+        return [row[column] for row in self.sample if row[column]]
+
+
+def sniff(path: Path) -> Shape:
+    with path.open("rb") as file:
+        head = file.read(_SAMPLE_BYTES)
+    encoding = _encoding(head)
+    text = head.decode(encoding, "replace").lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text[:4096]:
+        raise InputError("is not a text file; export it as CSV")
+    lines = re.split(r"\r\n|\r|\n", text.replace("\0", ""), maxsplit=_SAMPLE_LINES)
+    if len(lines) > _SAMPLE_LINES or (len(head) == _SAMPLE_BYTES and len(lines) > 1):
+        lines.pop()
+    content = [line for line in lines if line.strip(_SEPARATORS) and not COMMENT.match(line)]
+    late = content[len(content) // 2 :][-30:]
+    separator = max(_SEPARATORS, key=lambda candidate: _fit(late, candidate))
+    if not _fit(late, separator):
+        separator = ","
+    rows = [_split(line, separator) for line in lines]
+    comments = {i for i, line in enumerate(lines) if COMMENT.match(line)}
+    names, units, start = _header(rows, comments, [_split(line, separator) for line in late])
+    data = [row for i, row in enumerate(rows) if i >= start and i not in comments and any(row)]
+    if len(data) > 1 and lines[-1] and len(data[-1]) < len(data[-2]):
+        data.pop()
+    width = len(names) or _usual_width(data)
+    sample = [row + [""] * (width - len(row)) for row in data if row != names]
+    return Shape(
+        encoding=encoding,
+        separator=separator,
+        decimal_mark=cells.decimal_mark({cell for row in sample for cell in row}),
+        columns=tuple(names or map(str, range(width))),
+        has_header=bool(names),
+        units=tuple(units + [""] * (width - len(units))),
+        lines_before_data=start,
+        sample=sample,
+    )
+
+
+def _encoding(head: bytes) -> str:
+    for mark, name in BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return name
+    start = head[:200]
+    for offset, name in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if start[offset::2].count(0) > len(start) / 4 > 4 * start[1 - offset :: 2].count(0):
+            return name
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        # Digits are the same in every code page, so a wrong guess can only garble a name.
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def _split(line: str, separator: str) -> Row:
+    row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip() for cell in row]
+
+
+def _is_value(cell: str) -> bool:
+    return cells.is_number(cell) or dates.is_date(cell)
+
+
+def _fit(lines: list[str], separator: str) -> float:
+    """The share of cells that are values, if this separator splits most lines."""
+    rows = [_split(line, separator) for line in lines]
+    if 2 * sum(len(row) > 1 for row in rows) < len(rows):
+        return 0.0
+    filled = [cell for row in rows for cell in row if cell]
+    return sum(map(_is_value, filled)) / max(len(filled), 1)
+
+
+def _usual_width(rows: Sequence[Row]) -> int:
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+def _header(rows: list[Row], comments: set[int], late: list[Row]) -> tuple[Row, Row, int]:
+    """Names, units and where the data starts. Names are text above columns of values."""
+    numeric = sorted({i for row in late for i, cell in enumerate(row) if _is_value(cell)})
+    if not numeric:
+        raise InputError("holds no rows of numbers; expected a CSV file with a reading a row")
+    width, least = _usual_width(late), min(2, len(numeric))
+    candidates: list[tuple[int, int, Row]] = []
+    start = None
+    for index, row in enumerate(rows):
+        if index in comments:
+            row = [row[0].lstrip("#/%@ "), *row[1:]]
+            row = row[1:] if len(row) > width and not row[0] else row
+        values = [_is_value(row[i]) for i in numeric if i < len(row) and row[i]]
+        if index not in comments and values and values[0] and len(row) >= min(2, width):
+            start = index if start is None else start
+            if len(values) >= least:
+                break
+        elif values and not values[0] and sum(map(bool, row)) >= min(2, width):
+            is_rule = not "".join(row).strip("-=: ")
+            if not is_rule and (index not in comments or len(row) == width):
+                candidates.append((values.count(False) - (index in comments), index, row))
+    units: Row = []
+    if len(candidates) > 1 and _are_units(candidates[-1][2], candidates[-2][2]):
+        _, start, units = candidates.pop()
+    if not candidates:
+        return [], [], start or 0
+    _, index, names = max(candidates)
+    return names, units, (start if units and start else index) + 1
+
+
+def _are_units(row: Row, names: Row) -> bool:
+    filled = [cell for cell in row if cell]
+    if len(row) != len(names):
+        return False
+    return all(cell[0] in "[(" for cell in filled) or any(map(_UNIT.fullmatch, filled))

@@ -1,0 +1,247 @@
+"""Rows to readings."""
+
+import contextlib
+import csv
+import itertools
+import math
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from kalman_ros.errors import InputError
+from kalman_ros.fusion.records import SECOND, Outcome, Reading
+from kalman_ros.messages.layout import picker
+from kalman_ros.messages.reader import Reader
+from kalman_ros.messages.recipe import Recipe
+from kalman_ros.recordings.tables import cells
+from kalman_ros.recordings.tables.clock import Clock, build_clock, runs_backwards
+from kalman_ros.recordings.tables.columns import Columns
+from kalman_ros.recordings.tables.rows import Rows
+from kalman_ros.recordings.tables.shape import Row, sniff
+from kalman_ros.recordings.tables.time_columns import Place, TimeColumns
+
+_BACKWARDS = "the time runs backwards; sort the rows with the oldest first"
+_MOST_STEPS_BACK = 20
+_BLOCK = 500
+
+TimedEvent = tuple[int, int, Reading | Outcome]
+"""The row's stamp, the source and the result."""
+Block = list[tuple[int, Row]]
+
+
+class _Source:
+    def __init__(self, reader: Reader, columns: list[int]) -> None:
+        self.reader, self.columns = reader, columns
+        self.cells = picker(columns)
+        layout = reader.layout
+        slots = [*layout.fields, *(slot for angle in layout.angles for slot in angle.quaternion)]
+        self.value_columns = [columns[slot] for slot in slots]
+        self.place: Place = ()
+        self.clock: Clock | None = None
+        self.fallback: Clock | None = None
+        """For a header stamp that was never filled in."""
+        self.latest = -(2**63)
+        self.steps_back = 0
+
+
+def _clean_block(
+    source: _Source, block: Block, number: Callable[[str], float]
+) -> list[TimedEvent] | None:
+    """Column by column, which is quicker. None unless every cell is a number and time rises."""
+    if source.clock is None:
+        return None
+    rows = [row for _, row in block]
+    try:
+        stamps = list(map(source.clock, rows))
+        columns = [list(map(number, map(operator.itemgetter(k), rows))) for k in source.columns]
+    except ValueError:
+        return None
+    if 0 in stamps or not all(map(operator.lt, [source.latest, *stamps], stamps)):
+        return None
+    source.latest, source.steps_back = stamps[-1], 0
+    recipe = source.reader.recipe
+    shifted = [stamp + recipe.time_offset for stamp in stamps]
+    readings = source.reader.convert_columns(shifted, columns)
+    return list(zip(stamps, itertools.repeat(recipe.source), readings))
+
+
+class Table:
+    def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
+        self.path = Path(path)
+        self._warn = warn
+        self._warned: set[str] = set()
+        with self._naming_the_file():
+            if self.path.exists() and not self.path.is_file():
+                raise InputError("is not a regular file; save the table as one")
+            self._shape = sniff(self.path)
+        self.columns = self._shape.columns
+        self._columns = Columns(self.columns)
+        self._times = TimeColumns(self._shape, self._columns)
+
+    def numeric_columns(self) -> tuple[str, ...]:
+        """Those whose first rows hold numbers, without the time."""
+        times = {*self._times.header(None), *self._times.received()}
+        with contextlib.suppress(InputError):
+            times.update(self._times.general(""))
+        if not times and self._starts_with_a_count():
+            times.add(0)
+        return tuple(
+            name
+            for i, name in enumerate(self.columns)
+            if name and i not in times and (filled := self._shape.filled(i))
+            if all(map(cells.is_number, filled))
+        )
+
+    def events(
+        self, recipes: Sequence[Recipe], rate: float | None, progress: Callable[[float], None]
+    ) -> Iterator[TimedEvent]:
+        if rate is not None and not 1e-6 <= rate < math.inf:
+            raise InputError(f"--rate: found {rate}, expected the rows per second, above 0")
+        with self._naming_the_file():
+            sources = [self._source(recipe, rate) for recipe in recipes]
+            yield from self._read(sources, rate or 1.0, progress)
+
+    @contextlib.contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, csv.Error) as error:
+            raise InputError(f"{self.path}: {error}") from None
+        except OSError as error:
+            raise InputError(f"cannot read {self.path}: {error.strerror}") from None
+
+    def _warn_once(self, text: str, kind: str = "") -> None:
+        if (kind or text) not in self._warned:
+            self._warned.add(kind or text)
+            self._warn(f"{self.path}: {text}")
+
+    def _starts_with_a_count(self) -> bool:
+        is_unnamed = not self._shape.has_header and len(self.columns) > 1
+        return is_unnamed and self._times.rising(0) is not None
+
+    def _source(self, recipe: Recipe, rate: float | None) -> _Source:
+        layout, columns = self._columns.layout(recipe)
+        source, shape = _Source(Reader(layout, recipe), columns), self._shape
+        source.place = self._time_place(recipe, columns, rate)
+        if source.place:
+            source.clock = build_clock(shape, source.place, recipe, self._warn_once)
+            if runs_backwards(shape, source.clock):
+                raise InputError(_BACKWARDS)
+            received = self._times.received()
+            if received and source.place == self._times.header(columns[0]):
+                with contextlib.suppress(InputError):
+                    source.fallback = build_clock(shape, received, recipe, self._warn_once)
+        is_pair = shape.separator == "," and len(self.columns) == 2 and not shape.has_header
+        if is_pair and not source.place and all(cell.isdigit() for cell in shape.filled(1)):
+            self._warn_once(
+                "the comma is taken to part two columns; if it marks decimals, use points"
+            )
+        if shape.separator == ";" and not shape.decimal_mark:
+            for cell in (cell for column in columns for cell in shape.filled(column)):
+                if "." in cell and cells.may_be_thousands(cell):
+                    self._warn_once(f"the point in {cell} is taken to mark decimals", "thousands")
+        return source
+
+    def _time_place(self, recipe: Recipe, columns: list[int], rate: float | None) -> Place:
+        times, name, parameter = self._times, recipe.time_source, recipe.prefix + "time_source"
+        if name == "header":
+            place = times.header(columns[0])
+        elif name == "arrival":
+            place = times.received() or times.general(parameter)
+        elif name == "auto":
+            place = times.header(columns[0]) or times.general(parameter)
+            if not place and not rate and 0 not in columns and self._starts_with_a_count():
+                self._warn_once(f"column 0 is taken as the time; set {parameter} to confirm it")
+                place = (0,)
+        else:
+            place = times.named(name, parameter)
+        if not place and not rate:
+            raise InputError(
+                f"{parameter}: found no {'header stamp' if name == 'header' else 'time'} column; "
+                f"name the time's column, or give --rate HZ. {self._columns.listing()}"
+            )
+        if place and rate:
+            self._warn_once(f"--rate is not used, as '{self.columns[place[0]]}' holds the time")
+        return place
+
+    def _read(
+        self, sources: list[_Source], rate: float, progress: Callable[[float], None]
+    ) -> Iterator[TimedEvent]:
+        quickly = cells.with_decimal_comma if self._shape.decimal_mark == "," else float
+        rows = Rows(self.path, self._shape, self._warn_once).read(progress)
+        first = 0
+        while block := list(itertools.islice(rows, _BLOCK)):
+            events = len(sources) == 1 and _clean_block(sources[0], block, quickly)
+            yield from events or list(self._row_by_row(sources, rate, block, first, quickly))
+            first += len(block)
+
+    def _row_by_row(
+        self,
+        sources: list[_Source],
+        rate: float,
+        block: Block,
+        first: int,
+        quickly: Callable[[str], float],
+    ) -> Iterator[TimedEvent]:
+        for count, (line, row) in enumerate(block, first):
+            for source in sources:
+                try:
+                    numbers = list(map(quickly, source.cells(row)))
+                except ValueError:
+                    if not any(row[column].strip() for column in source.value_columns):
+                        continue
+                    if self._is_decoration(row):
+                        break
+                    numbers = [self._number(row, column, line) for column in source.columns]
+                if source.clock is None:
+                    stamp = round(count * SECOND / rate)
+                else:
+                    try:
+                        stamp = source.clock(row)
+                        if not stamp and source.fallback:
+                            stamp = source.fallback(row)
+                            self._warn_once("header stamps of 0 are replaced by the receive time")
+                    except ValueError as error:
+                        raise self._bad_cell(row, source.place, line, error) from None
+                    if stamp < source.latest:
+                        self._step_back(source, stamp, line)
+                    elif stamp > source.latest:
+                        source.steps_back = 0
+                    source.latest = stamp
+                reader = source.reader
+                recipe = reader.recipe
+                yield stamp, recipe.source, reader.convert_at(stamp + recipe.time_offset, numbers)
+
+    def _is_decoration(self, row: Row) -> bool:
+        """A rule, or the header again, as where files were joined."""
+        trimmed = tuple(cell.strip().lstrip("\ufeff") for cell in row)
+        return trimmed == self.columns or not "".join(trimmed).strip("-=")
+
+    def _number(self, row: Row, column: int, line: int) -> float:
+        try:
+            return cells.number(row[column], self._shape.decimal_mark)
+        except ValueError as error:
+            raise self._bad_cell(row, (column,), line, error) from None
+
+    def _bad_cell(self, row: Row, place: Place, line: int, error: ValueError) -> InputError:
+        text = " ".join(row[column] for column in place)[:60]
+        return InputError(f"line {line}, column '{self.columns[place[0]]}': {text!r} {error}")
+
+    def _step_back(self, source: _Source, stamp: int, line: int) -> None:
+        source.steps_back += 1
+        if source.steps_back > _MOST_STEPS_BACK:
+            raise InputError(f"line {line}: {_BACKWARDS}")
+        if source.latest - stamp > SECOND:
+            leap = (source.latest - stamp) / SECOND
+            self._warn_once(f"line {line}: the time goes back by {leap:.6g} s", "back")
+
+
+def table_events(
+    path: Path,
+    recipes: Sequence[Recipe],
+    rate: float | None,
+    progress: Callable[[float], None],
+    warn: Callable[[str], None],
+) -> Iterator[TimedEvent]:
+    """In the order of the file. The stamp is the row's own, without `time_offset`."""
+    return Table(path, warn).events(recipes, rate, progress)

@@ -1,0 +1,119 @@
+"""Which columns hold the time."""
+
+import itertools
+import re
+
+from kalman_ros.errors import InputError
+from kalman_ros.fusion.records import SECOND
+from kalman_ros.messages.stamps import epoch_unit, unit_in_name
+from kalman_ros.recordings.tables import cells, dates
+from kalman_ros.recordings.tables.columns import Columns
+from kalman_ros.recordings.tables.shape import Shape
+
+Place = tuple[int, ...]
+"""One column, seconds and nanoseconds, or a date and a time of day."""
+
+_HEADER_STAMP = re.compile(r"(|.*\.)header[._]stamp(?:[._]secs?)?|(|field\.)stamp(?:[._]secs?)?")
+_NAMES = ("time", "timestamp", "t", "datetime", "stamp", "epoch", "unixtime", "elapsed", "", "date")
+_RECEIVED = ("%time", "__time", "rosbagtimestamp", "time_received", "receive_time", "log_time")
+_FILLERS = ("utc", "iso", "unix", "field", "min", "minutes", "h", "hours", "days")
+
+
+def name_words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+class TimeColumns:
+    def __init__(self, shape: Shape, columns: Columns) -> None:
+        self._shape, self._columns = shape, columns
+
+    def named(self, name: str, parameter: str) -> Place:
+        for suffix in (".sec", ".secs"):
+            if not self._columns.matches(name) and self._columns.matches(name + suffix):
+                name += suffix
+        return self._with_partner(self._columns.find(name, parameter))
+
+    def header(self, field: int | None) -> Place:
+        """The stamp of the message that this column is a part of."""
+        if not self._shape.has_header:
+            return (0, 1) if self._is_unnamed_pair(0) else ()
+        found = []
+        for column, name in enumerate(self._columns.dotted):
+            if match := _HEADER_STAMP.fullmatch(name):
+                owner = match[1] or ""
+                if field is None or self._columns.dotted[field].startswith(owner):
+                    found.append((len(owner), column))
+        return self._with_partner(min(found)[1]) if found else ()
+
+    def received(self) -> Place:
+        names = [name.lower() for name in self._columns.names]
+        return next(((names.index(name),) for name in _RECEIVED if name in names), ())
+
+    def general(self, parameter: str) -> Place:
+        """By the usual names; failing those, by what the first column holds."""
+        shape = self._shape
+        ranked = [(r, i) for i in range(len(shape.columns)) if (r := self._rank(i)) is not None]
+        best = [i for rank, i in ranked if rank == min(ranked)[0]]
+        if any(shape.filled(i) != shape.filled(best[0]) for i in best[1:]):
+            choices = ", ".join(f"{shape.columns[i]} (number {i})" for i in best)
+            raise InputError(
+                f"{parameter}: the time may be {choices}; name one, or give its number"
+            )
+        if best:
+            return self._with_partner(best[0])
+        first = shape.filled(0)
+        if first and dates.is_date(first[0]):
+            return self._with_partner(0)
+        return self.received() or ((0,) if epoch_unit(self.rising(0) or 0) else ())
+
+    def rising(self, column: int) -> float | None:
+        """The first value of a column that counts upward."""
+        try:
+            values = [cells.number(c, self._shape.decimal_mark) for c in self._shape.filled(column)]
+        except ValueError:
+            return None
+        rises = len(set(values)) > 1 and values == sorted(values)
+        return values[0] if rises else None
+
+    def _rank(self, column: int) -> int | None:
+        name = self._columns.names[column]
+        words = name_words(name)
+        if not words or not self._shape.filled(column):
+            return None
+        core = "".join(w for w in words if w not in _FILLERS and not unit_in_name(w))
+        # A bare unit counts if it is spelled out: `millis` is a time, `s` or `h` may be anything.
+        if not core and name.lower() not in ("sec", "secs", "seconds", "millis", "micros", "ms"):
+            return None
+        core = "elapsed" if core in ("elapsedtime", "timeelapsed") else core
+        return 2 * _NAMES.index(core) + bool(re.search(r"\d", name)) if core in _NAMES else None
+
+    def _with_partner(self, column: int) -> Place:
+        shape, names = self._shape, [name.lower() for name in self._columns.dotted]
+        if seconds := re.fullmatch(r"(|.*[._ ])(?:secs?|seconds)", names[column]):
+            for unit in ("nanosec", "nanosecs", "nsec", "nsecs", "nanoseconds"):
+                if seconds[1] + unit in names:
+                    return column, names.index(seconds[1] + unit)
+        if not shape.has_header and self._is_unnamed_pair(column):
+            return column, column + 1
+        first = [next(iter(shape.filled(i)), "") for i in range(len(names))]
+        clocks = [i for i, cell in enumerate(first) if dates.is_time_of_day(cell)]
+        days = [i for i, cell in enumerate(first) if ":" not in cell and dates.is_date(cell)]
+        if column in clocks and len(days) == 1:
+            return days[0], column
+        if column in days and len(clocks) == 1:
+            return column, clocks[0]
+        return (column,)
+
+    def _is_unnamed_pair(self, column: int) -> bool:
+        """As `ros2 topic echo --csv` writes a header: seconds, nanoseconds, frame."""
+        rows = [row[column : column + 3] for row in self._shape.sample]
+        if not all(len(row) > 1 and row[0].isdecimal() and row[1].isdecimal() for row in rows):
+            return False
+        stamps = [(int(row[0]), int(row[1])) for row in rows]
+        largest = max((rest for _, rest in stamps), default=SECOND)
+        if largest >= SECOND or max(stamps)[0] >= 2**32:
+            return False
+        if all(len(row) > 2 and not cells.is_number(row[2]) for row in rows) and largest >= 10**6:
+            return True
+        within = [a < b for a, b in itertools.pairwise(stamps) if a[0] == b[0]]
+        return largest >= 10**6 and sum(within) > 0.9 * len(within)

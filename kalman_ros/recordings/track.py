@@ -1,0 +1,164 @@
+"""A whole run in compact arrays, for the smoother and the report."""
+
+import array
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_ros.core.arrays import Matrix, Vector, identity
+from kalman_ros.core.axes import covariance_list, state_list
+from kalman_ros.core.protocols import ObservationModel, Transition
+from kalman_ros.core.smoother import smooth_in_place
+from kalman_ros.fusion.motion import transition_between
+from kalman_ros.fusion.records import Context, Moment, Outcome
+from kalman_ros.fusion.system import Sensor, System
+from kalman_ros.recordings.hindsight import Hindsight
+from kalman_ros.recordings.progress import Progress
+
+_CHUNK_NUMBERS = 100_000
+
+
+class SensorTrack(NamedTuple):
+    """A row for each reading; NaN where a value was missing or had no prediction."""
+
+    rows: Vector
+    values: Matrix
+    fitted: Matrix
+    fitted_variances: Matrix
+    innovations: Matrix
+    innovation_variances: Matrix
+    gains: Matrix
+    nis: Vector
+    outliers: Vector
+
+
+class Track:
+    """Has a row for each moment, those of controls too. Read it only once the run has ended."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.smoothed = False
+        self._size = len(system.model.states)
+        self._stamps, self._sources = array.array("q"), array.array("h")
+        self._continues = array.array("b")
+        self._means, self._covariances = array.array("d"), array.array("d")
+        self._contexts: list[Context] = []
+        self._details = [array.array("d") for _ in system.sources]
+        self._observations: dict[int, ObservationModel] = {}
+        self._hindsight = Hindsight(system) if system.doubts else None
+
+    def add(self, moment: Moment) -> None:
+        reading, state = moment.reading, moment.state
+        if state is None:
+            return
+        self._stamps.append(max(-(2**63), min(reading.stamp, 2**63 - 1)))
+        self._sources.append(reading.source)
+        self._continues.append(moment.continues)
+        self._means.fromlist(state_list(state))
+        self._covariances.fromlist(covariance_list(state))
+        self._contexts.append(moment.context)
+        if self._hindsight:
+            self._hindsight.add(moment)
+        if reading.source >= len(self.system.controls):
+            self._details[reading.source].extend(_details(moment))
+            if reading.observation is not None:
+                self._observations[reading.source] = reading.observation
+
+    @functools.cached_property
+    def stamps(self) -> Vector:
+        return np.frombuffer(self._stamps, np.int64)
+
+    @functools.cached_property
+    def sources(self) -> Vector:
+        return np.frombuffer(self._sources, np.int16)
+
+    @functools.cached_property
+    def continues(self) -> Vector:
+        return np.frombuffer(self._continues, bool)
+
+    @functools.cached_property
+    def means(self) -> Matrix:
+        return np.frombuffer(self._means).reshape(-1, self._size)
+
+    @functools.cached_property
+    def covariances(self) -> Matrix:
+        return np.frombuffer(self._covariances).reshape(-1, self._size, self._size)
+
+    @property
+    def variances(self) -> Matrix:
+        return self.covariances.diagonal(axis1=1, axis2=2)
+
+    def reading_rows(self) -> Iterator[tuple[int, list[float]]]:
+        """The stamp, the states and their variances at each reading of a sensor."""
+        variances, first_sensor = self.variances, len(self.system.controls)
+        for row, source in enumerate(self._sources):
+            if source >= first_sensor:
+                yield self._stamps[row], self.means[row].tolist() + variances[row].tolist()
+
+    def smooth(self, progress: Progress) -> None:
+        """Each stretch between two restarts by itself, backwards in chunks."""
+        chunk = max(1, _CHUNK_NUMBERS // self._size**2)
+        if self._hindsight:
+            self._hindsight.settle(self.stamps, self.means, self.covariances)
+        starts = [0, *np.flatnonzero(~self.continues).tolist(), len(self.stamps)]
+        for first, end in reversed(list(zip(starts, starts[1:], strict=False))):
+            for last in range(end - 1, first, -chunk):
+                rows = range(max(first, last - chunk), last)
+                transitions = [self._transition_after(row) for row in rows]
+                span = slice(rows.start, last + 1)
+                if self._hindsight:
+                    transitions = self._hindsight.widened(transitions, rows.start + 1)
+                space = self.system.space
+                smooth_in_place(self.means[span], self.covariances[span], transitions, space)
+                progress(1 - rows.start / len(self.stamps))
+        self.smoothed = True
+
+    def _transition_after(self, row: int) -> Transition:
+        mean, n = self.means[row].copy(), self._size
+        start, end = self._stamps[row : row + 2]
+        reading = self._sources[row + 1] >= len(self.system.controls)
+        step = transition_between(
+            self.system, self._contexts[row], mean, start, end, reading=reading
+        )
+        return step or Transition(mean, identity(n), np.zeros((n, n)))
+
+    def sensor(self, source: int) -> SensorTrack:
+        sensor = self.system.sources[source]
+        assert isinstance(sensor, Sensor)
+        rows = np.flatnonzero(self.sources == source)
+        details = np.frombuffer(self._details[source]).reshape(len(rows), 4 * sensor.size + 2)
+        values, innovations, S, R = np.split(details[:, :-2], 4, axis=1)
+        fitted, variances = self._as_read_by(source, sensor, rows)
+        nis, outliers = details[:, -2], details[:, -1] > 0
+        return SensorTrack(
+            rows, values, fitted, variances, innovations, S, 1 - R / S, nis, outliers
+        )
+
+    def _as_read_by(self, source: int, sensor: Sensor, rows: Vector) -> tuple[Matrix, Matrix]:
+        observation = self._observations.get(source, sensor.observation)
+        if observation.linear and not sensor.space.circles:
+            H = self.system.expect(sensor, np.zeros(self._size), observation)[1]
+            weights = np.einsum("mi,mj->ijm", H, H).reshape(-1, sensor.size)
+            flat = self.covariances.reshape(-1, self._size**2)
+            return self.means.dot(H.T)[rows], flat.dot(weights)[rows]
+        fitted, variances = np.zeros((2, len(rows), sensor.size))
+        for k, row in enumerate(rows):
+            z, H = self.system.expect(sensor, self.means[row], observation)
+            fitted[k] = sensor.space.canonical(z)
+            variances[k] = H.dot(self.covariances[row]).dot(H.T).diagonal()
+        return fitted, variances
+
+
+def _details(moment: Moment) -> list[float]:
+    """The values, innovations, diagonals of S and R, the NIS, and 1 for an outlier."""
+    values, noise, S = moment.reading.values, moment.reading.noise, moment.innovation_covariance
+    R = noise if isinstance(noise, tuple) else noise.diagonal().tolist()
+    if not moment.innovation:
+        return [*values, *[math.nan] * (2 * len(values)), *R, math.nan, 0.0]
+    present = iter(S if isinstance(S, tuple) else S.diagonal().tolist())
+    variances = [next(present) if y == y else y for y in moment.innovation]
+    outlier = moment.outcome in (Outcome.OUTLIER, Outcome.DOUBTED)
+    return [*values, *moment.innovation, *variances, *R, moment.nis, outlier]

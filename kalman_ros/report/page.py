@@ -1,0 +1,204 @@
+"""The page: verdicts, counts, then the plots of each sensor and of the states."""
+
+import base64
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from html import escape
+from importlib import resources
+
+import matplotlib.style
+import numpy as np
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.core.space import Circle
+from kalman_ros.fusion.advice import advice_on
+from kalman_ros.fusion.health import Health
+from kalman_ros.recordings.track import SensorTrack, Track
+from kalman_ros.report import plots
+from kalman_ros.report.thinning import elapsed
+from kalman_ros.report.verdict import Verdict, judge
+
+_MOST_SENSORS = 6
+_MOST_FIELDS = 6
+_MOST_FIELDS_IN_ALL = 18
+_MOST_STATES = 12
+_MOST_WARNINGS = 50
+
+
+def render(
+    configuration: Configuration,
+    track: Track,
+    health: Sequence[Health],
+    title: str,
+    warnings: list[str],
+) -> str:
+    system = configuration.system
+    sensors = system.sensors_by_source
+    heard = [source for source in sensors if (track.sources == source).any()]
+    verdicts = {
+        source: judge(
+            system, source, track.sensor(source) if source in heard else None, health[source]
+        )
+        for source in sensors
+    }
+    plotted = sorted(sorted(heard, key=lambda s: verdicts[s].level != "bad")[:_MOST_SENSORS])
+    times = elapsed(track.stamps)
+    axis = plots.TimeAxis(times, times[1:][~track.continues[1:]])
+
+    body = [f"<h1>{escape(title)}</h1>", _note(_overview(track, axis, health)), "<h2>Verdict</h2>"]
+    for source, verdict in verdicts.items():
+        name = escape(system.sources[source].name)
+        heading = f'<a href="#sensor-{source}">{name}</a>' if source in plotted else name
+        body.append(_verdict(heading, verdict))
+    body += [*_warnings(warnings), *_counts(configuration, health)]
+    if len(plotted) < len(heard):
+        body.append(_note(f"{len(plotted)} of {len(heard)} sensors are plotted, troubled first."))
+    # The user's own matplotlibrc, which may ask for TeX or a dark ground, has no say here.
+    with matplotlib.style.context("default"), np.errstate(all="ignore"):
+        for source in plotted:
+            name = escape(system.sources[source].name)
+            fields = configuration.recipes[source].fields
+            room = min(_MOST_FIELDS, _MOST_FIELDS_IN_ALL // len(plotted))
+            readings, circles = track.sensor(source), sensors[source].space.circles
+            body += [
+                f'<h2 id="sensor-{source}">Sensor {name}</h2><section class="card">',
+                *_fields(axis, readings, fields, circles, room),
+                *_diagnostics(axis, readings, verdicts[source], room),
+                "</section>",
+            ]
+        if len(times):
+            body += _states(axis, track, system.model.states)
+    style = resources.files("kalman_ros.report").joinpath("style.css").read_text("utf-8")
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{style}</style></head>\n<body><main>\n"
+        + "\n".join(body)
+        + "\n</main></body></html>\n"
+    )
+
+
+def _overview(track: Track, axis: plots.TimeAxis, health: Sequence[Health]) -> str:
+    used = sum(source.used for source in health)
+    dropped = sum(sum(source.dropped.values()) for source in health)
+    text = f"Readings: {used:,} used, {dropped:,} dropped"
+    text += f", over {axis.times[-1]:,.6g} s." if len(axis.times) else "."
+    if track.smoothed:
+        text += " Estimates are smoothed; gain, NIS and whiteness are the forward filter's."
+    if len(axis.restarts):
+        text += f" Restarts of the filter: {len(axis.restarts):,}."
+    if (np.diff(track.stamps) < 0).any():
+        text += " Time goes back in this recording; the plots lay its passes end to end."
+    return text
+
+
+def _verdict(heading: str, verdict: Verdict) -> str:
+    findings = "".join(
+        f"<p><strong>{escape(headline)}.</strong> {_with_code(detail)}</p>"
+        for headline, detail in verdict.findings
+    )
+    return f'<section class="card verdict {verdict.level}"><h3>{heading}</h3>{findings}</section>'
+
+
+def _warnings(warnings: list[str]) -> Iterator[str]:
+    if warnings:
+        yield '<h2>Warnings</h2><section class="card verdict bad">'
+        yield from (f"<p>{escape(warning)}</p>" for warning in warnings[:_MOST_WARNINGS])
+        if len(warnings) > _MOST_WARNINGS:
+            yield _note(f"And {len(warnings) - _MOST_WARNINGS:,} more.")
+        yield "</section>"
+
+
+def _counts(configuration: Configuration, health: Sequence[Health]) -> Iterator[str]:
+    yield '<h2>Readings</h2><section class="card"><table><tr><th>Source</th>'
+    yield '<th class="count">Used</th><th class="count">Dropped</th><th>Reason</th></tr>'
+    for source, recipe, own in zip(
+        configuration.system.sources, configuration.recipes, health, strict=True
+    ):
+        reasons = "".join(
+            f"<div><b>{count:,} {reason.value.replace('_', ' ')}</b>: "
+            f"{escape(advice_on(reason, recipe.prefix))}</div>"
+            for reason, count in sorted(own.dropped.items(), key=lambda item: -item[1])
+        )
+        yield (
+            f'<tr><td>{escape(source.name)}</td><td class="count">{own.used:,}</td>'
+            f'<td class="count">{sum(own.dropped.values()):,}</td><td>{reasons}</td></tr>'
+        )
+    yield "</table></section>"
+
+
+def _fields(
+    axis: plots.TimeAxis,
+    readings: SensorTrack,
+    names: Sequence[str],
+    circles: Mapping[int, Circle],
+    room: int,
+) -> Iterator[str]:
+    size = readings.values.shape[1]
+    for field in range(min(size, room)):
+        number = f"Field {field + 1}"
+        name = names[field] if len(names) == size else number
+        yield _figure(
+            f"{number}: {name}" if size > 1 and name != number else name,
+            "Readings, and the estimate as this sensor would read it.",
+            plots.readings_plot(axis, readings, field),
+        )
+        if closer := plots.residuals_plot(axis, readings, field, circles.get(field)):
+            yield _figure(f"{name}, close up", "The same, less the estimate.", closer)
+    if size > room:
+        yield _note(f"The first {room} of {size} fields are plotted; the verdict covers all.")
+
+
+def _diagnostics(
+    axis: plots.TimeAxis, readings: SensorTrack, verdict: Verdict, room: int
+) -> Iterator[str]:
+    fields = range(min(readings.values.shape[1], room))
+    if np.isnan(readings.nis).all():
+        return
+    yield _figure(
+        "Gain",
+        "How far a reading pulls the estimate: 0 ignores it, 1 follows it.",
+        plots.gain_plot(axis, readings, fields),
+    )
+    yield _figure(
+        "NIS",
+        "The squared miss over its expected size, for each value read. Well tuned, it averages 1 "
+        "and 95% of readings lie within the chi-square bounds.",
+        plots.nis_plot(axis, readings),
+    )
+    if (white := verdict.whiteness) and len(white.autocorrelation):
+        p_value = "< 0.001" if white.p_value < 0.001 else f"= {white.p_value:.2g}"
+        if white.is_white and white.p_value < 0.001:
+            p_value += ", but the correlation is too small to matter"
+        yield _figure(
+            "Whiteness",
+            "The innovations' autocorrelation. Well tuned, about 1 bar in 20 leaves the bounds. "
+            f"Ljung-Box p {p_value}.",
+            plots.whiteness_plot(white, sorted({*fields, white.worst})),
+        )
+
+
+def _states(axis: plots.TimeAxis, track: Track, names: Sequence[str]) -> Iterator[str]:
+    yield '<h2>States</h2><section class="card">'
+    for index, name in enumerate(names[:_MOST_STATES]):
+        image = plots.state_plot(axis, track.means[:, index], track.variances[:, index])
+        yield _figure(name, "Smoothed." if track.smoothed else "", image)
+    if len(names) > _MOST_STATES:
+        yield _note(f"The first {_MOST_STATES} of {len(names)} states; the CSV file has them all.")
+    yield "</section>"
+
+
+def _figure(name: str, explanation: str, png: bytes) -> str:
+    return (
+        f"<figure><figcaption><b>{escape(name)}</b> <span>{escape(explanation)}</span></figcaption>"
+        f'<img alt="Plot of {escape(name)}" '
+        f'src="data:image/png;base64,{base64.b64encode(png).decode()}"></figure>'
+    )
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>'
+
+
+def _with_code(text: str) -> str:
+    return re.sub("`([^`]*)`", r"<code>\1</code>", escape(text))

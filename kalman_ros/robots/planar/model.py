@@ -1,0 +1,158 @@
+"""A robot on a plane, and what sensors mounted on it read. Points are complex numbers."""
+
+import cmath
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from kalman_ros.core.arrays import Matrix, Vector, identity, root
+from kalman_ros.core.kalman import Correction, Gaussian
+from kalman_ros.core.protocols import ObservationModel, ProcessModel, Transition
+from kalman_ros.robots.planar.heading import align_heading
+
+STATES = ("x", "y", "yaw", "vx", "vy", "yaw_rate", "ax", "ay")
+X, Y, YAW, VX, VY, YAW_RATE, AX, AY = range(8)
+
+_UNKNOWN_HEADING = 0.05
+"""Above this variance of yaw, in rad², linearising about it is not to be trusted."""
+_KNOWN_SPEED = 1.0
+# The integrals of tⁱ tʲ over 0..1, as L Lᵀ.
+_HILBERT_ROOT = np.linalg.cholesky(1 / (1.0 + np.add.outer(range(3), range(3))))
+
+
+class PlanarModel(ProcessModel):
+    """The yaw rate is constant, and so are ax and ay: the rates of change of vx and vy."""
+
+    states = STATES
+    angles = (YAW,)
+
+    def __init__(self, density: Matrix) -> None:
+        self.density = density
+        self._noise_root = root(density)
+
+    def propagate(self, mean: Vector, dt: float, control: Vector) -> Transition:
+        x, y, yaw, vx, vy, rate, ax, ay = mean.tolist()
+        v, a, heading = complex(vx, vy), complex(ax, ay), cmath.rect(1, yaw)
+        m0, m1, m2 = _arc_moments(rate * dt)
+        by_v, by_a = heading * m0 * dt, heading * m1 * dt * dt
+        moved = by_v * v + by_a * a
+        F = identity(8).copy()
+        _fill(F, dt, moved, by_v, 1j * (by_a * v + heading * m2 * dt**3 * a), by_a)
+        end = v + a * dt
+        after = x + moved.real, y + moved.imag, yaw + rate * dt, end.real, end.imag, rate, ax, ay
+        return Transition(np.array(after), F, self._noise(dt, moved, by_v))
+
+    def _noise(self, dt: float, moved: complex, by_v: complex) -> Matrix:
+        """The exact integral for the motion linearised along its chord, where A³ = 0."""
+        A_dt = np.zeros((8, 8))
+        _fill(A_dt, dt, moved, by_v, 0j, 0j)
+        first = A_dt.dot(self._noise_root)
+        powers = np.array([self._noise_root, first, 0.5 * A_dt.dot(first)])
+        G = powers.transpose(1, 2, 0).reshape(64, 3).dot(_HILBERT_ROOT).reshape(8, 24)
+        result: Matrix = G.dot(G.T)
+        result *= dt
+        return result
+
+
+def _fill(
+    M: Matrix, dt: float, moved: complex, by_v: complex, by_rate: complex, by_a: complex
+) -> None:
+    """How the position answers to the other states, and they to their rates."""
+    M[X, YAW:] = -moved.imag, by_v.real, -by_v.imag, by_rate.real, by_a.real, -by_a.imag
+    M[Y, YAW:] = moved.real, by_v.imag, by_v.real, by_rate.imag, by_a.imag, by_a.real
+    M[YAW, YAW_RATE] = M[VX, AX] = M[VY, AY] = dt
+
+
+def _arc_moments(turn: float) -> tuple[complex, complex, complex]:
+    """The integrals of sᵏ exp(i turn s) over 0..1, for k = 0, 1, 2."""
+    z = 1j * turn
+    end = cmath.exp(z)
+    if abs(turn) > 0.5:
+        m0 = (end - 1) / z
+        m1 = (end - m0) / z
+        return m0, m1, (end - 2 * m1) / z
+    # Dividing by a small turn would cancel digits, so sum the last and recur downwards.
+    m2, term, k = 0j, 1 + 0j, 0
+    while abs(term) > 1e-17:
+        m2 += term / (k + 3)
+        k += 1
+        term *= z / k
+    m1 = (end - z * m2) / 2
+    return end - z * m1, m1, m2
+
+
+class PlanarObservation(ObservationModel):
+    """Some states as they are at a point of the robot, along the base's axes."""
+
+    def __init__(self, states: Sequence[int], lever: complex = 0j) -> None:
+        self._states, self._lever = list(states), lever
+        self.measured = tuple(frozenset([state]) for state in states)
+        self.angles = tuple(row for row, state in enumerate(states) if state == YAW)
+        self.linear = not {AX, AY, *((X, Y) if lever else ())}.intersection(states)
+        self._matrix = self._of_all(np.zeros(8))[1][self._states]
+        self._is_position = sorted(states) == [X, Y]
+
+    def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
+        if self.linear:
+            return self._matrix.dot(mean), self._matrix
+        z, H = self._of_all(mean)
+        return z[self._states], H[self._states]
+
+    def _of_all(self, mean: Vector) -> tuple[Vector, Matrix]:
+        x, y, yaw, vx, vy, rate, ax, ay = mean.tolist()
+        lever, v = self._lever, complex(vx, vy)
+        arm = lever * cmath.rect(1, yaw)
+        velocity = v + 1j * rate * lever
+        # An accelerometer also feels the turn: v swings round, and the lever is flung outward.
+        acceleration = complex(ax, ay) + 1j * rate * velocity
+        by_rate = 1j * v - 2 * rate * lever
+        H = identity(8).copy()
+        H[X, YAW], H[Y, YAW] = -arm.imag, arm.real
+        H[VX, YAW_RATE], H[VY, YAW_RATE] = -lever.imag, lever.real
+        H[AX, VY], H[AX, YAW_RATE] = -rate, by_rate.real
+        H[AY, VX], H[AY, YAW_RATE] = rate, by_rate.imag
+        z = x + arm.real, y + arm.imag, yaw, velocity.real, velocity.imag, rate
+        return np.array((*z, acceleration.real, acceleration.imag)), H
+
+    def own_update(self, state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction | None:
+        P = state.covariance
+        if not (self._is_position and len(y) == 2 and P[YAW, YAW] > _UNKNOWN_HEADING):
+            return None
+        if max(P[VX, VX], P[VY, VY]) > _KNOWN_SPEED:
+            return None
+        order = np.argsort(self._states)
+        aligned = align_heading(state, y[order], H[order], R[np.ix_(order, order)])
+        S = aligned.innovation_covariance[np.ix_(order, order)]
+        return aligned._replace(innovation=aligned.innovation[order], innovation_covariance=S)
+
+
+def default_density(measured: frozenset[int]) -> Vector:
+    """Loose enough for an indoor robot or a car, and none on what nothing would hold in check."""
+    density = np.array([1e-3, 1e-3, 1e-4, 1.0, 1.0, 1.0, 0.0, 0.0])
+    for velocity, acceleration in ((VX, AX), (VY, AY)):
+        if acceleration in measured:
+            density[[velocity, acceleration]] = 0.1, 10.0
+    if _cannot_slide(measured):
+        density[VY] = 0.0
+    if not measured & {YAW, YAW_RATE}:
+        density[YAW_RATE] = 0.02
+    return density
+
+
+def wide_variances(measured: frozenset[int], density: Matrix) -> Vector:
+    """Where nothing measures the pose, the robot's start is the origin by definition."""
+    wide = np.array([1e8, 1e8, math.pi**2, 900.0, 900.0, 4.0, 25.0, 25.0])
+    for state in {X, Y} - measured:
+        wide[state] = 0.0
+    if not measured & {X, Y, YAW}:
+        wide[YAW] = 0.0
+    if _cannot_slide(measured):
+        wide[VY] = 0.0
+    for state in {AX, AY} - measured:
+        wide[state] = min(wide[state], density[state, state])
+    return wide
+
+
+def _cannot_slide(measured: frozenset[int]) -> bool:
+    return VX in measured and not measured & {VY, AY}

@@ -1,0 +1,125 @@
+"""A filter in another process: its parameters, and the topics that it really reads."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import GetParameters, ListParameters, SetParametersAtomically
+from rclpy.parameter import Parameter, parameter_value_to_python
+
+from kalman_ros.config.configuration import Configuration, configure
+from kalman_ros.errors import InputError
+from kalman_ros.recordings.progress import Progress, Warn
+from kalman_ros.recordings.recording import Event, message_events
+from kalman_ros.ros.clients.listener import CLOCK_TYPE, Listener
+from kalman_ros.ros.transforms import follow_static_frames
+
+_DIAGNOSTICS_TYPE = "diagnostic_msgs/msg/DiagnosticArray"
+
+
+class RunningFilter:
+    def __init__(self, listener: Listener, name: str) -> None:
+        self._listener = listener
+        self.name = "/" + name.strip("/")
+        if not listener.happens(lambda: self.name in self._nodes()):
+            others = sorted(node for node in self._nodes() if "/_" not in node)
+            advice = f"there are {', '.join(others)}" if others else "check ROS_DOMAIN_ID"
+            raise InputError(f"no node {self.name} is running; {advice}")
+        self.configuration = self._read_configuration()
+        if self._nodes().count(self.name) > 1:
+            raise InputError(f"several nodes are called {self.name}; give each its own name")
+
+    def record(
+        self, configuration: Configuration, seconds: float, progress: Progress, warn: Warn
+    ) -> list[Event]:
+        """What the filter hears in that time, read with this configuration."""
+        node, sources = self._listener.node, configuration.settings.sources
+        named = self._source_topics()
+        topics = {
+            r.source: named[sources[r.source].name] for r in configuration.recipes if r.enabled
+        }
+        if self.configuration.values.get("use_sim_time"):
+            clock = self._topic_of(node.get_subscriber_names_and_types_by_node, CLOCK_TYPE)
+            self._listener.follow_clock(clock)
+        # Controls come first among the sources, and a silent one stands for zero.
+        controls = len(configuration.settings.controls)
+        world = configuration.new_world()
+        if configuration.needs_static_frames:
+            follow_static_frames(node, world)
+        messages = self._listener.record(
+            [topic for source, topic in topics.items() if source >= controls],
+            seconds,
+            progress,
+            types={topic: sources[s].type for s, topic in topics.items() if sources[s].type},
+            optional=list(topics.values()),
+        )
+        for topic in sorted(set(topics.values()) - {topic for topic, _, _ in messages}):
+            warn(f"no message came on {topic}; that control is taken as zero")
+        return list(message_events(messages, topics, configuration, warn, world))
+
+    def apply(self, changes: Mapping[str, object]) -> None:
+        """All of the changes or none."""
+        parameters = [Parameter(n, value=value).to_parameter_msg() for n, value in changes.items()]
+        answer = self._call(
+            "set_parameters_atomically", SetParametersAtomically, parameters=parameters
+        )
+        if not answer.result.successful:
+            raise InputError(f"{self.name} refused, and is unchanged: {answer.result.reason}")
+
+    def _nodes(self) -> list[str]:
+        found = self._listener.node.get_node_names_and_namespaces()
+        return [f"{space.rstrip('/')}/{name}" for name, space in found]
+
+    def _read_configuration(self) -> Configuration:
+        names = self._call("list_parameters", ListParameters).result.names
+        if "model.type" not in names:
+            raise InputError(f"{self.name} is not a kalman_node: it has no parameter model.type")
+        answer = self._call("get_parameters", GetParameters, names=names)
+        values = {}
+        for name, message in zip(names, answer.values, strict=True):
+            value = parameter_value_to_python(message)
+            if value is not None:
+                values[name] = value if isinstance(value, str | int | float) else list(value)
+        try:
+            return configure(values)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    def _source_topics(self) -> dict[str, str]:
+        """By the source's name. Only the filter knows how launch has remapped them."""
+        topics: dict[str, str] = {}
+
+        def read(report: Any) -> None:
+            for status in report.status:
+                for pair in status.values:
+                    if status.hardware_id == self.name and pair.key == "topic":
+                        topics[status.name.rpartition(": ")[2]] = pair.value
+
+        node = self._listener.node
+        topic = self._topic_of(node.get_publisher_names_and_types_by_node, _DIAGNOSTICS_TYPE)
+        subscription = self._listener.subscribe(DiagnosticArray, topic, read)
+        self._listener.wait_until(lambda: topics, f"a report of {self.name} on {topic}")
+        node.destroy_subscription(subscription)
+        return topics
+
+    def _topic_of(self, endpoints: Any, kind: str) -> str:
+        space, _, name = self.name.rpartition("/")
+
+        def found() -> list[str]:
+            try:
+                return [topic for topic, kinds in endpoints(name, space or "/") if kind in kinds]
+            except RuntimeError:
+                raise InputError(f"{self.name} has stopped; start it again") from None
+
+        return self._listener.wait_until(found, f"the {kind} topic of {self.name}")[0]
+
+    def _call(self, service: str, kind: Any, **request: object) -> Any:
+        node, name = self._listener.node, f"{self.name}/{service}"
+        client = node.create_client(kind, name)
+        try:
+            self._listener.wait_until(client.service_is_ready, f"the service {name}")
+            future = client.call_async(kind.Request(**request))
+            self._listener.wait_until(future.done, f"an answer from {name}")
+            return future.result()
+        finally:
+            node.destroy_client(client)

@@ -1,0 +1,200 @@
+"""/diagnostics: the filter and each source, once a second, with advice."""
+
+import time
+from collections import Counter, deque
+from typing import TYPE_CHECKING
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from kalman_ros.fusion.gate import silence_limit
+from kalman_ros.fusion.health import advice_on_runs
+from kalman_ros.fusion.records import SECOND, Outcome
+from kalman_ros.fusion.timeline import CONFIRMATIONS
+from kalman_ros.messages.output import set_stamp
+from kalman_ros.ros.filter.source import Source
+from kalman_ros.ros.graph import graph_problem
+
+if TYPE_CHECKING:
+    from kalman_ros.ros.filter.node import FilterNode
+
+OK, WARN, ERROR, STALE = (getattr(DiagnosticStatus, n) for n in ("OK", "WARN", "ERROR", "STALE"))
+_RECENT_REPORTS = 5
+_START_UP = 2.5
+"""Seconds that discovery may take before a missing publisher is worth a line in the log."""
+_OVERLOAD = (
+    "more input than the CPU can take: the oldest messages are lost once a sensor's queue (depth) "
+    "is full; lower the sensors' rates"
+)
+
+Verdict = tuple[bytes, str]
+
+
+class Diagnostics:
+    def __init__(self, node: "FilterNode") -> None:
+        self._node = node
+        self._publisher = node.topics.publisher(DiagnosticArray, "/diagnostics")
+        self._started = time.monotonic()
+        self._restarts: deque[int] = deque([0], maxlen=_RECENT_REPORTS)
+        self._past: deque[tuple[float, list[Counter[Outcome]]]] = deque(maxlen=_RECENT_REPORTS)
+        self._past.append((self._started, [Counter() for _ in node.sources]))
+        self._dropped_fields = [source.dropped_fields() for source in node.sources]
+        self._in_runs = deque([[0] * len(node.sources)], maxlen=_RECENT_REPORTS)
+        self._latest_clock = 0
+        self._overloaded_until = 0.0
+        node.clock.steady_timer(1.0, self._report)
+
+    def note_overload(self) -> None:
+        self._overloaded_until = time.monotonic() + _RECENT_REPORTS
+        self._node.warnings.throttled("overload", _OVERLOAD)
+
+    def _report(self) -> None:
+        node, now = self._node, self._node.clock.now()
+        since, counts_before = self._past[0]
+        counts = [health.counts.copy() for health in node.estimator.health]
+        recents = [after - before for before, after in zip(counts_before, counts, strict=True)]
+        elapsed = time.monotonic() - since
+        verdicts = [self._source_verdict(s, recents[s.index], now) for s in node.sources]
+        overall = self._filter_verdict(now)
+        self._past.append((time.monotonic(), counts))
+        self._restarts.append(node.estimator.restarts)
+        self._dropped_fields = [source.dropped_fields() for source in node.sources]
+        self._in_runs.append([health.in_runs for health in node.estimator.health])
+        self._latest_clock = now
+        if not self._publisher.get_subscription_count():
+            return
+        report = DiagnosticArray(status=[self._status("filter", overall, self._filter_values())])
+        for source, verdict, recent in zip(node.sources, verdicts, recents, strict=True):
+            values = self._source_values(source, sum(recent.values()), elapsed)
+            report.status.append(self._status(source.settings.name, verdict, values))
+        set_stamp(report.header.stamp, now)
+        self._publisher.publish(report)
+
+    def _status(self, name: str, verdict: Verdict, values: dict[str, object]) -> DiagnosticStatus:
+        node = self._node.get_fully_qualified_name()
+        return DiagnosticStatus(
+            level=verdict[0],
+            name=f"{node.lstrip('/')}: {name}",
+            message=verdict[1],
+            hardware_id=node,
+            values=[
+                KeyValue(key=key, value=f"{value:.4g}" if isinstance(value, float) else str(value))
+                for key, value in values.items()
+            ],
+        )
+
+    def _logged(self, key: object, level: bytes, name: str, text: str) -> Verdict:
+        if time.monotonic() - self._started > _START_UP:
+            self._node.warnings.throttled(key, f"{name}: {text}")
+        return level, text
+
+    def _filter_verdict(self, now: int) -> Verdict:
+        node, estimator = self._node, self._node.estimator
+        if node.clock.simulated and not now:
+            return self._logged("clock", WARN, "filter", "use_sim_time is set: waiting for /clock")
+        if node.clock.simulated and now == self._latest_clock:
+            return WARN, "simulated time is paused: waiting for /clock to advance"
+        if time.monotonic() < self._overloaded_until:
+            return WARN, _OVERLOAD
+        if estimator.restarts > self._restarts[0]:
+            return WARN, node.restart_notice()
+        if estimator.latest.state is None:
+            return WARN, "waiting for the first reading"
+        if node.timed_output.has_stopped:
+            return self._logged("coast", WARN, "filter", "no reading for max_coast: output stopped")
+        return OK, "running"
+
+    def _filter_values(self) -> dict[str, object]:
+        estimator = self._node.estimator
+        values: dict[str, object] = {"restarts": estimator.restarts}
+        if estimator.latest.state is not None:
+            present = estimator.timeline.present(self._node.clock.now())
+            state = estimator.estimate_at(present) or estimator.latest.state
+            deviations = (abs(state.covariance.diagonal()) ** 0.5).tolist()
+            for name, deviation in zip(estimator.system.model.states, deviations, strict=True):
+                values[f"deviation.{name}"] = deviation
+        return values
+
+    def _source_verdict(self, source: Source, recent: Counter[Outcome], now: int) -> Verdict:
+        name, index, sensor = source.settings.name, source.index, source.sensor
+        track = self._node.estimator.timeline.tracks[index]
+        health = self._node.estimator.health[index]
+        if not source.recipe.enabled:
+            return OK, "disabled"
+        heard = any(health.counts.values())
+        silence = now - source.heard_at
+        timeout = self._node.estimator.system.sources[index].timeout
+        limit = silence_limit(timeout, max(track.interval, track.period) or 2 * SECOND)
+        if not heard or (silence > limit and (sensor or timeout)):
+            problem = graph_problem(self._node, source.settings, source.kind, source.subscription)
+            if heard:
+                text = f"stale: no message for {silence / SECOND:.1f} s"
+                return self._logged(
+                    (index, "stale"), STALE, name, text + f"; {problem}" * bool(problem)
+                )
+            text = problem or "stale: the publisher has sent nothing yet"
+            return self._logged((index, text), WARN if sensor else OK, name, text)
+        if track.strays >= CONFIRMATIONS:
+            return self._logged((index, "offset"), ERROR, name, self._offset_advice(source))
+        if recent[Outcome.RECOVERED]:
+            return WARN, "recovered from a lock-out: the filter follows this sensor again"
+        if sensor and health.refuses_motion and health.in_runs > self._in_runs[0][index]:
+            text = advice_on_runs(self._node.estimator.system, index).replace("`", "")
+            return self._logged((index, "runs"), WARN, name, text)
+        if sensor and (advice := health.advice(sensor)):
+            self._node.warnings.throttled((index, "nis"), f"{name}: {advice}")
+            return WARN, advice
+        return self._drop_verdict(source, recent)
+
+    def _drop_verdict(self, source: Source, recent: Counter[Outcome]) -> Verdict:
+        total = sum(recent.values())
+        has_restarted = self._node.estimator.restarts > self._restarts[0]
+        for reason, count in recent.most_common():
+            if has_restarted and reason in (Outcome.LATE, Outcome.FUTURE):
+                continue  # those stamps were right: the filter has moved to their time
+            # A few outliers are what a gate is for.
+            is_normal = reason in (Outcome.OUTLIER, Outcome.FIRST_POSE) and count <= max(
+                1, total / 4
+            )
+            if reason in self._node.estimator.health[source.index].dropped and not is_normal:
+                text = f"dropping readings ({reason.value}): {source.advice(reason)}"
+                return ERROR if count == total else WARN, text
+        if recent[Outcome.DOUBTED] > max(5, total / 2):
+            return WARN, "most readings are doubted: it is faulty, or contradicts another sensor"
+        for field, reason in source.dropped_fields() - self._dropped_fields[source.index]:
+            text = f"dropping the field {field} ({reason.value}): {source.advice(reason)}"
+            self._node.warnings.throttled((source.index, text), f"{source.settings.name}: {text}")
+            return WARN, text
+        return OK, "ok"
+
+    def _offset_advice(self, source: Source) -> str:
+        prefix = source.settings.prefix
+        offset = self._node.estimator.timeline.tracks[source.index].offset / SECOND
+        mended = source.settings.time_offset + offset
+        return (
+            f"its stamps are {abs(offset):.3f} s {'behind' if offset > 0 else 'ahead of'} the "
+            f"filter's time; set {prefix}time_offset to {mended:.3f} or {prefix}time_source to "
+            "arrival" + ("; if it really is that late, raise history" if 0 < offset < 60 else "")
+        )
+
+    def _source_values(self, source: Source, recent: int, elapsed: float) -> dict[str, object]:
+        estimator = self._node.estimator
+        health, track = estimator.health[source.index], estimator.timeline.tracks[source.index]
+        is_slow = track.period > elapsed * SECOND / 3
+        values: dict[str, object] = {
+            "topic": self._node.resolve_topic_name(source.settings.topic_name),
+            "rate": SECOND / track.period if is_slow else recent / elapsed,
+            "delay": track.delay / SECOND,
+            "used": health.used,
+            "dropped": sum(health.dropped.values()),
+            **{f"dropped.{reason.value}": count for reason, count in health.dropped.items()},
+        }
+        for (field, reason), count in source.dropped_fields().items():
+            values[f"dropped_field.{field}.{reason.value}"] = count
+        if source.sensor:
+            values["recoveries"] = health.counts[Outcome.RECOVERED]
+            values["doubted"] = health.counts[Outcome.DOUBTED]
+            values["leaps"] = health.counts[Outcome.LEAPT]
+            if (ratio := health.nis_ratio()) is not None:
+                values["mean_nis"] = ratio * source.sensor.size
+                values["expected_nis"] = source.sensor.size
+        return values

@@ -1,0 +1,44 @@
+"""Publishes an estimate on every topic that someone listens to."""
+
+from collections.abc import Callable
+
+from rclpy.serialization import serialize_message
+from std_msgs.msg import Float64MultiArray
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.config.message_checks import output_messages
+from kalman_ros.core.axes import covariance_list, state_list
+from kalman_ros.core.protocols import Estimate
+from kalman_ros.ros.filter.arrays import ArrayPublisher
+from kalman_ros.ros.filter.qos import Topics
+
+
+class EstimatePublisher:
+    def __init__(self, topics: Topics, configuration: Configuration) -> None:
+        states = configuration.system.model.states
+        dimension = ",".join(states), len(states)
+        self._mean = ArrayPublisher(topics.publisher(Float64MultiArray, "~/estimate"), [dimension])
+        self._covariance = ArrayPublisher(
+            topics.publisher(Float64MultiArray, "~/covariance"), [dimension, dimension]
+        )
+        self.listeners: list[Callable[[int, Estimate], None]] = []
+        """Told of each estimate that is published."""
+        self._outputs = [
+            (topics.publisher(type(output.message), settings.topic or settings.name), output)
+            for (settings, _), output in zip(
+                configuration.outputs, output_messages(configuration), strict=True
+            )
+        ]
+        for _, output in self._outputs:
+            output.use_bytes(serialize_message)
+
+    def publish(self, stamp: int, state: Estimate) -> None:
+        if self._mean.wanted():
+            self._mean.publish(state_list(state))
+        if self._covariance.wanted():
+            self._covariance.publish(covariance_list(state))
+        for publisher, output in self._outputs:
+            if publisher.get_subscription_count():
+                publisher.publish(output.fill(stamp, state))
+        for listener in self.listeners:
+            listener(stamp, state)

@@ -1,0 +1,45 @@
+"""Publishers and subscriptions with this package's QoS, which `qos_overrides.*` can change."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSPolicyKind, QoSProfile, ReliabilityPolicy
+from rclpy.qos_overriding_options import QoSOverridingOptions
+
+from kalman_ros.errors import InputError
+from kalman_ros.parameters.settings import SourceSettings
+from kalman_ros.parameters.table import Values
+
+_PUBLISHER_DEPTH = 100
+_POLICIES = [QoSPolicyKind[name] for name in ("HISTORY", "DEPTH", "RELIABILITY", "DURABILITY")]
+
+
+class Topics:
+    def __init__(self, node: Node, values: Values) -> None:
+        self._node = node
+        self._overrides = [name for name in values if name.startswith("qos_overrides.")]
+
+    def publisher(self, kind: Any, topic: str) -> Any:
+        return self._create(self._node.create_publisher, kind, topic, _PUBLISHER_DEPTH)
+
+    def subscription(
+        self, kind: Any, settings: SourceSettings, callback: Callable[[Any], None], **options: Any
+    ) -> Any:
+        qos = QoSProfile(
+            depth=settings.depth, reliability=ReliabilityPolicy[settings.reliability.upper()]
+        )
+        create = self._node.create_subscription
+        return self._create(create, kind, settings.topic_name, callback, qos, **options)
+
+    def _create(self, create: Any, kind: Any, topic: str, *arguments: Any, **options: Any) -> Any:
+        prefix = f"qos_overrides.{self._node.resolve_topic_name(topic)}."
+        overridden = any(name.startswith(prefix) for name in self._overrides)
+        if overridden:
+            options["qos_overriding_options"] = QoSOverridingOptions(_POLICIES)
+        try:
+            return create(kind, topic, *arguments, **options)
+        except Exception as error:
+            if not overridden:
+                raise
+            raise InputError(f"{prefix}*: {error}") from None

@@ -1,0 +1,144 @@
+"""One sensor's or control's subscription, and the topics that answer it."""
+
+import functools
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+from rclpy.serialization import deserialize_message
+from std_msgs.msg import Float64MultiArray
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.errors import InputError
+from kalman_ros.fusion.advice import advice_on
+from kalman_ros.fusion.records import USED, Moment, Outcome, Reading
+from kalman_ros.fusion.system import Sensor
+from kalman_ros.messages.types import import_type
+from kalman_ros.robots.planar.channel import AnyChannel, open_channel
+from kalman_ros.ros.filter.arrays import ArrayPublisher
+from kalman_ros.ros.graph import published_types
+
+if TYPE_CHECKING:
+    from kalman_ros.ros.filter.node import FilterNode
+
+
+class Source:
+    def __init__(self, node: "FilterNode", index: int) -> None:
+        self._node = node
+        self.index = index
+        self.kind = ""
+        """The message type; empty until a publisher shows it."""
+        self.subscription: Any = None
+        self.heard_at = 0
+        self._channel: AnyChannel | None = None
+        self._filtered: Any = None
+        self.follow(node.configuration)
+        if self.sensor:
+            labels = ",".join([*self.settings.labels, "nis", "accepted"])
+            publisher = node.topics.publisher(Float64MultiArray, f"~/{self.sensor.name}/innovation")
+            self._innovation = ArrayPublisher(publisher, [(labels, self.sensor.size + 2)])
+        if self.settings.type:
+            self._subscribe(self.settings.type)
+
+    def check(self, configuration: Configuration) -> None:
+        """Raise InputError if a live change cannot work with this source's messages."""
+        recipe, channel = configuration.recipes[self.index], self._channel
+        switches = recipe.noise is None and self.recipe.noise is not None
+        if switches and channel and not channel.reader.layout.variances:
+            raise InputError(
+                f"{recipe.prefix}noise: {self.kind} has no covariance for these fields; "
+                "give a number"
+            )
+
+    def follow(self, configuration: Configuration) -> None:
+        self.settings = configuration.settings.sources[self.index]
+        self.recipe = configuration.recipes[self.index]
+        source = configuration.system.sources[self.index]
+        self.sensor = source if isinstance(source, Sensor) else None
+        if self._channel:
+            self._channel.follow(self.recipe)
+
+    def restart(self) -> None:
+        if self._channel:
+            self._channel.restart()
+
+    def discover(self) -> None:
+        """Subscribe, if a publisher has appeared."""
+        errors = []
+        for kind in published_types(self._node, self.settings.topic_name):
+            try:
+                return self._subscribe(kind)
+            except InputError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
+        return None
+
+    def _subscribe(self, kind: str) -> None:
+        node = self._node
+        try:
+            message_class = import_type(kind)
+        except InputError as error:
+            raise InputError(f"{self.settings.prefix}type: {error}") from None
+        decode = functools.partial(deserialize_message, message_type=message_class)
+        self._channel = open_channel(message_class(), self.recipe, node.world, decode)
+        self.kind = kind
+        if self.sensor:
+            self._filtered = node.topics.publisher(message_class, f"~/{self.sensor.name}/filtered")
+        self.subscription = node.topics.subscription(
+            message_class, self.settings, self._receive, raw=True
+        )
+        topic = self.subscription.topic_name
+        node.get_logger().info(f"{self.settings.name}: reading {topic} ({kind})")
+
+    def _receive(self, message: bytes) -> None:
+        node, channel = self._node, self._channel
+        assert channel is not None
+        self.heard_at = node.clock.now()
+        wanted = self._filtered is not None and self._filtered.get_subscription_count()
+        try:
+            reading = channel.read(message, self.heard_at, wanted)
+        except InputError as error:
+            node.failure = error
+            return
+        if isinstance(reading, Reading):
+            outcome = node.estimator.add(reading)
+        else:
+            outcome = node.estimator.drop(self.index, reading)
+        if outcome is not Outcome.ACCEPTED or channel.notice or channel.reader.stamps.used_arrival:
+            self._report(outcome, channel)
+
+    def _report(self, outcome: Outcome, channel: AnyChannel) -> None:
+        name, warnings = self.settings.name, self._node.warnings
+        if channel.notice:
+            warnings.once((self.index, "notice"), f"{name}: {channel.notice}")
+        if channel.reader.stamps.used_arrival:
+            text = f"{name}: a message has a zero stamp; its time of arrival is used instead"
+            warnings.once((self.index, "zero stamp"), text)
+        if outcome is Outcome.RECOVERED:
+            text = f"{name}: recovered from a lock-out: the filter follows this sensor again"
+            warnings.throttled((self.index, outcome), text, 1.0)
+        elif outcome not in USED and outcome not in (Outcome.DISABLED, Outcome.FIRST_POSE):
+            text = f"{name}: dropped a reading ({outcome.value}): {self.advice(outcome)}"
+            warnings.throttled((self.index, outcome), text)
+
+    def dropped_fields(self) -> Counter[tuple[str, Outcome]]:
+        """By name and reason, in messages whose other fields were used."""
+        if self._channel is None:
+            return Counter()
+        fields, counts = self._channel.reader.recipe.fields, self._channel.reader.dropped_fields
+        return Counter({(fields[field], why): n for (field, why), n in counts.items()})
+
+    def advice(self, reason: Outcome) -> str:
+        return advice_on(reason, self.settings.prefix, self._node.estimator.stepper.failure)
+
+    def answer(self, moment: Moment) -> None:
+        """Publish what became of a sensor's reading."""
+        reading, sensor = moment.reading, self.sensor
+        assert sensor is not None
+        measured = reading.message and self._node.estimator.stepper.as_measured(moment)
+        if measured and self._channel:
+            self._filtered.publish(self._channel.filtered(reading, *measured))
+        if self._innovation.wanted():
+            is_believed = moment.outcome in USED and moment.outcome is not Outcome.DOUBTED
+            innovation = moment.innovation or [0.0] * sensor.size
+            self._innovation.publish([*innovation, moment.nis, float(is_believed)])

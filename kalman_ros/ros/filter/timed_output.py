@@ -1,0 +1,69 @@
+"""Publishes at `publish_rate`, predicted to the present."""
+
+from typing import Any
+
+from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.fusion.records import SECOND, nanoseconds
+from kalman_ros.parameters.settings import GeneralSettings
+from kalman_ros.ros.clock import NodeClock
+from kalman_ros.ros.filter.estimates import EstimatePublisher
+
+_LONGEST_PERIOD = 1e6
+
+
+class TimedOutput:
+    def __init__(self, clock: NodeClock, estimator: Estimator, output: EstimatePublisher) -> None:
+        self._clock, self._estimator, self._output = clock, estimator, output
+        self._timers: dict[bool, Any] = {}
+        """By whether time is simulated. Reused, as the executor may hold events for them."""
+        self._pace = 0.0, False
+        self._max_coast = 0
+        self._published = 0, 0
+        self.is_on = False
+        self.fed_at = 0
+        """When the last reading that was used arrived. Outliers do not keep the output going."""
+        self.has_stopped = False
+        """Because no reading came for `max_coast`."""
+
+    def follow(self, settings: GeneralSettings) -> None:
+        self._max_coast = nanoseconds(settings.max_coast)
+        pace = settings.publish_rate, self._clock.simulated
+        if pace == self._pace:
+            return
+        for timer in self._timers.values():
+            timer.cancel()
+        self._pace, self.has_stopped = pace, False
+        self.is_on = settings.publish_rate > 0
+        if self.is_on:
+            period = min(1 / settings.publish_rate, _LONGEST_PERIOD)
+            if timer := self._timers.get(self._clock.simulated):
+                timer.timer_period_ns = nanoseconds(period)
+                timer.reset()
+            else:
+                self._timers[self._clock.simulated] = self._clock.timer(period, self._publish)
+
+    def forget(self) -> None:
+        """After a reset, the next readings may be of an earlier time."""
+        self._published = 0, 0
+
+    def _publish(self) -> None:
+        estimator, now = self._estimator, self._clock.now()
+        if estimator.latest.state is None or not now:
+            return
+        stamp = max(estimator.timeline.present(now), estimator.latest.reading.stamp)
+        self.has_stopped = self._has_coasted_too_long(now)
+        # Stamps rise strictly, except across a restart: then the clock itself may have gone back.
+        order = estimator.restarts, stamp
+        if self.has_stopped or order <= self._published:
+            return
+        state = estimator.estimate_at(stamp)
+        if state is not None:
+            self._published = order
+            self._output.publish(stamp, state)
+
+    def _has_coasted_too_long(self, now: int) -> bool:
+        estimator = self._estimator
+        tracks = estimator.timeline.tracks[len(estimator.system.controls) :]
+        limit = self._max_coast or max(2 * SECOND, *(3 * track.interval for track in tracks))
+        # After the node's clock has gone back, the estimate is of another time.
+        return not -SECOND < now - self.fed_at <= limit

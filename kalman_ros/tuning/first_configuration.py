@@ -1,0 +1,223 @@
+"""From the readings of one topic to a first configuration: its fields, its model and its noise."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_ros.config.configuration import Configuration, configure
+from kalman_ros.core.arrays import Matrix, Vector
+from kalman_ros.errors import InputError, nearest
+from kalman_ros.fusion.records import Outcome
+from kalman_ros.messages.natural_fields import axis_names
+from kalman_ros.parameters.settings import KINEMATIC, MAX_FIELDS, MAX_STATES
+from kalman_ros.recordings.progress import Progress, Warn
+from kalman_ros.recordings.recording import Event
+from kalman_ros.tuning import quirks
+from kalman_ros.tuning.axis_fit import WORTHWHILE_GAIN, fit_axes, preferred
+from kalman_ros.tuning.doubt_fit import of_axes
+from kalman_ros.tuning.safety import made_safe
+from kalman_ros.tuning.samples import FEWEST_READINGS, in_order
+from kalman_ros.tuning.search import Survey
+from kalman_ros.tuning.trial import three_lines, with_own_noise
+from kalman_ros.tuning.yaml_text import spelled
+
+SENSOR = "sensors.raw."
+_FEW_FIELDS = 12
+_LIMITS = ("valid_range", "wrap")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A recorded topic, or a table."""
+
+    name: str
+    settings: Mapping[str, str]
+    """Of the sensor: its topic and its time."""
+    natural: Sequence[str]
+    candidates: Sequence[str]
+    """All that could be named as a field."""
+    read: Callable[[Configuration, Warn], Iterable[Event]]
+
+
+def first_guess(source: Source, named: Sequence[str], warn: Warn) -> dict[str, object]:
+    """Parameters for the fields that are worth filtering, with their sentinels and wraps."""
+    fields = list(dict.fromkeys(named or source.natural))
+    advice = f"name the fields to filter with --field; {nearest('', source.candidates)}"
+    if not fields:
+        raise InputError(f"{source.name} has no obvious field: {advice}")
+    if len(fields) > (min(MAX_FIELDS, MAX_STATES // 3) if named else MAX_FIELDS):
+        raise InputError(f"{source.name}: {len(fields)} fields are too many: {advice}")
+    table = _table(source, fields)
+    columns = {field: z[np.isfinite(z)] for field, z in zip(fields, table.T, strict=True)}
+    flaws = {field: flaw for field, z in columns.items() if (flaw := _flaw(z))}
+    left_out = [
+        f"{', '.join(field for field in flaws if flaws[field] == flaw)} ({flaw})"
+        for flaw in dict.fromkeys(flaws.values())
+    ]
+    fields = [field for field in fields if field not in flaws]
+    if not fields:
+        raise InputError(
+            f"{source.name} gives nothing to fit: {'; '.join(left_out)}. "
+            f"Record while the sensor works and its value changes, or {advice}"
+        )
+    if not named and len(fields) > _FEW_FIELDS:
+        raise InputError(
+            f"{source.name} has {len(fields)} fields that change: "
+            f"name those to filter with --field; {nearest('', fields)}"
+        )
+    for text in left_out:
+        warn(f"left out {text}")
+
+    return {**_parameters(source, fields), **_quirks({f: columns[f] for f in fields}, warn)}
+
+
+def _quirks(columns: Mapping[str, Vector], warn: Warn) -> dict[str, object]:
+    angles: list[str] = []
+    wraps: list[float] = []
+    limits: list[float] = []
+    for (field, z), axis in zip(columns.items(), axis_names(list(columns)), strict=True):
+        seen = quirks.wrap_of(z)
+        sentinels, (low, high) = ([], (-math.inf, math.inf)) if seen else quirks.sentinels_of(z)
+        limits += [low, high]
+        if sentinels:
+            warn(
+                f"{field} leaps to exactly {' or '.join(f'{value:g}' for value in sentinels)} and "
+                'back, which is taken as the driver\'s "no reading"; if it is real, remove '
+                "valid_range from the file"
+            )
+            z = z[(low <= z) & (z <= high)]
+            seen = quirks.wrap_of(z)
+        wrap = seen or quirks.wrap_by_name(field, z)
+        # A name alone does not tell degrees from radians that count on.
+        is_angle = wrap and quirks.is_turn(wrap) and (seen or wrap[1] < 7)
+        angles += [axis] * bool(is_angle)
+        wraps += wrap if wrap and wrap != quirks.RADIANS else (0.0, 0.0)
+    found: dict[str, object] = {"model.angles": angles} if angles else {}
+    if any(wraps):
+        found[SENSOR + "wrap"] = wraps
+    if not all(map(math.isinf, limits)):
+        found[SENSOR + "valid_range"] = limits
+    return found
+
+
+def _parameters(source: Source, fields: list[str]) -> dict[str, object]:
+    return {
+        "model.type": KINEMATIC[0],
+        "model.axes": axis_names(fields),
+        **{SENSOR + key: value for key, value in source.settings.items()},
+        SENSOR + "fields": fields,
+        SENSOR + "noise": 1.0,
+    }
+
+
+def _table(source: Source, fields: list[str]) -> Matrix:
+    """A row for each message, with NaN where it has no data."""
+    nothing = [math.nan] * len(fields)
+    events = source.read(configure(_parameters(source, fields)), lambda _: None)
+    rows = [nothing if isinstance(found, Outcome) else found.values for _, _, found in events]
+    if len(rows) < FEWEST_READINGS:
+        raise InputError(
+            f"{source.name} has {len(rows)} readings, and a fit needs at least "
+            f"{FEWEST_READINGS}; record for longer"
+        )
+    return np.array(rows, dtype=float)
+
+
+def _flaw(values: Matrix) -> str | None:
+    if len(values) < FEWEST_READINGS:
+        return "too few readings" if len(values) else "never any data"
+    rounding = 8 * np.spacing(np.abs(values).max())
+    if np.ptp(values) <= rounding:
+        return "never changing"
+    return "only counting, with no noise" if np.ptp(np.diff(values)) <= rounding else None
+
+
+class First(NamedTuple):
+    configuration: Configuration
+    events: list[Event]
+    """Read with that configuration."""
+    lines: list[str]
+    summary: list[str]
+
+
+def fit_first(source: Source, guess: Mapping[str, object], progress: Progress, warn: Warn) -> First:
+    """The kinematic model that explains the readings best, fitted and tried on them."""
+    rough = configure(guess)
+    events = list(source.read(rough, warn))
+    if len({found.stamp for _, _, found in events if not isinstance(found, Outcome)}) < 2:
+        raise InputError(
+            f"{source.name}: the time never advances; name another with --time-source, "
+            "such as arrival"
+        )
+    stretches = in_order(rough, events)
+    series = Survey(rough, stretches).series[0]
+    for field, own in zip(rough.settings.sensors[0].fields, series, strict=True):
+        if len(own.values) < FEWEST_READINGS or not own.roughness:
+            raise InputError(f"{source.name}: too few readings of {field} have a usable time")
+    fits = fit_axes(series, (1, 2, 3), progress)
+    scores = {order: sum(fit.score for fit in own) for order, own in fits.items()}
+    order = preferred(scores)
+    chosen = configure({**guess, "model.type": KINEMATIC[order - 1]})
+    changes, _ = of_axes(chosen, [(0, row) for row in range(len(series))], fits[order])
+    _, trial, notes = made_safe(chosen.changed(changes), events, Survey(chosen, stretches))
+    lines = _comparison(scores, order) + [""] * bool(notes) + notes
+    summary = three_lines(trial, [own.interval for own in series])
+    return First(trial.configuration, with_own_noise(trial.configuration, events), lines, summary)
+
+
+def _comparison(scores: Mapping[int, float], choice: int) -> list[str]:
+    lines = [f"{'Model':<22}{'Score':>12}{'Gain':>12}"]
+    for order, score in scores.items():
+        mark, gain = "  <- chosen" * (order == choice), score - scores[choice]
+        lines.append(f"{KINEMATIC[order - 1]:<22}{score:>12.1f}{gain:>+12.1f}{mark}")
+    rule = f"a model with more states has to gain {WORTHWHILE_GAIN:g}"
+    return [*lines, f"The score is a log-likelihood; {rule}."]
+
+
+def file_text(values: Mapping[str, object], heading: Sequence[str]) -> str:
+    """The parameters as a commented file that ROS's own parser takes."""
+
+    def row(name: str, key: str, indent: int, remark: str) -> str:
+        value = spelled(values[name], 12 if key in _LIMITS else 4)
+        return f"{' ' * indent}{key}: {value}".ljust(38) + f"  # {remark}"
+
+    def rows(prefix: str, indent: int, remarks: Mapping[str, str]) -> list[str]:
+        present = [key for key in remarks if prefix + key in values]
+        return [row(prefix + key, key, indent, remarks[key]) for key in present]
+
+    model = {
+        "type": "the simplest that explains the recording",
+        "axes": "one for each field",
+        "angles": "these go round",
+        "process_noise": "fitted; higher follows faster, lower is smoother",
+        "lively_factor": "in a lively spell, process_noise is this many times larger",
+        "lively_share": "the share of the time that is lively",
+        "lively_duration": "seconds that a spell lasts",
+    }
+    sensor = {
+        "topic": "filtered on ~/raw/filtered",
+        "fields": "what is read",
+        "time_source": "where the time of a reading is",
+        "time_unit": "the unit of that time",
+        "noise": "fitted; a variance for each field",
+        "lively_factor": "in a lively spell, noise is this many times larger",
+        "false_share": "the share of readings that are false",
+        "leap_rate": "how many times a second the truth leaps",
+        "span": "how widely false readings and leaps land",
+        "valid_range": "leaves out the driver's values for no reading",
+        "wrap": "the ends between which a field goes round",
+    }
+    lines = [
+        *("# " + "".join(c if c.isprintable() else "?" for c in line) for line in heading),
+        "/**:",
+        "  ros__parameters:",
+        "    model:",
+        *rows("model.", 6, model),
+        "    sensors:",
+        "      raw:",
+        *rows(SENSOR, 8, sensor),
+    ]
+    return "\n".join(lines) + "\n"

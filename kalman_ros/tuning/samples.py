@@ -1,0 +1,82 @@
+"""Subsets of a recording's readings."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.errors import InputError
+from kalman_ros.fusion.records import Moment, Outcome, Reading
+from kalman_ros.fusion.system import System
+from kalman_ros.recordings.recording import Event
+from kalman_ros.recordings.replay import replay
+from kalman_ros.tuning.innovations import Stretch, run_pass
+
+FEWEST_READINGS = 10
+_FIRST_SAMPLE = 2000
+_READINGS_OF_EACH = 60
+_GROWTH = 8
+_PIECES = 4
+
+
+def in_order(configuration: Configuration, events: Sequence[Event]) -> list[Stretch]:
+    """The estimator settles lateness and clock jumps once, for all later passes."""
+    stretches: list[list[Reading]] = [[]]
+    has_started = False
+
+    def note(moment: Moment) -> None:
+        nonlocal has_started
+        if has_started and (moment.state is None or not moment.continues):
+            stretches.append([])
+        has_started = moment.state is not None
+        stretches[-1].append(moment.reading)
+
+    believing: dict[str, object] = {"model.lively_factor": 1}
+    for sensor in configuration.settings.sensors:
+        off = {"gate": 0, "false_share": 0, "leap_rate": 0, "lively_factor": 1}
+        believing.update({sensor.prefix + key: value for key, value in off.items()})
+    replay(configuration.changed(believing), events, note)
+    first_sensor = len(configuration.system.controls)
+    count = sum(reading.source >= first_sensor for own in stretches for reading in own)
+    if count < FEWEST_READINGS:
+        raise InputError(f"{count} readings are too few to fit; record {FEWEST_READINGS} or more")
+    return list(stretches)
+
+
+def samples(stretches: Sequence[Stretch]) -> list[Sequence[Stretch]]:
+    """Ever larger, each in pieces from all over the recording. The last is all of it."""
+    counts = Counter(reading.source for stretch in stretches for reading in stretch)
+    total = sum(counts.values())
+    rarest = min((count for count in counts.values() if count >= _READINGS_OF_EACH), default=total)
+    size = max(_FIRST_SAMPLE, _READINGS_OF_EACH * total // rarest)
+    result: list[Sequence[Stretch]] = []
+    while 2 * size < total:
+        starts = [(total - size // _PIECES) * k // (_PIECES - 1) for k in range(_PIECES)]
+        result.append([cut for s in starts for cut in _between(stretches, s, s + size // _PIECES)])
+        size *= _GROWTH
+    return [*result, stretches]
+
+
+def _between(stretches: Sequence[Stretch], first: int, end: int) -> list[Stretch]:
+    cuts = []
+    for stretch in stretches:
+        cuts.append(stretch[max(first, 0) : max(end, 0)])
+        first, end = first - len(stretch), end - len(stretch)
+    return [cut for cut in cuts if cut]
+
+
+def accepted(system: System, stretches: Sequence[Stretch]) -> list[Stretch]:
+    """Without the readings that this system rejects, and cut where it recovers from a lock-out."""
+    outcomes = iter(run_pass(system, stretches).outcomes)
+    result: list[list[Reading]] = []
+    for stretch in stretches:
+        result.append([])
+        for reading, outcome in zip(stretch, outcomes, strict=False):
+            if outcome is Outcome.RECOVERED:
+                result.append([])
+            if outcome is not Outcome.OUTLIER:
+                result[-1].append(reading)
+            elif system.model.period == 0:
+                # It still is a step of the model.
+                result[-1].append(reading._replace(values=[math.nan] * len(reading.values)))
+    return list(result)

@@ -1,0 +1,225 @@
+"""CSV files in their many spellings give the same readings, or an error that names the cause."""
+
+import math
+import os
+import tracemalloc
+from pathlib import Path
+
+import pytest
+
+from kalman_ros.errors import InputError
+from kalman_ros.fusion.records import Outcome
+from kalman_ros.messages.recipe import Recipe
+from kalman_ros.recordings.tables import Table, table_events
+
+S = 10**9
+CLEAN = "time,x\n0,1.5\n0.5,-2.25\n1,3\n"
+EXPECTED = [(0, [1.5]), (S // 2, [-2.25]), (S, [3.0])]
+
+
+def recipe(*fields, source=0, **settings):
+    size = len(fields)
+    settings = {"scale": (1.0,) * size, "offset": (0.0,) * size, "noise": (1.0,) * size, **settings}
+    return Recipe(source, "sensors.a.", fields, **settings)
+
+
+def events(path, recipes, rate=None, warn=pytest.fail):
+    return table_events(path, recipes, rate, lambda share: None, warn)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(text, encoding="utf-8"):
+        (tmp_path / "log.csv").write_bytes(text.encode(encoding))
+        return tmp_path / "log.csv"
+
+    return write
+
+
+def read(path, *fields, rate=None, warn=pytest.fail, **settings):
+    found = events(path, [recipe(*fields or ["x"], **settings)], rate, warn)
+    return [(stamp, getattr(result, "values", result)) for stamp, _, result in found]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN.rstrip(),
+        CLEAN + "\0\0\0",
+        *(CLEAN.replace(",", separator) for separator in (";", "\t", "|", "   ", " , ")),
+        *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",\n", "\n,\n")),
+        CLEAN.replace(",", ";").replace(".", ","),
+        '"time","x"\n"0","1,5"\n"0,5","-2,25"\n"1","3"\n',
+        "Run 3, by the lake\nRate,200\n\n" + CLEAN,
+        "# " + CLEAN.replace("\n1,", '\n# a,"note\n1,'),
+        CLEAN.replace("\n1,", "\ntime,x\n1,"),
+        "t,x\nms,m\n0,1.5\n500,−2.25\n1000,3\n",
+        "t,x\n-,-\n0,1.5\n0.5,-2.25\n1,3\n",
+        "Run 3, by the lake\nsec,nanosec,x\n0,0,1.5\n0,500000000,-2.25\n1,0,3\n",
+        "x,Time (µs)\n1.5,0\n-2.25,500000\n3,1e6\n",
+        "sec,nanosec,x\n0,0,1.5\n0,500000000,-2.25\n1,0,3\n",
+        "time,x\n00:00:00,1.5\n00:00:00.5,-2.25\n00:00:01,3\n",
+    ],
+)
+def test_spellings_give_the_same_readings(write, text):
+    assert read(write(text)) == EXPECTED
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_encodings(write, encoding):
+    assert read(write(CLEAN.replace("x", "°C"), encoding), "°C") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("cell", "fraction"),
+    [
+        ("1700000000.123456789", 123456789),
+        ("1700000000123", 123000000),
+        ("1700000000123456", 123456000),
+        ("1700000000123456789", 123456789),
+        ("2023-11-14T22:13:20.123456789Z", 123456789),
+        ("2023-11-14 16:43:20.5-05:30", 500000000),
+        ("14.11.2023 22:13:20", 0),
+        ("11/14/2023 10:13:20 PM", 0),
+        ("14 Nov 2023 22:13:20", 0),
+    ],
+)
+def test_times_are_exact(write, cell, fraction):
+    assert read(write(f"time,x\n{cell},1\n")) == [(1_700_000_000 * S + fraction, [1.0])]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no rows of numbers"),
+        ("time,x\n0,oops\n1,2\n2,3\n", "line 2, column 'x': 'oops' is not a number"),
+        ("time,x\n0,1\n,2\n2,3\n", "line 3, column 'time'"),
+        ("time,x\n0,1\n1,2,5\n2,3\n", "line 3 has 3 cells"),
+        ("time;x\n0;1,234\n1;987\n", "decimals or thousands"),
+        ("time,x\n5000,1\n5020,2\n5040,3\n", "sensors.a.time_unit"),
+        ("time,x\n1500000000,1\n1500010000,2\n", "sensors.a.time_unit"),
+        ("time,x\n01/02/2024 10:00:00,1\n", "day or the month"),
+        ("time,x\n2,1\n1,2\n0,3\n", "backwards"),
+        ("time,x,x\n0,1,2\n", "number 1.*number 2"),
+        ("time,depth\n0,1\n", "no column 'x'.*time, depth"),
+        ("x\n1\n2\n", "--rate"),
+        ('time,x,note\n0,1,"a\n1,2,b\n2,3,c\n', "line 2: a quote"),
+    ],
+)
+def test_doubt_is_an_error(write, text, message):
+    warnings = []
+    with pytest.raises(InputError, match=message):
+        read(write(text), warn=warnings.append)
+    assert [warning for warning in warnings if "taken as seconds" not in warning] == []
+
+
+def test_sparse_rows(write):
+    path = write("t (s),a,b,c\n0,1,2,\n1,,,5\n2,,4,NA\n")
+    found = list(events(path, [recipe("a", "b"), recipe("c", source=1)]))
+    assert [event[:2] for event in found] == [(0, 0), (S, 1), (2 * S, 0), (2 * S, 1)]
+    assert found[2][2].values == pytest.approx([math.nan, 4], nan_ok=True)
+    assert found[3][2] is Outcome.NOT_FINITE
+
+
+def test_cut_off_row_is_left_out_with_a_warning(write):
+    warnings, path = [], write("t (s),x,y\n0,1,2\n1,3,4\n2,5")
+    assert read(path, warn=warnings.append) == [(0, [1]), (S, [3])]
+    assert "line 4" in warnings[0]
+
+
+def test_cut_off_number_gives_a_warning(write):
+    warnings = []
+    path = write("t (s),x\n" + "".join(f"{i},12.25\n" for i in range(12)) + "12,1")
+    read(path, warn=warnings.append)
+    assert "line 14, the last, may be cut off" in warnings[0]
+
+
+def test_rate_unit_scale_and_offset(write):
+    assert read(write("1.5\n-2.25\n3\n"), "0", rate=2) == EXPECTED
+    settings = recipe("x", time_unit="ms", scale=(2.0,), time_offset=7)
+    ((stamp, _, reading),) = events(write("t,x\n-20,3\n"), [settings])
+    assert (stamp, reading.stamp, reading.values) == (-20_000_000, -19_999_993, [6])
+
+
+@pytest.mark.parametrize("source", ["auto", "header", "0"])
+def test_seconds_and_nanoseconds_without_a_header(write, source):
+    path = write("7,900000000,base,1\n8,5,base,2\n")
+    assert read(path, "3", time_source=source) == [(7_900_000_000, [1]), (8 * S + 5, [2])]
+    assert Table(path, pytest.fail).numeric_columns() == ("3",)
+
+
+def test_export_gives_stamp_yaw_and_covariance(write):
+    names = [f"field.orientation.{axis}" for axis in "xyzw"]
+    names += [f"field.orientation_covariance{i}" for i in range(9)]
+    values = ",".join(map(str, [0, 0, math.sin(0.3), math.cos(0.3), *range(1, 10)]))
+    path = write(f"%time,field.header.stamp,{','.join(names)}\n2000,1000,{values}\n")
+    ((stamp, _, reading),) = events(path, [recipe("orientation.yaw", noise=None)])
+    assert (stamp, reading.values, reading.noise) == (1000, pytest.approx([0.6]), (9.0,))
+    assert read(path, "orientation.x", time_source="arrival") == [(2000, [0])]
+    with pytest.raises(InputError, match="set noise"):
+        read(write(CLEAN), noise=None)
+
+
+def test_memory_does_not_grow(write):
+    peaks = []
+    for rows in (3_000, 15_000):
+        path = write("t (s),x\n" + "".join(f"{i},1.5\n" for i in range(rows)))
+        stream = events(path, [recipe("x")])
+        next(stream)
+        tracemalloc.start()
+        count = 1 + sum(1 for _ in stream)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert count == rows
+    assert peaks[1] < peaks[0] + 50_000
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "stamp", "value"),
+    [
+        ("phone_hyperimu", "akm_akm09918.x", 1586033651121000000, -8.1875),
+        ("phone_sensorlogger_barometer", "relativeAltitude", 1764585663780992300, 0),
+        ("plotjuggler_px4", "q[0]", 1745491932584077000, 0.990375996),
+        ("ros2_echo_csv_imu", "31", 1763553909398737029, -1.332),
+        ("rostopic_echo_p_odom", "pose.pose.position.z", 1747151383569859889, 0),
+    ],
+)
+def test_real_exports(name, field, stamp, value):
+    if "KALMAN_TEST_DATA" not in os.environ:
+        pytest.skip("KALMAN_TEST_DATA does not name the folder of outside data")
+    found = read(Path(os.environ["KALMAN_TEST_DATA"], "csv", name + ".csv"), field)
+    assert found[0] == (stamp, [value])
+    assert len(found) > 20
+
+
+@pytest.mark.parametrize("step", [1, 2.5, 4, 60, 600])
+def test_steps_that_may_be_milliseconds_are_seconds_with_a_warning(write, step):
+    path, warnings = write(f"time,x\n0,1\n{step},2\n{2 * step},3\n"), []
+    assert read(path, warn=warnings.append)[1] == (step * S, [2])
+    (warning,) = warnings
+    assert "taken as seconds; set sensors.a.time_unit" in warning
+    assert read(path, time_unit="s")[1] == (step * S, [2])
+    assert read(path, time_unit="ms")[1] == (step * 10**6, [2])
+
+
+def test_a_lone_column_with_decimal_commas_is_not_split_in_silence(write):
+    warnings = []
+    read(write("1,5\n-2,25\n3,125\n"), "0", rate=2, warn=warnings.append)
+    assert "if it marks decimals" in warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_clean_blocks_give_what_reading_row_by_row_gives(write, monkeypatch, seed):
+    import random
+
+    from kalman_ros.recordings.tables import table
+
+    chance = random.Random(seed)
+    values = [chance.choices([chance.random(), "nan", ""], [94, 3, 3])[0] for _ in range(200)]
+    rows = [f"{(k - (chance.random() < 0.03)) / 8},{value}\n" for k, value in enumerate(values)]
+    path, settings = write("time,x\n" + "".join(rows)), [recipe("x", time_offset=7)]
+    monkeypatch.setattr(table, "_BLOCK", 5)
+    in_blocks = list(events(path, settings))
+    monkeypatch.setattr(table, "_clean_block", lambda *_: None)
+    assert in_blocks == list(events(path, settings))
+    assert len(in_blocks) > 180
