@@ -61,6 +61,7 @@ setup(
             "kalman_node = kalman_ros.ros.main:filter_main",
             "kalman_sim = kalman_ros.ros.main:sim_main",
         ],
+        "launch.frontend.launch_extension": ["kalman_ros = kalman_ros.ros.launch_action"],
         "ros2cli.command": ["kalman = kalman_ros.cli.ros2:KalmanCommand"],
     },
 )

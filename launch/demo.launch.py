@@ -1,11 +1,11 @@
 """The simulator and a filter. Compare the topics raw, truth and filtered."""
 
-from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription
-from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.actions import DeclareLaunchArgument, GroupAction
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
+from kalman_ros import KalmanFilter
 from launch import LaunchDescription
 
 
@@ -26,15 +26,6 @@ def generate_launch_description():
             parameters=[params_file],
             output="screen",
         ),
-        IncludeLaunchDescription(
-            PythonLaunchDescriptionSource(
-                PathJoinSubstitution([share, "launch", "filter.launch.py"])
-            ),
-            launch_arguments=[
-                ("params_file", params_file),
-                ("namespace", namespace),
-                ("output_topic", "filtered"),
-            ],
-        ),
+        KalmanFilter(params_file=params_file, namespace=namespace, output_topic="filtered"),
     ]
     return LaunchDescription([GroupAction(actions)])

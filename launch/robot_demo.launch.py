@@ -1,11 +1,11 @@
 """A simulated robot and a planar filter. Compare the topics truth and kalman/odometry."""
 
-from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription
-from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.actions import DeclareLaunchArgument, GroupAction
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
+from kalman_ros import KalmanFilter
 from launch import LaunchDescription
 
 
@@ -26,11 +26,6 @@ def generate_launch_description():
             parameters=[params_file],
             output="screen",
         ),
-        IncludeLaunchDescription(
-            PythonLaunchDescriptionSource(
-                PathJoinSubstitution([share, "launch", "filter.launch.py"])
-            ),
-            launch_arguments=[("params_file", params_file), ("namespace", namespace)],
-        ),
+        KalmanFilter(params_file=params_file, namespace=namespace),
     ]
     return LaunchDescription([GroupAction(actions)])

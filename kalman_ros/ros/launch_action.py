@@ -1,0 +1,113 @@
+"""The launch action: `KalmanFilter` in Python, and `kalman_filter` in XML and YAML."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, List  # noqa: UP035 (launch compares types with typing.List)
+
+from launch.action import Action
+from launch.frontend import Entity, expose_action
+from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
+from launch_ros.actions import Node
+
+_TEXTS = (
+    "params_file",
+    "name",
+    "namespace",
+    "sensor",
+    "input_topic",
+    "output_topic",
+    "use_sim_time",
+    "log_level",
+)
+
+
+@expose_action("kalman_filter")
+class KalmanFilter(Action):  # type: ignore[misc]
+    """Starts one filter. Any text may be a substitution, and an empty one stands for none.
+
+    `parameters` override the file, and other keywords go to launch_ros's `Node`.
+    """
+
+    def __init__(
+        self,
+        *,
+        params_file: Any,
+        name: Any = "kalman",
+        namespace: Any = "",
+        sensor: Any = "raw",
+        input_topic: Any = "",
+        output_topic: Any = "",
+        use_sim_time: Any = "",
+        log_level: Any = "",
+        remappings: Iterable[tuple[Any, Any]] | None = None,
+        parameters: Iterable[Any] | None = None,
+        condition: Any = None,
+        **node_options: Any,
+    ) -> None:
+        super().__init__(condition=condition)
+        texts = (
+            params_file,
+            name,
+            namespace,
+            sensor,
+            input_topic,
+            output_topic,
+            use_sim_time,
+            log_level,
+        )
+        self._texts = dict(zip(_TEXTS, map(_substitutions, texts), strict=True))
+        self._remappings, self._parameters = list(remappings or ()), list(parameters or ())
+        self._node_options = node_options
+
+    @classmethod
+    def parse(cls, entity: Any, parser: Any) -> tuple[type, dict[str, Any]]:
+        _, options = super().parse(entity, parser)
+        for key in _TEXTS:
+            value = entity.get_attr(key, data_type=None, optional=key != "params_file")
+            if value is not None:
+                options[key] = parser.parse_substitution(str(value))
+        remaps, parameters = (
+            entity.get_attr(key, data_type=List[Entity], optional=True) or []  # noqa: UP006
+            for key in ("remap", "param")
+        )
+        options["parameters"] = Node.parse_nested_parameters(parameters, parser)
+        options["remappings"] = [
+            tuple(parser.parse_substitution(remap.get_attr(end)) for end in ("from", "to"))
+            for remap in remaps
+        ]
+        return cls, options
+
+    def execute(self, context: Any) -> list[Any]:
+        given = {key: perform_substitutions(context, own) for key, own in self._texts.items()}
+        params_file = Path(given["params_file"]).expanduser()
+        if not params_file.is_file():  # launch_ros would only warn
+            raise FileNotFoundError(f"params_file: there is no file {params_file.absolute()}")
+
+        sensor, overrides, remappings = given["sensor"], {}, []
+        if given["use_sim_time"]:
+            overrides["use_sim_time"] = given["use_sim_time"]
+        if given["input_topic"]:
+            # Setting the topic first makes the rule match, whichever topic the file names.
+            overrides[f"sensors.{sensor}.topic"] = sensor
+            remappings.append((sensor, given["input_topic"]))
+        if given["output_topic"]:
+            remappings.append((f"~/{sensor}/filtered", given["output_topic"]))
+        options = {"output": "screen", **self._node_options}
+        if given["log_level"]:
+            level = ["--log-level", given["log_level"]]
+            options["ros_arguments"] = [*level, *options.get("ros_arguments", ())]
+        node = Node(
+            package="kalman_ros",
+            executable="kalman_node",
+            name=given["name"] or None,
+            namespace=given["namespace"] or None,
+            parameters=[params_file, *self._parameters, *[overrides] * bool(overrides)],
+            remappings=remappings + self._remappings,
+            **options,
+        )
+        return [node]
+
+
+def _substitutions(value: Any) -> Any:
+    text = str(value) if isinstance(value, bool | Path) else "" if value is None else value
+    return normalize_to_list_of_substitutions(text)
