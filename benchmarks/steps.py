@@ -1,6 +1,7 @@
 """One predict and update: beside FilterPy's, and as the filter grows."""
 
 import time
+from unittest import mock
 
 import numpy as np
 from filterpy.kalman import KalmanFilter
@@ -8,6 +9,7 @@ from table import ratio, row
 
 from kalman_ros import Gaussian, predict, update
 from kalman_ros.config.configuration import configure
+from kalman_ros.core import kalman
 from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.fusion.records import SECOND, Reading
 from kalman_ros.fusion.stepper import Stepper
@@ -58,11 +60,11 @@ def filterpy_job(F, Q, H, R, count=1000):
     readings = np.random.default_rng(0).normal(0, 0.1, (count, len(H)))
 
     def job():
-        kalman = KalmanFilter(len(F), len(H))
-        kalman.F, kalman.Q, kalman.H, kalman.R = F, Q, H, R
+        peer = KalmanFilter(len(F), len(H))
+        peer.F, peer.Q, peer.H, peer.R = F, Q, H, R
         for z in readings:
-            kalman.predict()
-            kalman.update(z)
+            peer.predict()
+            peer.update(z)
         return count
 
     return job
@@ -107,6 +109,23 @@ def dense(count=1000):
     )
 
 
+def private_inverse(count=1000):
+    """NumPy's private routine is used only while it saves over a tenth of a step."""
+    state, F, H = Gaussian(np.zeros(8), np.eye(8)), np.eye(8), np.eye(2, 8)
+
+    def job_with(invert):
+        def job():
+            with mock.patch.object(kalman, "_invert", invert):
+                for _ in range(count):
+                    update(predict(state, F, F), H[:, 0], H, F[:2, :2])
+            return count
+
+        return job
+
+    times = best_of(job_with(kalman._invert), job_with(np.linalg.inv))
+    ratio("Core, 8 states, against np.linalg.inv in it", *times, "µs", 0.9, 0.8)
+
+
 def growth():
     row("µs a reading, and times the base", "fast path", "", "general path", "")
     cases = {
@@ -126,6 +145,7 @@ def growth():
 def run():
     independent_axes()
     dense()
+    private_inverse()
     print()
     growth()
     print()

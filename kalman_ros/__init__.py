@@ -1,4 +1,5 @@
-"""Kalman filters for any ROS 2 topic. The names below are the public API; they need no ROS."""
+"""Kalman filters for any ROS 2 topic. The names below are the public API; only the launch
+action needs ROS."""
 
 import importlib
 from typing import TYPE_CHECKING
@@ -7,8 +8,10 @@ if TYPE_CHECKING:
     from kalman_ros.core.custom import Model, Observation
     from kalman_ros.core.kalman import Correction, Gaussian, predict, update
     from kalman_ros.core.radar import RangeBearingRate
+    from kalman_ros.ros.launch_action import KalmanFilter as KalmanFilter
 
 __version__ = "0.1.0"
+# Without KalmanFilter, so that `import *` works where there is no launch.
 __all__ = [
     "Correction",
     "Gaussian",
@@ -21,17 +24,18 @@ __all__ = [
 
 # Loaded on first use, so that the programs can limit BLAS's threads before NumPy starts them.
 _HOMES = {
-    "Correction": "kalman",
-    "Gaussian": "kalman",
-    "Model": "custom",
-    "Observation": "custom",
-    "RangeBearingRate": "radar",
-    "predict": "kalman",
-    "update": "kalman",
+    "Correction": "core.kalman",
+    "Gaussian": "core.kalman",
+    "KalmanFilter": "ros.launch_action",
+    "Model": "core.custom",
+    "Observation": "core.custom",
+    "RangeBearingRate": "core.radar",
+    "predict": "core.kalman",
+    "update": "core.kalman",
 }
 
 
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'kalman_ros' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"kalman_ros.core.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"kalman_ros.{_HOMES[name]}"), name)

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from kalman_ros.config.groups import Settings
-from kalman_ros.config.models import StateNames, build_model, check_names
+from kalman_ros.config.models import check_names, given_density
 from kalman_ros.config.sensors import bias_names, build_sensor
 from kalman_ros.core.biases import BiasedModel
 from kalman_ros.core.extended import near
@@ -16,7 +16,7 @@ from kalman_ros.parameters import matrices, plugins
 from kalman_ros.parameters.settings import ModelSettings
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.parameters.values import shown
-from kalman_ros.robots.planar.model import wide_variances
+from kalman_ros.robots.family import StateNames
 
 
 def build_system(
@@ -31,17 +31,20 @@ def build_system(
     initial = _initial(settings.model, own, own + len(densities), mistakes)
     typical = near(initial.state, own)
     sensors = tuple(
-        build_sensor(sensor, size, names, settings.is_planar, typical, indices, mistakes)
+        build_sensor(sensor, size, names, settings.family, typical, indices, mistakes)
         for sensor, size, indices in zip(
             settings.sensors, sizes[len(controls) :], biases, strict=True
         )
         if size
     )
     measured = frozenset().union(*(sensor.measured for sensor in sensors))
-    model = build_model(settings.model, names, sum(c.size for c in controls), measured, mistakes)
-    if settings.is_planar:
-        wide = np.pad(wide_variances(measured, model.density), (0, len(densities)))
-        initial = dataclasses.replace(initial, wide=wide)
+    density, family = None, settings.family
+    with mistakes.about("model.process_noise"):
+        density = given_density(settings.model, names)
+    inputs = sum(control.size for control in controls)
+    model = family.model(settings.model, names, density, inputs, measured, mistakes)
+    if (wide := family.wide_variances(model, measured)) is not None:
+        initial = dataclasses.replace(initial, wide=np.pad(wide, (0, len(densities))))
     if densities:
         model = BiasedModel(model, densities)
     history = nanoseconds(settings.general.history)

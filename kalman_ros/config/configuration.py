@@ -3,19 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from kalman_ros.config.assembly import build_system, with_steady_start
 from kalman_ros.config.files import read_values
 from kalman_ros.config.groups import Settings, read_settings
-from kalman_ros.config.models import StateNames, state_names
 from kalman_ros.config.sensors import build_recipe, field_count
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.system import System
+from kalman_ros.messages.channel import AnyChannel, Decode
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.parameters.settings import MAX_ALL_FIELDS, MAX_FIELDS, OutputSettings
 from kalman_ros.parameters.table import Declared, Live, Mistakes, TableReader, Values
+from kalman_ros.robots.family import Family, StateNames
 from kalman_ros.robots.frames import World
-from kalman_ros.robots.planar import family as ground_robot
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +30,22 @@ class Configuration:
     outputs: tuple[tuple[OutputSettings, Sequence[int]], ...]
     """The user's and the model's own, each with the states that it writes."""
 
+    @property
+    def family(self) -> Family:
+        return self.settings.family
+
     def new_world(self) -> World:
-        return World(self.settings.general.frames__base, self.settings.general.datum)
+        return self.family.world(self.settings.general)
 
     @property
-    def needs_static_frames(self) -> bool:
-        mountings = (recipe.mounting for recipe in self.recipes)
-        return any(own and own.is_derived and own.mount is None for own in mountings)
+    def needs_tf(self) -> bool:
+        return self.family.needs_tf(self.recipes)
+
+    def open_channel(
+        self, source: int, sample: Any, world: World, decode: Decode | None = None
+    ) -> AnyChannel:
+        """For messages of the sample's type. With `decode`, they come as bytes."""
+        return self.family.channel(sample, self.recipes[source], world, decode)
 
     def changed(self, changes: Values) -> "Configuration":
         """With new values for live parameters. Raises InputError for any other change."""
@@ -81,9 +91,9 @@ def load(path: Path, node: str | None = None) -> Configuration:
 def configure(values: Values) -> Configuration:
     reader = TableReader(values)
     settings = read_settings(reader)
-    mistakes = reader.mistakes
-    names = state_names(settings.model, mistakes)
-    sizes = [field_count(source, settings.is_planar, mistakes) for source in settings.sources]
+    mistakes, family = reader.mistakes, settings.family
+    names = None if "model.type" in mistakes else family.states(settings.model, mistakes)
+    sizes = [field_count(source, family, mistakes) for source in settings.sources]
     if sum(sizes) > MAX_ALL_FIELDS:
         problem = f"{sum(sizes)} fields with the controls', over the limit of {MAX_ALL_FIELDS}"
         mistakes.add("sensors", problem)
@@ -94,17 +104,15 @@ def configure(values: Values) -> Configuration:
 
     system = build_system(settings, names, sizes, mistakes)
     noises = {f"sensors.{sensor.name}.": sensor.noise for sensor in system.sensors}
-    planar_names = names if settings.is_planar else None
     recipes = tuple(
-        build_recipe(source, index, size, noises.get(source.prefix, ()), planar_names, mistakes)
+        build_recipe(source, index, size, noises.get(source.prefix, ()), names, family, mistakes)
         for index, (source, size) in enumerate(zip(settings.sources, sizes, strict=True))
         if size
     )
     all_names = names._replace(all=system.model.states)
     outputs = [(out, _output_states(out, all_names, mistakes)) for out in settings.outputs]
-    if settings.is_planar:
-        ground_robot.check(settings.general, recipes, mistakes)
-        outputs.append(ground_robot.odometry_output(settings.general))
+    outputs += family.outputs(settings.general)
+    family.check(settings.general, recipes, mistakes)
     mistakes.raise_any()
     if system.initial.steady:
         system = with_steady_start(system)

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import TypeVar
 
+from kalman_ros.config.models import family_for
 from kalman_ros.errors import InputError
 from kalman_ros.parameters.plugins import ARGUMENT
 from kalman_ros.parameters.settings import (
@@ -18,6 +19,8 @@ from kalman_ros.parameters.settings import (
     SourceSettings,
 )
 from kalman_ros.parameters.table import TableReader
+from kalman_ros.robots import registry
+from kalman_ros.robots.family import Family
 
 T = TypeVar("T")
 
@@ -31,18 +34,21 @@ class Settings:
     sensors: tuple[SensorSettings, ...]
     outputs: tuple[OutputSettings, ...]
     general: GeneralSettings
+    family: Family = dataclasses.field(compare=False)
 
     @property
     def sources(self) -> tuple[SourceSettings, ...]:
         return (*self.controls, *self.sensors)
 
-    @property
-    def is_planar(self) -> bool:
-        return self.model.type == "planar"
-
 
 def read_settings(reader: TableReader) -> Settings:
-    kind = TableReader(reader.values).read(ModelSettings, "model.").kind
+    kind, family = TableReader(reader.values).read(ModelSettings, "model.").kind, Family()
+    if not kind:
+        reader.read(ModelSettings, "model.")  # to say first if the type does not even parse
+    with reader.mistakes.about("model.type"):
+        family = family_for(kind)
+    if type(family) is Family:
+        kind = ""
 
     def group(table: type[T], word: str) -> tuple[T, ...]:
         names = _members(reader, word)
@@ -54,16 +60,28 @@ def read_settings(reader: TableReader) -> Settings:
 
     arguments = reader.read_all("model.parameters.", ARGUMENT) if kind == CUSTOM else {}
     settings = Settings(
-        reader.read(ModelSettings, "model.", kind, parameters=arguments),
+        reader.read(family.model_table, "model.", kind, parameters=arguments),
         group(ControlSettings, "controls"),
-        tuple(map(with_arguments, group(SensorSettings, "sensors"))),
+        tuple(map(with_arguments, group(family.sensor_table, "sensors"))),
         group(OutputSettings, "outputs"),
-        reader.read(GeneralSettings, "", kind),
+        reader.read(family.general_table, "", kind),
+        family,
     )
+    if reader.unknown_names():
+        _note_keys_of_robots(reader, settings)
     reader.refuse_unknown_names()
     if not settings.sensors:
         reader.mistakes.add("sensors", "at least one is required, such as sensors.raw.fields")
     return settings
+
+
+def _note_keys_of_robots(reader: TableReader, settings: Settings) -> None:
+    for name in registry.names():
+        family = registry.family_of(name)
+        reader.note_other_model(name, family.model_table, "model.")
+        reader.note_other_model(name, family.general_table, "")
+        for sensor in settings.sensors:
+            reader.note_other_model(name, family.sensor_table, sensor.prefix)
 
 
 def _members(reader: TableReader, group: str) -> list[str]:

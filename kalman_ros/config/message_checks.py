@@ -8,20 +8,17 @@ from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError
 from kalman_ros.messages.output import OutputMessage
 from kalman_ros.messages.paths import parse_path
-from kalman_ros.messages.recipe import Recipe
 from kalman_ros.messages.types import import_type
-from kalman_ros.parameters.settings import OutputSettings, SourceSettings
+from kalman_ros.parameters.settings import OutputSettings
 from kalman_ros.parameters.table import Mistakes
-from kalman_ros.robots.frames import World
-from kalman_ros.robots.planar.channel import open_channel
 
 
 def check_messages(configuration: Configuration, *, live: bool) -> None:
     """Unless `live`, fields may be columns, and types that are not installed are passed over."""
     settings = configuration.settings
     checks: list[tuple[str, Callable[[], object]]] = []
-    for source, recipe in zip(settings.sources, configuration.recipes, strict=True):
-        checks.append((source.type, functools.partial(_check_source, source, recipe)))
+    for index, source in enumerate(settings.sources):
+        checks.append((source.type, functools.partial(_check_source, configuration, index)))
     for output, states in configuration.outputs:
         checks.append((output.type, functools.partial(_output_message, output, states)))
     mistakes = Mistakes()
@@ -44,8 +41,8 @@ def _output_message(output: OutputSettings, states: Sequence[int]) -> OutputMess
     return OutputMessage(prefix, output.type, output.fields, states, frames, output.least_variance)
 
 
-def _check_source(source: SourceSettings, recipe: Recipe) -> None:
-    key = "fields"
+def _check_source(configuration: Configuration, index: int) -> None:
+    source, key = configuration.settings.sources[index], "fields"
     try:
         for field in source.fields:
             parse_path(field)
@@ -54,4 +51,4 @@ def _check_source(source: SourceSettings, recipe: Recipe) -> None:
     except InputError as error:
         raise InputError(f"{source.prefix}{key}: {error}") from None
     if sample is not None:
-        open_channel(sample, recipe, World())
+        configuration.open_channel(index, sample, configuration.new_world())

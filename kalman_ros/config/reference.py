@@ -3,7 +3,8 @@
 from kalman_ros.config.files import MAX_BYTES
 from kalman_ros.fusion.estimator import MAX_HISTORY_READINGS
 from kalman_ros.parameters import settings
-from kalman_ros.parameters.table import parameters_of
+from kalman_ros.parameters.table import Parameter, parameters_of
+from kalman_ros.robots import registry
 
 _INTRODUCTION = """\
 <!-- Generated: python -m kalman_ros.config.reference > docs/parameters.md -->
@@ -54,12 +55,26 @@ _GROUPS = (
 )
 
 
+def _rows_of(table: type) -> dict[str, Parameter]:
+    """With those that the families of robots add."""
+    rows = parameters_of(table)
+    common = set(rows)
+    for name in registry.names():
+        family = registry.family_of(name)
+        for own in (family.model_table, family.sensor_table, family.general_table):
+            for key, row in parameters_of(own).items() if issubclass(own, table) else ():
+                if key not in common:
+                    first = rows.get(key, row)
+                    rows[key] = first._replace(models=(*first.models, name))
+    return rows
+
+
 def reference_page() -> str:
     lines = [_INTRODUCTION]
     for title, table, note in _GROUPS:
         lines += [f"## {title}\n", *([note + "\n"] if note else [])]
         lines += ["| Key | Default | Live | Meaning |", "|---|---|---|---|"]
-        for key, row in parameters_of(table).items():
+        for key, row in _rows_of(table).items():
             default = f"`{str(row.default).lower()}`" if row.default != "" else ""
             only = f" Only for: {', '.join(row.models)}." if row.models else ""
             lines.append(f"| `{key}` | {default} | {row.live.value} | {row.description}{only} |")

@@ -5,7 +5,6 @@ import re
 
 import numpy as np
 
-from kalman_ros.config.models import StateNames
 from kalman_ros.core.arrays import Vector
 from kalman_ros.core.custom import Observation
 from kalman_ros.core.extended import ExtendedObservation
@@ -20,13 +19,13 @@ from kalman_ros.parameters import matrices, plugins
 from kalman_ros.parameters.settings import MAX_FIELDS, SensorSettings, SourceSettings
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.parameters.values import shown
-from kalman_ros.robots.planar.family import mounting_of, planar_observation
+from kalman_ros.robots.family import Family, StateNames
 
 
-def field_count(settings: SourceSettings, is_planar: bool, mistakes: Mistakes) -> int:
+def field_count(settings: SourceSettings, family: Family, mistakes: Mistakes) -> int:
     """0 after a mistake."""
-    count = len(settings.labels if is_planar else settings.fields)
-    if not count and is_planar:
+    count = len(settings.labels if family.derives_fields else settings.fields)
+    if not count and family.derives_fields:
         mistakes.add(settings.prefix + "states", "is required, such as [vx, yaw_rate]")
     elif not count:
         mistakes.add(settings.prefix + "fields", "is required: what to read, such as [range]")
@@ -49,7 +48,7 @@ def build_sensor(
     settings: SensorSettings,
     size: int,
     names: StateNames,
-    is_planar: bool,
+    family: Family,
     typical: Vector,
     biases: tuple[int, ...],
     mistakes: Mistakes,
@@ -62,7 +61,7 @@ def build_sensor(
             raise InputError(
                 f"stands instead of {settings.prefix}{given[1]}; give only one of them"
             )
-        observation = _observation(settings, size, names, is_planar, typical)
+        observation = _observation(settings, size, names, family, typical)
     with mistakes.about(settings.prefix + "noise"):
         if not isinstance(settings.noise, str):
             noise = as_noise(matrices.covariance(settings.noise, size, definite=True))
@@ -110,7 +109,7 @@ def _scaled_circles(settings: SensorSettings, size: int, mistakes: Mistakes) -> 
 
 
 def _observation(
-    settings: SensorSettings, size: int, names: StateNames, is_planar: bool, typical: Vector
+    settings: SensorSettings, size: int, names: StateNames, family: Family, typical: Vector
 ) -> ObservationModel:
     n = len(names.all)
     if settings.model:
@@ -119,9 +118,7 @@ def _observation(
             return ExtendedObservation(custom, names.all, size, typical)
     if settings.observation:
         return LinearObservation(matrices.matrix(settings.observation, size, n), names.angles)
-    if is_planar:
-        return planar_observation(settings, names)
-    return LinearObservation(np.eye(n)[list(names.for_fields(settings.states, size))], names.angles)
+    return family.observation(settings, names, size)
 
 
 def _scale_and_offset(
@@ -146,7 +143,8 @@ def build_recipe(
     source: int,
     size: int,
     noise: Noise | None,
-    planar_names: StateNames | None,
+    names: StateNames,
+    family: Family,
     mistakes: Mistakes,
 ) -> Recipe:
     scale, offset = _scale_and_offset(settings, size, mistakes)
@@ -156,9 +154,9 @@ def build_recipe(
         with mistakes.about(settings.prefix + "valid_range"):
             valid_range = _pairs(sensor.valid_range, size)
     mounting = None
-    if sensor and planar_names:
+    if sensor:
         with mistakes.about(settings.prefix + "states"):
-            mounting = mounting_of(sensor, planar_names)
+            mounting = family.mounting(sensor, names)
     return Recipe(
         source=source,
         prefix=settings.prefix,

@@ -1,7 +1,7 @@
 """One source's messages in, and for a sensor the same messages out again, filtered."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from kalman_ros.fusion.records import Noise, Outcome, Reading
 from kalman_ros.messages.cdr import Packings
@@ -14,7 +14,25 @@ from kalman_ros.messages.writer import Writer
 Decode = Callable[[bytes], Any]
 
 
-class Channel:
+class AnyChannel(Protocol):
+    reader: Reader
+    notice: str
+    """Something to tell the user once."""
+
+    def follow(self, recipe: Recipe) -> None:
+        """Take over live changes."""
+
+    def restart(self) -> None:
+        """Forget earlier messages."""
+
+    def read(self, message: Any, arrival: int, keep: bool = False) -> Reading | Outcome:
+        """With `keep`, the reading carries what `filtered` needs."""
+
+    def filtered(self, reading: Reading, values: Sequence[float], covariance: Noise) -> Any:
+        """The reading's message, with this estimate of what it measures."""
+
+
+class Channel(AnyChannel):
     """For fields that are the reading as they stand.
 
     With `decode`, messages come as bytes, and are decoded only if they cannot be read as such.
@@ -27,18 +45,16 @@ class Channel:
         self.extra_slots = [layout.slot(path) for path in extra]
         self.reader = Reader(layout, recipe)
         self.notice = ""
-        """Something to tell the user once."""
         self._decode = decode
         self._packings = Packings(type(sample), layout.paths)
         self.follow(recipe)
 
     def follow(self, recipe: Recipe) -> None:
-        """Take over live changes."""
         self.reader.follow(recipe)
         self._writer = Writer(self.reader.layout, recipe.scale, recipe.offset, recipe.circles)
 
     def restart(self) -> None:
-        """Forget earlier messages."""
+        return
 
     def unpack(self, message: Any) -> tuple[Any, ...]:
         """The layout's numbers, then what is needed to put the message together again."""
@@ -49,12 +65,10 @@ class Channel:
         return self.reader.numbers(message), message, None, None
 
     def read(self, message: Any, arrival: int, keep: bool = False) -> Reading | Outcome:
-        """With `keep`, the reading carries what `filtered` needs."""
         unpacked = self.unpack(message)
         return self.reader.convert(unpacked[0], arrival, unpacked if keep else None)
 
     def filtered(self, reading: Reading, values: Sequence[float], covariance: Noise) -> Any:
-        """The reading's message, with this estimate of what it measures."""
         numbers, message, packing, parts = reading.message
         writer = self._writer
         if packing and self._decode:

@@ -2,23 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from kalman_ros.core.space import Circle
 from kalman_ros.fusion.records import Noise
-from kalman_ros.robots.frames import Transform
-
-
-@dataclass(frozen=True)
-class Mounting:
-    """How a sensor sits on a planar robot."""
-
-    states: tuple[int, ...]
-    is_derived: bool
-    """Whether the fields follow from the states. In a table, columns then have their names."""
-    mount: Transform | None = None
-    relative: bool = False
-    differential: bool = False
-    remove_gravity: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,4 +26,5 @@ class Recipe:
     time_source: str = "auto"
     time_unit: str = "auto"
     time_offset: int = 0
-    mounting: Mounting | None = None
+    mounting: Any = None
+    """What the model's family needs to know of this sensor."""

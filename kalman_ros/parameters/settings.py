@@ -17,8 +17,7 @@ MAX_HISTORY = 600.0
 
 KINEMATIC = ("random_walk", "constant_velocity", "constant_acceleration")
 MATRIX = ("continuous", "discrete")
-PLANAR = ("planar",)
-BUILT_IN = (*KINEMATIC, *MATRIX, *PLANAR)
+LINEAR = (*KINEMATIC, *MATRIX)
 CUSTOM = "a class"
 
 _YEARS = 4e9
@@ -26,33 +25,7 @@ _YEARS = 4e9
 
 def _model_type(value: object) -> str:
     name = v.text(value)
-    return class_path(name) if ":" in name or "." in name else name and v.choice(*BUILT_IN)(name)
-
-
-def _mount(value: object) -> tuple[float, ...]:
-    mount = v.numbers(value)
-    if len(mount) not in (0, 6) or any(abs(part) > 1e6 for part in mount):
-        raise InputError(f"found {v.shown(value)}, expected [x, y, z, roll, pitch, yaw]")
-    if any(abs(angle) > 6.3 for angle in mount[3:]):
-        raise InputError(f"found {v.shown(value)}, expected its angles in radians")
-    return mount
-
-
-def _datum(value: object) -> tuple[float, ...]:
-    datum = v.numbers(value)
-    if datum and not (
-        len(datum) in (2, 3)
-        and all(abs(x) <= most for x, most in zip(datum, (90, 360, 1e5), strict=False))
-    ):
-        raise InputError(f"found {v.shown(value)}, expected [latitude, longitude, altitude]")
-    return (*datum, 0.0)[:3] if datum else ()
-
-
-def _frame(value: object) -> str:
-    name = v.text(value).lstrip("/")
-    if not name:
-        raise InputError("is empty, expected a frame's name")
-    return name
+    return class_path(name) if ":" in name or "." in name else name
 
 
 def _topic(value: object) -> str:
@@ -93,7 +66,7 @@ class ModelSettings:
     type: str = parameter(
         "",
         _model_type,
-        f"One of {', '.join(f'`{name}`' for name in BUILT_IN)}, "
+        f"One of {', '.join(f'`{name}`' for name in LINEAR)}, a family of robots, "
         "or `package.module:Class`. Required.",
     )
     axes: tuple[str, ...] = parameter(
@@ -123,14 +96,14 @@ class ModelSettings:
         v.rows,
         "B: a row for each state and a column for each field of the controls.",
         Live.YES,
-        (*KINEMATIC, *MATRIX),
+        LINEAR,
     )
     process_noise: str | v.Rows = parameter(
         "auto",
         v.word_or(("auto",), v.rows),
         "For `discrete`, Q per step. Otherwise a spectral density (variance per second): one for "
         "each axis, on its highest derivative, or one over all states. `auto` is 1, or for "
-        "`planar` depends on what is measured.",
+        "a robot depends on what is measured.",
         Live.YES,
     )
     lively_factor: tuple[float, ...] = parameter(
@@ -150,7 +123,7 @@ class ModelSettings:
         "",
         v.names,
         "The states that wrap: at ±π, or as the `wrap` of the sensor that reads them.",
-        models=(*KINEMATIC, *MATRIX, CUSTOM),
+        models=(*LINEAR, CUSTOM),
     )
     initial_state: str | tuple[float, ...] = parameter(
         "auto",
@@ -185,7 +158,7 @@ class SourceSettings:
     fields: tuple[str, ...] = parameter(
         "",
         v.names,
-        "What is read from each message, in order. For a `planar` sensor with a standard "
+        "What is read from each message, in order. For a robot's sensor with a standard "
         "message, leave it out: it follows from `states`.",
     )
     scale: tuple[float, ...] = parameter(
@@ -330,22 +303,6 @@ class SensorSettings(SourceSettings):
         "A bias's variance at the start. 0: 10,000 times R, or 100 times in a nonlinear model.",
         Live.AT_RESET,
     )
-    mount: tuple[float, ...] = parameter(
-        "",
-        _mount,
-        "`[x, y, z, roll, pitch, yaw]` in the base frame. Default: from `/tf_static`.",
-        models=PLANAR,
-    )
-    relative: bool = parameter(False, v.boolean, "Take the first pose as zero.", models=PLANAR)
-    differential: bool = parameter(
-        False, v.boolean, "Use the change of x, y and yaw as vx, vy and yaw_rate.", models=PLANAR
-    )
-    remove_gravity: bool = parameter(
-        True,
-        v.boolean,
-        "Take gravity out of an IMU's acceleration, by the IMU's own attitude.",
-        models=PLANAR,
-    )
     parameters: Mapping[str, object] = field(default_factory=dict)
 
     @property
@@ -387,24 +344,4 @@ class GeneralSettings:
         "With no reading used for this many seconds, timed output stops. 0: three intervals of "
         "the slowest sensor, and at least 2 s.",
         Live.YES,
-    )
-    frames__world: str = parameter(
-        "odom",
-        _frame,
-        "The frame of the estimate: `frames.odom`, or a map above it.",
-        models=PLANAR,
-    )
-    frames__odom: str = parameter("odom", _frame, "The odometry frame.", models=PLANAR)
-    frames__base: str = parameter("base_link", _frame, "The robot's frame.", models=PLANAR)
-    publish_tf: bool = parameter(
-        False,
-        v.boolean,
-        "Publish odom to base, or map to odom if the world is another frame (REP 105).",
-        models=PLANAR,
-    )
-    datum: tuple[float, ...] = parameter(
-        "",
-        _datum,
-        "Latitude, longitude and altitude of the origin. Default: the first valid fix.",
-        models=PLANAR,
     )

@@ -96,7 +96,7 @@ class TableReader:
         self.values = values
         self.mistakes = Mistakes()
         self.declared: dict[str, Declared] = {}
-        self._of_other_models: dict[str, Parameter] = {}
+        self._of_other_models: dict[str, list[str]] = {}
 
     def read(self, table: type[T], prefix: str = "", model: str = "", **others: object) -> T:
         """A value that does not parse is noted as a mistake, and its default stands in."""
@@ -104,7 +104,7 @@ class TableReader:
         for key, row in parameters_of(table).items():
             name = prefix + key
             if model and row.models and model not in row.models:
-                self._of_other_models[name] = row
+                self._of_other_models[name] = list(row.models)
                 continue
             value = row.parse(row.default)
             given = self.values.get(name, row.default)
@@ -124,13 +124,22 @@ class TableReader:
                 self.declared[name] = Declared(value, row)
         return found
 
+    def note_other_model(self, model: str, table: type[Any], prefix: str) -> None:
+        """So that a key of its table is not merely unknown."""
+        for key, row in parameters_of(table).items():
+            if not row.models:
+                self._of_other_models.setdefault(prefix + key, []).append(model)
+
+    def unknown_names(self) -> list[str]:
+        return [name for name in self.values if name not in self.declared and not is_ros_own(name)]
+
     def refuse_unknown_names(self) -> None:
-        unknown = [n for n in self.values if n not in self.declared and not is_ros_own(n)]
+        unknown = self.unknown_names()
         if rest := unknown[_MOST_ADVICE:]:
             self.mistakes.add(rest[0], f"no such parameter, and so for {len(rest) - 1} more")
         for name in unknown[:_MOST_ADVICE]:
             if name in self._of_other_models:
-                models = ", ".join(self._of_other_models[name].models)
+                models = ", ".join(self._of_other_models[name])
                 self.mistakes.add(name, f"only for these types of model: {models}; remove it")
             else:
                 self.mistakes.add(name, f"no such parameter; {self._advice(name)}")

@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Any
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError, nearest
 from kalman_ros.fusion.records import Outcome, Reading
+from kalman_ros.messages.channel import AnyChannel
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.recordings.bags import is_bag
 from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.tables import table_events
 from kalman_ros.robots.frames import STATIC_TOPIC, World
-from kalman_ros.robots.planar.channel import AnyChannel, open_channel, raw_recipe
-from kalman_ros.robots.planar.mounting import MountedSensor
 
 if TYPE_CHECKING:
     from kalman_ros.recordings.bags import Bag
@@ -74,7 +73,7 @@ def events(
         bags = {path: _open(path, inputs, stack, warn) for _, path in named if is_bag(path)}
         world = configuration.new_world()
         for bag in bags.values():
-            if configuration.needs_static_frames and STATIC_TOPIC in bag.topics:
+            if configuration.needs_tf and STATIC_TOPIC in bag.topics:
                 for _, _, message in bag.messages([STATIC_TOPIC], lambda share: None):
                     world.add_static(message.transforms)
         streams: list[Iterator[Event]] = []
@@ -94,10 +93,9 @@ def events(
                     bags[path], topics, configuration, world, progress_of(position), warn
                 )
             elif recipes := [configuration.recipes[index] for index in sorted(own or in_tables)]:
-                raw = [raw_recipe(recipe) if recipe.mounting else recipe for recipe in recipes]
-                stream = table_events(path, raw, inputs.rate, progress_of(position), warn)
-                if any(recipe.mounting for recipe in recipes):
-                    stream = _mounted(stream, recipes, world)
+                stream = _table_events(
+                    path, recipes, configuration, world, inputs.rate, progress_of(position), warn
+                )
                 if len(named) > 1:
                     offsets = [recipe.time_offset for recipe in configuration.recipes]
                     stream = _shifted(stream, offsets)
@@ -110,21 +108,33 @@ def events(
             yield from heapq.merge(*streams, key=operator.itemgetter(0))
 
 
-def _mounted(stream: Iterator[Event], recipes: list[Recipe], world: World) -> Iterator[Event]:
-    """A table's columns are in the sensor's frame, like named fields."""
-    mounted = {}
-    for recipe in (recipe for recipe in recipes if recipe.mounting):
+def _table_events(
+    path: Path,
+    recipes: list[Recipe],
+    configuration: Configuration,
+    world: World,
+    rate: float | None,
+    progress: Progress,
+    warn: Warn,
+) -> Iterator[Event]:
+    plans = {}
+    for recipe in recipes:
         try:
-            mounted[recipe.source] = MountedSensor.of_fields(recipe, world), recipe.noise
+            plans[recipe.source] = configuration.family.of_table(recipe, world)
         except InputError as error:
             raise InputError(f"{recipe.prefix}fields: {error}") from None
-    for stamp, source, reading in stream:
-        if source in mounted and isinstance(reading, Reading):
-            sensor, noise = mounted[source]
-            reading = sensor.convert(reading)[0]
-            if noise is not None and isinstance(reading, Reading):
-                reading = reading._replace(noise=noise)
-        yield stamp, source, reading
+    stream = table_events(path, [raw for raw, _ in plans.values()], rate, progress, warn)
+    steps = {source: convert for source, (_, convert) in plans.items() if convert}
+    if not steps:
+        return stream
+    return (
+        (
+            stamp,
+            source,
+            steps[source](found) if source in steps and isinstance(found, Reading) else found,
+        )
+        for stamp, source, found in stream
+    )
 
 
 def _shifted(stream: Iterator[Event], offsets: list[int]) -> Iterator[Event]:
@@ -193,8 +203,8 @@ def message_events(
     channels: dict[str, dict[int, AnyChannel]] = {}
     for topic, arrival, message in messages:
         if topic not in channels:
-            recipes = [configuration.recipes[s] for s, own in topics.items() if own == topic]
-            channels[topic] = {r.source: open_channel(message, r, world) for r in recipes}
+            sources = [source for source, own in topics.items() if own == topic]
+            channels[topic] = {s: configuration.open_channel(s, message, world) for s in sources}
         for source, channel in channels[topic].items():
             # To the estimator an arrival of 0 means no clock, but simulations do begin there.
             yield arrival, source, channel.read(message, arrival or 1)

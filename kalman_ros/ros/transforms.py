@@ -13,8 +13,8 @@ from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND
 from kalman_ros.messages.output import set_stamp
 from kalman_ros.messages.types import import_type
-from kalman_ros.parameters.settings import GeneralSettings
 from kalman_ros.robots.frames import STATIC_TOPIC, TF_TYPE, Transform, World
+from kalman_ros.robots.settings import BodySettings
 
 _DEPTH = 100
 _KEPT = 1000
@@ -35,7 +35,7 @@ class TransformPublisher:
     """Publishes odom to base; in a map, the map to odom that puts the base at the estimate."""
 
     def __init__(
-        self, node: Node, settings: GeneralSettings, world: World, warn: Callable[[str], None]
+        self, node: Node, settings: BodySettings, world: World, warn: Callable[[str], None]
     ) -> None:
         try:
             kind = import_type(TF_TYPE)

@@ -12,7 +12,6 @@ from kalman_ros.core.kalman import Gaussian
 from kalman_ros.fusion.records import Outcome
 from kalman_ros.messages.output import OutputMessage
 from kalman_ros.messages.types import element_type, field_names, import_type
-from kalman_ros.robots.planar.channel import open_channel
 from support.filters import flat, random_covariance, walk
 
 serialization = pytest.importorskip("rclpy.serialization", reason="needs ROS 2")
@@ -93,7 +92,7 @@ def test_a_channel_reads_and_answers_bytes_as_it_does_objects(name, is_planar, n
         tree = walk(noise=noise, model={"axes": list("abc")}, fields=FIELDS[name])
     configuration = configure(flat(tree))
     on_bytes, on_objects = (
-        open_channel(kind(), configuration.recipes[0], configuration.new_world(), decoder)
+        configuration.open_channel(0, kind(), configuration.new_world(), decoder)
         for decoder in (functools.partial(decode, message_type=kind), None)
     )
     stayed_bytes = 0

@@ -158,14 +158,3 @@ class PlanarChannel:
         spread = back.dot(as_matrix(covariance)).dot(back.T)
         spread += (rest * np.clip(np.nan_to_num(stated), 0, 1e30)).dot(rest.T)
         return channel.filtered(raw, (raw.values + shift).tolist(), symmetric(spread))
-
-
-AnyChannel = Channel | PlanarChannel
-
-
-def open_channel(
-    sample: Any, recipe: Recipe, world: World, decode: Decode | None = None
-) -> AnyChannel:
-    if recipe.mounting:
-        return PlanarChannel(sample, recipe, world, decode)
-    return Channel(sample, recipe, decode)

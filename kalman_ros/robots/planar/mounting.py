@@ -9,6 +9,7 @@ import cmath
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND, Noise, Outcome, Reading, as_matrix, as_noise
 from kalman_ros.messages.conventions import degrees_per_metre
 from kalman_ros.messages.quaternions import euler_angles, inverse, product, rotated
-from kalman_ros.messages.recipe import Mounting, Recipe
+from kalman_ros.messages.recipe import Recipe
 from kalman_ros.robots.frames import IDENTITY, Transform, World
 from kalman_ros.robots.planar.model import (
     AX,
@@ -38,6 +39,19 @@ COMPONENTS = (0, 1, 5, 6, 7, 11, 12, 13)
 GRAVITY = 9.80665
 
 _RATES = {X: VX, Y: VY, YAW: YAW_RATE}
+
+
+@dataclass(frozen=True)
+class Mounting:
+    """How a sensor sits on a planar robot."""
+
+    states: tuple[int, ...]
+    is_derived: bool
+    """Whether the fields follow from the states. In a table, columns then have their names."""
+    mount: Transform | None = None
+    relative: bool = False
+    differential: bool = False
+    remove_gravity: bool = True
 
 
 def observed_states(mounting: Mounting) -> list[int]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from kalman_ros.errors import InputError
 from kalman_ros.messages import conventions
 from kalman_ros.messages.paths import EULER, Path, follow, parse_path
-from kalman_ros.messages.recipe import Mounting, Recipe
+from kalman_ros.messages.recipe import Recipe
 from kalman_ros.messages.types import field_names, type_name
 from kalman_ros.robots.planar.model import AX, STATES, YAW, X
 from kalman_ros.robots.planar.mounting import (
@@ -16,6 +16,7 @@ from kalman_ros.robots.planar.mounting import (
     LINEAR,
     ORIENTATION,
     POSITION,
+    Mounting,
 )
 
 _POSES, _TWISTS = ("pose.pose.", "pose.", ""), ("twist.twist.", "twist.")

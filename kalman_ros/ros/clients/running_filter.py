@@ -44,7 +44,7 @@ class RunningFilter:
         # Controls come first among the sources, and a silent one stands for zero.
         controls = len(configuration.settings.controls)
         world = configuration.new_world()
-        if configuration.needs_static_frames:
+        if configuration.needs_tf:
             follow_static_frames(node, world)
         messages = self._listener.record(
             [topic for source, topic in topics.items() if source >= controls],

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, deque
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
@@ -11,11 +11,10 @@ from kalman_ros.fusion.health import advice_on_runs
 from kalman_ros.fusion.records import SECOND, Outcome
 from kalman_ros.fusion.timeline import CONFIRMATIONS
 from kalman_ros.messages.output import set_stamp
+from kalman_ros.ros.filter.runtime import Runtime
 from kalman_ros.ros.filter.source import Source
+from kalman_ros.ros.filter.timed_output import TimedOutput
 from kalman_ros.ros.graph import graph_problem
-
-if TYPE_CHECKING:
-    from kalman_ros.ros.filter.node import FilterNode
 
 OK, WARN, ERROR, STALE = (getattr(DiagnosticStatus, n) for n in ("OK", "WARN", "ERROR", "STALE"))
 _RECENT_REPORTS = 5
@@ -30,47 +29,49 @@ Verdict = tuple[bytes, str]
 
 
 class Diagnostics:
-    def __init__(self, node: "FilterNode") -> None:
-        self._node = node
-        self._publisher = node.topics.publisher(DiagnosticArray, "/diagnostics")
+    def __init__(
+        self, runtime: Runtime, sources: Sequence[Source], timed_output: TimedOutput
+    ) -> None:
+        self._runtime, self._sources, self._timed_output = runtime, sources, timed_output
+        self._publisher = runtime.topics.publisher(DiagnosticArray, "/diagnostics")
         self._started = time.monotonic()
         self._restarts: deque[int] = deque([0], maxlen=_RECENT_REPORTS)
         self._past: deque[tuple[float, list[Counter[Outcome]]]] = deque(maxlen=_RECENT_REPORTS)
-        self._past.append((self._started, [Counter() for _ in node.sources]))
-        self._dropped_fields = [source.dropped_fields() for source in node.sources]
-        self._in_runs = deque([[0] * len(node.sources)], maxlen=_RECENT_REPORTS)
+        self._past.append((self._started, [Counter() for _ in self._sources]))
+        self._dropped_fields = [source.dropped_fields() for source in self._sources]
+        self._in_runs = deque([[0] * len(self._sources)], maxlen=_RECENT_REPORTS)
         self._latest_clock = 0
         self._overloaded_until = 0.0
-        node.clock.steady_timer(1.0, self._report)
+        runtime.clock.steady_timer(1.0, self._report)
 
     def note_overload(self) -> None:
         self._overloaded_until = time.monotonic() + _RECENT_REPORTS
-        self._node.warnings.throttled("overload", _OVERLOAD)
+        self._runtime.warnings.throttled("overload", _OVERLOAD)
 
     def _report(self) -> None:
-        node, now = self._node, self._node.clock.now()
+        runtime, now = self._runtime, self._runtime.clock.now()
         since, counts_before = self._past[0]
-        counts = [health.counts.copy() for health in node.estimator.health]
+        counts = [health.counts.copy() for health in runtime.estimator.health]
         recents = [after - before for before, after in zip(counts_before, counts, strict=True)]
         elapsed = time.monotonic() - since
-        verdicts = [self._source_verdict(s, recents[s.index], now) for s in node.sources]
+        verdicts = [self._source_verdict(s, recents[s.index], now) for s in self._sources]
         overall = self._filter_verdict(now)
         self._past.append((time.monotonic(), counts))
-        self._restarts.append(node.estimator.restarts)
-        self._dropped_fields = [source.dropped_fields() for source in node.sources]
-        self._in_runs.append([health.in_runs for health in node.estimator.health])
+        self._restarts.append(runtime.estimator.restarts)
+        self._dropped_fields = [source.dropped_fields() for source in self._sources]
+        self._in_runs.append([health.in_runs for health in runtime.estimator.health])
         self._latest_clock = now
         if not self._publisher.get_subscription_count():
             return
         report = DiagnosticArray(status=[self._status("filter", overall, self._filter_values())])
-        for source, verdict, recent in zip(node.sources, verdicts, recents, strict=True):
+        for source, verdict, recent in zip(self._sources, verdicts, recents, strict=True):
             values = self._source_values(source, sum(recent.values()), elapsed)
             report.status.append(self._status(source.settings.name, verdict, values))
         set_stamp(report.header.stamp, now)
         self._publisher.publish(report)
 
     def _status(self, name: str, verdict: Verdict, values: dict[str, object]) -> DiagnosticStatus:
-        node = self._node.get_fully_qualified_name()
+        node = self._runtime.node.get_fully_qualified_name()
         return DiagnosticStatus(
             level=verdict[0],
             name=f"{node.lstrip('/')}: {name}",
@@ -84,30 +85,30 @@ class Diagnostics:
 
     def _logged(self, key: object, level: bytes, name: str, text: str) -> Verdict:
         if time.monotonic() - self._started > _START_UP:
-            self._node.warnings.throttled(key, f"{name}: {text}")
+            self._runtime.warnings.throttled(key, f"{name}: {text}")
         return level, text
 
     def _filter_verdict(self, now: int) -> Verdict:
-        node, estimator = self._node, self._node.estimator
-        if node.clock.simulated and not now:
+        runtime, estimator = self._runtime, self._runtime.estimator
+        if runtime.clock.simulated and not now:
             return self._logged("clock", WARN, "filter", "use_sim_time is set: waiting for /clock")
-        if node.clock.simulated and now == self._latest_clock:
+        if runtime.clock.simulated and now == self._latest_clock:
             return WARN, "simulated time is paused: waiting for /clock to advance"
         if time.monotonic() < self._overloaded_until:
             return WARN, _OVERLOAD
         if estimator.restarts > self._restarts[0]:
-            return WARN, node.restart_notice()
+            return WARN, runtime.restart_notice()
         if estimator.latest.state is None:
             return WARN, "waiting for the first reading"
-        if node.timed_output.has_stopped:
+        if self._timed_output.has_stopped:
             return self._logged("coast", WARN, "filter", "no reading for max_coast: output stopped")
         return OK, "running"
 
     def _filter_values(self) -> dict[str, object]:
-        estimator = self._node.estimator
+        estimator = self._runtime.estimator
         values: dict[str, object] = {"restarts": estimator.restarts}
         if estimator.latest.state is not None:
-            present = estimator.timeline.present(self._node.clock.now())
+            present = estimator.timeline.present(self._runtime.clock.now())
             state = estimator.estimate_at(present) or estimator.latest.state
             deviations = (abs(state.covariance.diagonal()) ** 0.5).tolist()
             for name, deviation in zip(estimator.system.model.states, deviations, strict=True):
@@ -116,16 +117,18 @@ class Diagnostics:
 
     def _source_verdict(self, source: Source, recent: Counter[Outcome], now: int) -> Verdict:
         name, index, sensor = source.settings.name, source.index, source.sensor
-        track = self._node.estimator.timeline.tracks[index]
-        health = self._node.estimator.health[index]
+        track = self._runtime.estimator.timeline.tracks[index]
+        health = self._runtime.estimator.health[index]
         if not source.recipe.enabled:
             return OK, "disabled"
         heard = any(health.counts.values())
         silence = now - source.heard_at
-        timeout = self._node.estimator.system.sources[index].timeout
+        timeout = self._runtime.estimator.system.sources[index].timeout
         limit = silence_limit(timeout, max(track.interval, track.period) or 2 * SECOND)
         if not heard or (silence > limit and (sensor or timeout)):
-            problem = graph_problem(self._node, source.settings, source.kind, source.subscription)
+            problem = graph_problem(
+                self._runtime.node, source.settings, source.kind, source.subscription
+            )
             if heard:
                 text = f"stale: no message for {silence / SECOND:.1f} s"
                 return self._logged(
@@ -138,16 +141,16 @@ class Diagnostics:
         if recent[Outcome.RECOVERED]:
             return WARN, "recovered from a lock-out: the filter follows this sensor again"
         if sensor and health.refuses_motion and health.in_runs > self._in_runs[0][index]:
-            text = advice_on_runs(self._node.estimator.system, index).replace("`", "")
+            text = advice_on_runs(self._runtime.estimator.system, index).replace("`", "")
             return self._logged((index, "runs"), WARN, name, text)
         if sensor and (advice := health.advice(sensor)):
-            self._node.warnings.throttled((index, "nis"), f"{name}: {advice}")
+            self._runtime.warnings.throttled((index, "nis"), f"{name}: {advice}")
             return WARN, advice
         return self._drop_verdict(source, recent)
 
     def _drop_verdict(self, source: Source, recent: Counter[Outcome]) -> Verdict:
         total = sum(recent.values())
-        has_restarted = self._node.estimator.restarts > self._restarts[0]
+        has_restarted = self._runtime.estimator.restarts > self._restarts[0]
         for reason, count in recent.most_common():
             if has_restarted and reason in (Outcome.LATE, Outcome.FUTURE):
                 continue  # those stamps were right: the filter has moved to their time
@@ -155,20 +158,22 @@ class Diagnostics:
             is_normal = reason in (Outcome.OUTLIER, Outcome.FIRST_POSE) and count <= max(
                 1, total / 4
             )
-            if reason in self._node.estimator.health[source.index].dropped and not is_normal:
+            if reason in self._runtime.estimator.health[source.index].dropped and not is_normal:
                 text = f"dropping readings ({reason.value}): {source.advice(reason)}"
                 return ERROR if count == total else WARN, text
         if recent[Outcome.DOUBTED] > max(5, total / 2):
             return WARN, "most readings are doubted: it is faulty, or contradicts another sensor"
         for field, reason in source.dropped_fields() - self._dropped_fields[source.index]:
             text = f"dropping the field {field} ({reason.value}): {source.advice(reason)}"
-            self._node.warnings.throttled((source.index, text), f"{source.settings.name}: {text}")
+            self._runtime.warnings.throttled(
+                (source.index, text), f"{source.settings.name}: {text}"
+            )
             return WARN, text
         return OK, "ok"
 
     def _offset_advice(self, source: Source) -> str:
         prefix = source.settings.prefix
-        offset = self._node.estimator.timeline.tracks[source.index].offset / SECOND
+        offset = self._runtime.estimator.timeline.tracks[source.index].offset / SECOND
         mended = source.settings.time_offset + offset
         return (
             f"its stamps are {abs(offset):.3f} s {'behind' if offset > 0 else 'ahead of'} the "
@@ -177,11 +182,11 @@ class Diagnostics:
         )
 
     def _source_values(self, source: Source, recent: int, elapsed: float) -> dict[str, object]:
-        estimator = self._node.estimator
+        estimator = self._runtime.estimator
         health, track = estimator.health[source.index], estimator.timeline.tracks[source.index]
         is_slow = track.period > elapsed * SECOND / 3
         values: dict[str, object] = {
-            "topic": self._node.resolve_topic_name(source.settings.topic_name),
+            "topic": self._runtime.node.resolve_topic_name(source.settings.topic_name),
             "rate": SECOND / track.period if is_slow else recent / elapsed,
             "delay": track.delay / SECOND,
             "used": health.used,

@@ -12,15 +12,13 @@ from std_srvs.srv import Trigger
 from kalman_ros.config.configuration import configure
 from kalman_ros.config.message_checks import check_messages
 from kalman_ros.errors import InputError
-from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.fusion.overrides import checked_override
-from kalman_ros.fusion.records import SECOND, Moment, Outcome
+from kalman_ros.fusion.records import Moment, Outcome
 from kalman_ros.parameters.table import Values
-from kalman_ros.ros.clock import NodeClock
+from kalman_ros.robots.body import BodyFamily
 from kalman_ros.ros.filter.diagnostics import Diagnostics
 from kalman_ros.ros.filter.estimates import EstimatePublisher
-from kalman_ros.ros.filter.log import Warnings
-from kalman_ros.ros.filter.qos import Topics
+from kalman_ros.ros.filter.runtime import Runtime
 from kalman_ros.ros.filter.source import Source
 from kalman_ros.ros.filter.timed_output import TimedOutput
 from kalman_ros.ros.parameters import declare
@@ -30,39 +28,36 @@ _DISCOVERY_PERIOD = 0.1
 
 class FilterNode(Node):  # type: ignore[misc]
     def __init__(self, name: str, values: Values, **options: Any) -> None:
-        self.configuration = configure(values)
-        check_messages(self.configuration, live=True)
+        configuration = configure(values)
+        check_messages(configuration, live=True)
         super().__init__(name, **options)
-        self.failure: InputError | None = None
-        self.clock = NodeClock(self)
-        self.topics = Topics(self, values)
-        self.warnings = Warnings(self.get_logger())
-        self.estimator = Estimator(self.configuration.system, on_fused=self._answer)
+        self._runtime = runtime = Runtime(self, configuration)
+        self.estimator = runtime.estimator
+        self.estimator.on_fused = self._answer
         self._announced_restarts = 0
 
         self.add_on_set_parameters_callback(self._follow_sim_time)
-        declare(self, self.configuration.declared, self._reconfigure)
-        self._estimates = EstimatePublisher(self.topics, self.configuration)
-        self.timed_output = TimedOutput(self.clock, self.estimator, self._estimates)
-        self.timed_output.follow(self.configuration.settings.general)
-        self.world = self.configuration.new_world()
-        if self.configuration.settings.is_planar:
-            from kalman_ros.ros.filter.body import GroundRobot  # others need not load its messages
+        declare(self, configuration.declared, self._reconfigure)
+        self._estimates = EstimatePublisher(runtime.topics, configuration)
+        self.timed_output = TimedOutput(runtime.clock, self.estimator, self._estimates)
+        self.timed_output.follow(configuration.settings.general)
+        if isinstance(configuration.family, BodyFamily):
+            from kalman_ros.ros.filter.body import Body  # others need not load its messages
 
-            self._estimates.listeners.append(GroundRobot(self).publish)
-        self.sources = [Source(self, index) for index in range(len(self.configuration.recipes))]
-        self._diagnostics = Diagnostics(self)
-        self._discovery = self.clock.steady_timer(_DISCOVERY_PERIOD, self._discover)
+            self._estimates.listeners.append(Body(runtime, configuration.family).publish)
+        self.sources = [Source(runtime, index) for index in range(len(configuration.recipes))]
+        self._diagnostics = Diagnostics(runtime, self.sources, self.timed_output)
+        self._discovery = runtime.clock.steady_timer(_DISCOVERY_PERIOD, self._discover)
         self.create_service(Trigger, "~/reset", self._reset)
         self.create_subscription(Float64MultiArray, "~/set_state", self._set_state, 10)
 
         self.get_logger().info(f"estimating {', '.join(self.estimator.system.model.states)}")
-        for warning in self.configuration.warnings():
-            self.warnings.once(warning, warning)
+        for warning in configuration.warnings():
+            runtime.warnings.once(warning, warning)
 
-    def restart_notice(self) -> str:
-        jump = self.estimator.latest_jump / SECOND
-        return f"the clock jumped by {jump:+.3f} s: the filter restarted"
+    @property
+    def failure(self) -> InputError | None:
+        return self._runtime.failure
 
     def note_overload(self) -> None:
         self._diagnostics.note_overload()
@@ -79,7 +74,7 @@ class FilterNode(Node):  # type: ignore[misc]
             self._estimates.publish(latest.reading.stamp, latest.state)
         if self.estimator.restarts != self._announced_restarts:
             self._announced_restarts = self.estimator.restarts
-            self.warnings.throttled("restart", self.restart_notice(), 1.0)
+            self._runtime.warnings.throttled("restart", self._runtime.restart_notice(), 1.0)
 
     def _discover(self) -> None:
         waiting = [source for source in self.sources if not source.kind]
@@ -89,13 +84,13 @@ class FilterNode(Node):  # type: ignore[misc]
             for source in waiting:
                 source.discover()
         except InputError as error:
-            self.failure = error
+            self._runtime.failure = error
 
     def _reconfigure(self, values: Values) -> None:
-        configuration = self.configuration.changed(values)
+        configuration = self._runtime.configuration.changed(values)
         for source in self.sources:
             source.check(configuration)
-        self.configuration = configuration
+        self._runtime.configuration = configuration
         self.estimator.reconfigure(configuration.system)
         self.timed_output.follow(configuration.settings.general)
         for source in self.sources:
@@ -104,8 +99,8 @@ class FilterNode(Node):  # type: ignore[misc]
     def _follow_sim_time(self, parameters: Sequence[Any]) -> SetParametersResult:
         for parameter in parameters:
             if parameter.name == "use_sim_time":
-                self.clock.simulated = bool(parameter.value)
-                self.timed_output.follow(self.configuration.settings.general)
+                self._runtime.clock.simulated = bool(parameter.value)
+                self.timed_output.follow(self._runtime.configuration.settings.general)
         return SetParametersResult(successful=True)
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -130,4 +125,4 @@ class FilterNode(Node):  # type: ignore[misc]
             covariance = data[n:].reshape(n, n) if len(data) > n else None
             self.estimator.set_state(checked_override(range(n), data[:n], covariance))
         except InputError as error:
-            self.warnings.throttled("set_state", f"~/set_state ignored: {error}", 1.0)
+            self._runtime.warnings.throttled("set_state", f"~/set_state ignored: {error}", 1.0)

@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import Float64MultiArray
@@ -12,18 +12,16 @@ from kalman_ros.errors import InputError
 from kalman_ros.fusion.advice import advice_on
 from kalman_ros.fusion.records import USED, Moment, Outcome, Reading
 from kalman_ros.fusion.system import Sensor
+from kalman_ros.messages.channel import AnyChannel
 from kalman_ros.messages.types import import_type
-from kalman_ros.robots.planar.channel import AnyChannel, open_channel
 from kalman_ros.ros.filter.arrays import ArrayPublisher
+from kalman_ros.ros.filter.runtime import Runtime
 from kalman_ros.ros.graph import published_types
-
-if TYPE_CHECKING:
-    from kalman_ros.ros.filter.node import FilterNode
 
 
 class Source:
-    def __init__(self, node: "FilterNode", index: int) -> None:
-        self._node = node
+    def __init__(self, runtime: Runtime, index: int) -> None:
+        self._runtime = runtime
         self.index = index
         self.kind = ""
         """The message type; empty until a publisher shows it."""
@@ -31,10 +29,12 @@ class Source:
         self.heard_at = 0
         self._channel: AnyChannel | None = None
         self._filtered: Any = None
-        self.follow(node.configuration)
+        self.follow(runtime.configuration)
         if self.sensor:
             labels = ",".join([*self.settings.labels, "nis", "accepted"])
-            publisher = node.topics.publisher(Float64MultiArray, f"~/{self.sensor.name}/innovation")
+            publisher = runtime.topics.publisher(
+                Float64MultiArray, f"~/{self.sensor.name}/innovation"
+            )
             self._innovation = ArrayPublisher(publisher, [(labels, self.sensor.size + 2)])
         if self.settings.type:
             self._subscribe(self.settings.type)
@@ -64,7 +64,7 @@ class Source:
     def discover(self) -> None:
         """Subscribe, if a publisher has appeared."""
         errors = []
-        for kind in published_types(self._node, self.settings.topic_name):
+        for kind in published_types(self._runtime.node, self.settings.topic_name):
             try:
                 return self._subscribe(kind)
             except InputError as error:
@@ -74,41 +74,45 @@ class Source:
         return None
 
     def _subscribe(self, kind: str) -> None:
-        node = self._node
+        runtime = self._runtime
         try:
             message_class = import_type(kind)
         except InputError as error:
             raise InputError(f"{self.settings.prefix}type: {error}") from None
         decode = functools.partial(deserialize_message, message_type=message_class)
-        self._channel = open_channel(message_class(), self.recipe, node.world, decode)
+        self._channel = runtime.configuration.open_channel(
+            self.index, message_class(), runtime.world, decode
+        )
         self.kind = kind
         if self.sensor:
-            self._filtered = node.topics.publisher(message_class, f"~/{self.sensor.name}/filtered")
-        self.subscription = node.topics.subscription(
+            self._filtered = runtime.topics.publisher(
+                message_class, f"~/{self.sensor.name}/filtered"
+            )
+        self.subscription = runtime.topics.subscription(
             message_class, self.settings, self._receive, raw=True
         )
         topic = self.subscription.topic_name
-        node.get_logger().info(f"{self.settings.name}: reading {topic} ({kind})")
+        runtime.node.get_logger().info(f"{self.settings.name}: reading {topic} ({kind})")
 
     def _receive(self, message: bytes) -> None:
-        node, channel = self._node, self._channel
+        runtime, channel = self._runtime, self._channel
         assert channel is not None
-        self.heard_at = node.clock.now()
+        self.heard_at = runtime.clock.now()
         wanted = self._filtered is not None and self._filtered.get_subscription_count()
         try:
             reading = channel.read(message, self.heard_at, wanted)
         except InputError as error:
-            node.failure = error
+            runtime.failure = error
             return
         if isinstance(reading, Reading):
-            outcome = node.estimator.add(reading)
+            outcome = runtime.estimator.add(reading)
         else:
-            outcome = node.estimator.drop(self.index, reading)
+            outcome = runtime.estimator.drop(self.index, reading)
         if outcome is not Outcome.ACCEPTED or channel.notice or channel.reader.stamps.used_arrival:
             self._report(outcome, channel)
 
     def _report(self, outcome: Outcome, channel: AnyChannel) -> None:
-        name, warnings = self.settings.name, self._node.warnings
+        name, warnings = self.settings.name, self._runtime.warnings
         if channel.notice:
             warnings.once((self.index, "notice"), f"{name}: {channel.notice}")
         if channel.reader.stamps.used_arrival:
@@ -129,13 +133,13 @@ class Source:
         return Counter({(fields[field], why): n for (field, why), n in counts.items()})
 
     def advice(self, reason: Outcome) -> str:
-        return advice_on(reason, self.settings.prefix, self._node.estimator.stepper.failure)
+        return advice_on(reason, self.settings.prefix, self._runtime.estimator.stepper.failure)
 
     def answer(self, moment: Moment) -> None:
         """Publish what became of a sensor's reading."""
         reading, sensor = moment.reading, self.sensor
         assert sensor is not None
-        measured = reading.message and self._node.estimator.stepper.as_measured(moment)
+        measured = reading.message and self._runtime.estimator.stepper.as_measured(moment)
         if measured and self._channel:
             self._filtered.publish(self._channel.filtered(reading, *measured))
         if self._innovation.wanted():

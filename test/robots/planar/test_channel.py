@@ -8,7 +8,6 @@ from scipy.spatial.transform import Rotation
 from kalman_ros.config.configuration import configure
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Outcome, as_matrix
-from kalman_ros.robots.planar.channel import open_channel
 from support.filters import flat, random_covariance
 
 geometry = pytest.importorskip("geometry_msgs.msg", reason="needs ROS 2")
@@ -29,7 +28,7 @@ def channel(kind, top=None, **settings):
         flat({"model": {"type": "planar"}, "sensors": {"s": settings}, **(top or {})})
     )
     world = configuration.new_world()
-    return open_channel(kind(), configuration.recipes[0], world), world
+    return configuration.open_channel(0, kind(), world), world
 
 
 def vector(values, kind=None):
