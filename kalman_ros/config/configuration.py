@@ -16,7 +16,7 @@ from kalman_ros.messages.recipe import Recipe
 from kalman_ros.parameters.settings import MAX_ALL_FIELDS, MAX_FIELDS, OutputSettings
 from kalman_ros.parameters.table import Declared, Live, Mistakes, TableReader, Values
 from kalman_ros.robots.family import Family, StateNames
-from kalman_ros.robots.frames import World
+from kalman_ros.robots.transform import World
 
 
 @dataclass(frozen=True, eq=False)

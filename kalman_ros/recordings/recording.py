@@ -16,7 +16,7 @@ from kalman_ros.messages.recipe import Recipe
 from kalman_ros.recordings.bags import is_bag
 from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.tables import table_events
-from kalman_ros.robots.frames import STATIC_TOPIC, World
+from kalman_ros.robots.transform import STATIC_TOPIC, World
 
 if TYPE_CHECKING:
     from kalman_ros.recordings.bags import Bag

@@ -8,7 +8,7 @@ from kalman_ros.fusion.records import Override
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.robots.family import Family
-from kalman_ros.robots.frames import Transform, World
+from kalman_ros.robots.transform import Transform, World
 from kalman_ros.robots.settings import BodySettings, MountedSettings
 
 

@@ -21,7 +21,7 @@ from kalman_ros.parameters.settings import (
 )
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.parameters.values import shown
-from kalman_ros.robots.frames import World
+from kalman_ros.robots.transform import World
 
 Output = tuple[OutputSettings, Sequence[int]]
 """With the state for each of its fields."""

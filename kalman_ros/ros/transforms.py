@@ -13,7 +13,7 @@ from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND
 from kalman_ros.messages.output import set_stamp
 from kalman_ros.messages.types import import_type
-from kalman_ros.robots.frames import STATIC_TOPIC, TF_TYPE, Transform, World
+from kalman_ros.robots.transform import STATIC_TOPIC, TF_TYPE, Transform, World
 from kalman_ros.robots.settings import BodySettings
 
 _DEPTH = 100

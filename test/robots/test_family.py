@@ -31,7 +31,7 @@ from kalman_ros.parameters.settings import ModelSettings
 from kalman_ros.parameters.table import Live, parameter
 from kalman_ros.robots.body import BodyFamily
 from kalman_ros.robots.family import StateNames
-from kalman_ros.robots.frames import Transform
+from kalman_ros.robots.transform import Transform
 
 
 @dataclass(frozen=True)

@@ -17,11 +17,11 @@ from kalman_ros.parameters.settings import ModelSettings, OutputSettings
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.robots.body import BodyFamily
 from kalman_ros.robots.family import Conversion, Output, StateNames
-from kalman_ros.robots.frames import Transform, World
+from kalman_ros.robots.transform import Transform, World
 from kalman_ros.robots.planar import model as planar
-from kalman_ros.robots.planar.channel import PlanarChannel, raw_recipe
+from kalman_ros.robots.channel import PlanarChannel, raw_recipe
 from kalman_ros.robots.planar.model import STATES, YAW, PlanarObservation, X, Y
-from kalman_ros.robots.planar.mounting import MountedSensor, Mounting, is_geodetic, observed_states
+from kalman_ros.robots.mounting import MountedSensor, Mounting, is_geodetic, observed_states
 from kalman_ros.robots.settings import BodySettings, MountedSettings
 
 _POSE_AXES = np.ix_((0, 1, 5), (0, 1, 5))

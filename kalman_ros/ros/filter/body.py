@@ -7,7 +7,7 @@ from kalman_ros.core.protocols import Estimate
 from kalman_ros.errors import InputError
 from kalman_ros.messages.quaternions import is_rotation
 from kalman_ros.robots.body import BodyFamily
-from kalman_ros.robots.frames import Transform
+from kalman_ros.robots.transform import Transform
 from kalman_ros.robots.settings import BodySettings
 from kalman_ros.ros.filter.runtime import Runtime
 from kalman_ros.ros.transforms import TransformPublisher, follow_static_frames

@@ -9,7 +9,7 @@ from kalman_ros.messages.paths import EULER, Path, follow, parse_path
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.messages.types import field_names, type_name
 from kalman_ros.robots.planar.model import AX, STATES, YAW, X
-from kalman_ros.robots.planar.mounting import (
+from kalman_ros.robots.mounting import (
     ACCELERATION,
     ANGULAR,
     COMPONENTS,

@@ -12,10 +12,10 @@ from kalman_ros.fusion.records import Noise, Outcome, Reading, as_matrix
 from kalman_ros.messages.channel import Channel, Decode
 from kalman_ros.messages.quaternions import is_rotation
 from kalman_ros.messages.recipe import Recipe
-from kalman_ros.robots.frames import IDENTITY, Transform, World
+from kalman_ros.robots.transform import IDENTITY, Transform, World
 from kalman_ros.robots.planar.model import YAW, X, Y
-from kalman_ros.robots.planar.mounting import COMPONENTS, MountedSensor, weights
-from kalman_ros.robots.planar.offers import Offer
+from kalman_ros.robots.mounting import COMPONENTS, MountedSensor, weights
+from kalman_ros.robots.offers import Offer
 
 _NO_ATTITUDE = [0.0, 0.0, 0.0, 1.0]
 

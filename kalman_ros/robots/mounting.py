@@ -19,7 +19,7 @@ from kalman_ros.fusion.records import SECOND, Noise, Outcome, Reading, as_matrix
 from kalman_ros.messages.conventions import degrees_per_metre
 from kalman_ros.messages.quaternions import euler_angles, inverse, product, rotated
 from kalman_ros.messages.recipe import Recipe
-from kalman_ros.robots.frames import IDENTITY, Transform, World
+from kalman_ros.robots.transform import IDENTITY, Transform, World
 from kalman_ros.robots.planar.model import (
     AX,
     AY,
