@@ -53,6 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
             writer.write(track.reading_rows())
         writer.flush()
         if track and arguments.report:
+            for source, health in zip(configuration.system.sources, estimator.health, strict=True):
+                warn.extend(f"{source.name}: {text}" for text in health.notices.texts.values())
             title = ", ".join(path.name for path in inputs.paths)
             page = render(configuration, track, estimator.health, title, warn)
             files.enter_context(atomic(arguments.report)).write(page)

@@ -23,7 +23,7 @@ def build_system(
     settings: Settings, names: StateNames, sizes: list[int], mistakes: Mistakes
 ) -> System:
     controls = tuple(
-        Control(control.name, size, nanoseconds(control.timeout))
+        Control(control.name, size, nanoseconds(control.timeout), nanoseconds(control.time_offset))
         for control, size in zip(settings.controls, sizes, strict=False)
     )
     own = len(names.all)

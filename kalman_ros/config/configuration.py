@@ -1,7 +1,7 @@
 """From parameter values to one validated configuration, with every mistake reported at once."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from kalman_ros.messages.recipe import Recipe
 from kalman_ros.parameters.settings import MAX_ALL_FIELDS, MAX_FIELDS, OutputSettings
 from kalman_ros.parameters.table import Declared, Live, Mistakes, TableReader, Values
 from kalman_ros.robots.family import Family, StateNames
-from kalman_ros.robots.transform import World
+from kalman_ros.robots.world import World
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +29,14 @@ class Configuration:
     """One for each of `system.sources`."""
     outputs: tuple[tuple[OutputSettings, Sequence[int]], ...]
     """The user's and the model's own, each with the states that it writes."""
+    foreign: Sequence[str] = ()
 
     @property
     def family(self) -> Family:
         return self.settings.family
 
     def new_world(self) -> World:
-        return self.family.world(self.settings.general)
+        return self.family.world(self.settings.general, self.recipes)
 
     @property
     def needs_tf(self) -> bool:
@@ -72,6 +73,7 @@ class Configuration:
             for sensor in self.system.sensors
             if sensor.gate and any(doubt.leap_rate for doubt in sensor.doubts)
         ]
+        found += [f"{name} is no parameter of this filter, and is ignored" for name in self.foreign]
         if hidden := self.system.unobservable_states():
             found.append(
                 f"no sensor can observe {', '.join(hidden)}: the uncertainty there never shrinks, "
@@ -109,6 +111,9 @@ def configure(values: Values) -> Configuration:
         for index, (source, size) in enumerate(zip(settings.sources, sizes, strict=True))
         if size
     )
+    homes = [family.home(settings.general), *(output.frame_id for output in settings.outputs)]
+    home = next(filter(None, homes), "").lstrip("/")
+    recipes = tuple(replace(recipe, home=home) for recipe in recipes)
     all_names = names._replace(all=system.model.states)
     outputs = [(out, _output_states(out, all_names, mistakes)) for out in settings.outputs]
     outputs += family.outputs(settings.general)
@@ -116,7 +121,15 @@ def configure(values: Values) -> Configuration:
     mistakes.raise_any()
     if system.initial.steady:
         system = with_steady_start(system)
-    return Configuration(dict(values), reader.declared, settings, system, recipes, tuple(outputs))
+    return Configuration(
+        dict(values),
+        reader.declared,
+        settings,
+        system,
+        recipes,
+        tuple(outputs),
+        reader.foreign_names(),
+    )
 
 
 def _output_states(output: OutputSettings, names: StateNames, mistakes: Mistakes) -> Sequence[int]:

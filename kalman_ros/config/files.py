@@ -15,6 +15,8 @@ MAX_BYTES = 1_000_000
 _MAX_DEPTH = 20
 _MAX_NODES = 200_000
 _PARAMETERS = "ros__parameters"
+_FAULT = "\0"
+"""Holds what is wrong with a section, which matters only to the node that reads it."""
 _GROUPS = ("model", "sensors", "controls", "outputs")
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -62,6 +64,12 @@ def read_sections(path: Path) -> Sections:
             _collect(document, "", sections)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    faults = [own[_FAULT] for own in sections.values() if _FAULT in own]
+    if faults and all(_FAULT in own or not own for own in sections.values()):
+        raise InputError(f"{path}: {faults[0]}")
+    for own in sections.values():
+        if _FAULT in own:
+            own[_FAULT] = f"{path}: {own[_FAULT]}"
     if not sections:
         raise InputError(
             f"{path}: holds no parameters; begin it with '/**:' and, indented, '{_PARAMETERS}:'"
@@ -83,6 +91,8 @@ def values_for_node(sections: Sections, node: str) -> dict[str, object] | None:
     values: dict[str, object] = {}
     for pattern in sorted(matching, key=lambda pattern: "*" not in pattern):
         values.update(sections[pattern])
+    if _FAULT in values:
+        raise InputError(str(values[_FAULT]))
     return values
 
 
@@ -108,6 +118,8 @@ def only_node(path: Path, sections: Sections, key: str = "model.") -> str:
     if filters == ["/**"]:
         # A shared model, which other sections may complete.
         filters = [p for p, v in sections.items() if any(n.startswith("sensors.") for n in v)]
+    if not filters and (faults := [own[_FAULT] for own in sections.values() if _FAULT in own]):
+        raise InputError(str(faults[0]))
     specific = [pattern for pattern in filters or sections if pattern != "/**"] or ["/**"]
     if len(specific) > 1:
         raise InputError(f"{path}: has several nodes; choose with --node: {', '.join(specific)}")
@@ -172,7 +184,7 @@ def _plain(node: yaml.Node, budget: list[int], depth: int) -> object:
         if not isinstance(key, yaml.ScalarNode):
             raise InputError(f"line {line}: a key must be a plain name")
         if key.value in own:
-            raise InputError(f"line {line}: '{key.value}' is given twice; keep one")
+            own[_FAULT] = f"line {line}: '{key.value}' is given twice; keep one"
         value = _plain(child, budget, depth + 1)
         if key.tag.endswith(":merge"):
             for base in value if isinstance(value, list) else [value]:
@@ -193,8 +205,16 @@ def _collect(tree: object, pattern: str, sections: Sections) -> None:
             f"underscores); begin the file with '/**:' and, indented, '{_PARAMETERS}:'"
         )
     for key, child in tree.items():
+        if key == _FAULT:
+            raise InputError(str(child))
         if key != _PARAMETERS:
-            _collect(child, f"{pattern}/{key.strip('/')}", sections)
+            inner = f"{pattern}/{key.strip('/')}"
+            try:
+                _collect(child, inner, sections)
+            except InputError as error:
+                if not isinstance(child, dict):
+                    raise
+                sections.setdefault(inner, {})[_FAULT] = str(error)
         elif not pattern:
             raise InputError(f"'{_PARAMETERS}' needs a node's name above it, such as '/**:'")
         elif isinstance(child, dict):
@@ -207,6 +227,8 @@ def _collect(tree: object, pattern: str, sections: Sections) -> None:
 
 def _flatten(tree: dict[str, object], prefix: str, values: dict[str, object]) -> None:
     for key, child in tree.items():
+        if key == _FAULT:
+            raise InputError(str(child))
         if isinstance(child, dict):
             _flatten(child, f"{prefix}{key}.", values)
         elif prefix + key in values:

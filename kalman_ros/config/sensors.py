@@ -76,6 +76,7 @@ def build_sensor(
         settings.bias_variance,
         _doubts(settings, observation, mistakes),
         _scaled_circles(settings, size, mistakes),
+        nanoseconds(settings.time_offset),
     )
 
 
@@ -171,6 +172,7 @@ def build_recipe(
         time_source=settings.time_source or "auto",
         time_unit=settings.time_unit,
         time_offset=nanoseconds(settings.time_offset),
+        frame=settings.frame.lstrip("/"),
         mounting=mounting,
     )
 

@@ -6,15 +6,17 @@ from collections.abc import Callable
 
 from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import Estimate
+from kalman_ros.fusion.clocks import Clocks
 from kalman_ros.fusion.health import Health
-from kalman_ros.fusion.records import BLANK, Context, Moment, Outcome, Override, Reading
+from kalman_ros.fusion.records import BLANK, SECOND, Context, Moment, Outcome, Override, Reading
 from kalman_ros.fusion.start import overridden
 from kalman_ros.fusion.steppers import stepper_for
 from kalman_ros.fusion.system import System
-from kalman_ros.fusion.timeline import LONGEST_GAP, Held, Timeline
+from kalman_ros.fusion.timeline import CONFIRMATIONS, LONGEST_GAP, Held, Timeline
 
 MAX_HISTORY_READINGS = 20_000
 _MOST_FAILURES = 20
+_BEYOND_RADIANS = 6.4
 
 Listener = Callable[[Moment], None]
 
@@ -32,6 +34,8 @@ class Estimator:
         self.on_fused, self.on_final = on_fused, on_final
         self.health = [Health() for _ in system.sources]
         self.timeline = Timeline(len(system.sources), len(system.controls), system.history)
+        self._clocks = Clocks(system, [health.notices for health in self.health], self._shift_time)
+        self._patience = 0
         self.restarts = 0
         self.latest_jump = 0
         self._failures = 0
@@ -43,13 +47,28 @@ class Estimator:
         """New values for the same states and sources. The estimate is kept."""
         self.system = system
         self.stepper = stepper_for(system)
-        self.timeline.history = system.history
+        self.timeline.history, self._clocks.system = system.history + self._patience, system
+        self._radians = {
+            source: rows
+            for source, sensor in system.sensors_by_source.items()
+            if (rows := [row for row in sensor.observation.angles if row not in sensor.circles])
+        }
+
+    def be_patient(self, extra: int) -> None:
+        """Keeps this much more history, while readings are held up on our side."""
+        self._patience, self.timeline.history = extra, self.system.history + extra
 
     def add(self, reading: Reading) -> Outcome:
         """A reading answered with LATE or FUTURE may still be fused, if the next ones agree."""
         timeline = self.timeline
         if reading.arrival:
+            judged = self._clocks.judged(reading)
+            if judged is None:
+                return self.drop(reading.source, Outcome.FUTURE)
             timeline.hear(reading)
+            reading = judged
+        if reading.source in self._radians:
+            self._watch_for_degrees(reading)
         if not math.isfinite(sum(reading.values)):
             if not self._is_usable(reading):
                 return self.drop(reading.source, Outcome.NOT_FINITE)
@@ -63,11 +82,13 @@ class Estimator:
         self.drop(reading.source, objection)
         release = timeline.set_aside(reading, objection)
         if release is None:
+            self._note_strays(reading)
             return objection
         if release.jump:
             self.restarts += 1
             self.latest_jump = release.jump
             self.reset()
+            self._clocks.forget()
         return self._take_back(release.held, reading)
 
     def drop(self, source: int, reason: Outcome) -> Outcome:
@@ -118,6 +139,44 @@ class Estimator:
         self._take_back(sorted(held, key=lambda held: held.reading.stamp), None)
         self._finalise_all()
 
+    def _shift_time(self, offset: int) -> None:
+        """The same estimate, told on another clock."""
+        self._finalise_all()
+        moment = self.latest
+        if moment is not BLANK:
+            controls = {
+                k: r._replace(stamp=r.stamp + offset) for k, r in moment.context.controls.items()
+            }
+            self.latest = self._base = moment._replace(
+                reading=moment.reading._replace(stamp=moment.reading.stamp + offset),
+                context=moment.context._replace(
+                    controls=controls, origin=moment.context.origin + offset
+                ),
+                votes={},
+            )
+        self.timeline.shift(offset)
+
+    def _note_strays(self, reading: Reading) -> None:
+        track, prefix = self.timeline.tracks[reading.source], self.system.prefix(reading.source)
+        if track.strays >= CONFIRMATIONS and track.offset > 0:
+            delay = track.offset / SECOND
+            self.health[reading.source].notices.say(
+                "late",
+                f"its readings come {delay:.3f} s late, and are dropped; raise history to "
+                f"{1.5 * delay:.2g}. Only if it is its clock that is wrong, "
+                f"set {prefix}time_source "
+                "to arrival",
+            )
+
+    def _watch_for_degrees(self, reading: Reading) -> None:
+        for row in self._radians[reading.source]:
+            if _BEYOND_RADIANS < abs(reading.values[row]) < math.inf:
+                self.health[reading.source].notices.say(
+                    "degrees",
+                    f"it reads the angle {reading.values[row]:.4g}, which is taken as radians; if "
+                    f"it is in degrees, set {self.system.prefix(reading.source)}scale to 0.0174533",
+                )
+
     def _is_usable(self, reading: Reading) -> bool:
         """A sensor's reading needs one good value, a control's needs all."""
         needs = all if reading.source < len(self.system.controls) else any
@@ -151,7 +210,7 @@ class Estimator:
         outcome, health = moment.outcome, self.health[reading.source]
         health.note(moment)
         recent, on_final = self._recent, self.on_final
-        horizon = self.latest.reading.stamp - self.system.history
+        horizon = self.latest.reading.stamp - self.timeline.history
         while recent[0].reading.stamp < horizon or len(recent) > MAX_HISTORY_READINGS:
             self._base = recent.popleft()
             if on_final:

@@ -4,6 +4,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Sequence
 
+from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import USED, Moment, Outcome
 from kalman_ros.fusion.system import Sensor, System
 
@@ -19,6 +20,7 @@ class Health:
         self.counts: Counter[Outcome] = Counter()
         self.recent_nis: deque[float | None] = deque(maxlen=WINDOW)
         """Of the latest readings, for each value in them; None for one that was not believed."""
+        self.notices = Notices()
         self.in_runs = 0
         """Readings not believed, in runs that agreed among themselves. False ones scatter."""
         self.longest_run = 0

@@ -56,6 +56,9 @@ class Outcome(str, enum.Enum):
     NO_CLOCK = "no_clock"
     DISABLED = "disabled"
     FIRST_POSE = "first_pose"
+    OTHER_FRAME = "other_frame"
+    NO_TRANSFORM = "no_transform"
+    WAITING = "waiting"
     MODEL_FAILED = "model_failed"
 
 

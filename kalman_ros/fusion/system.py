@@ -22,6 +22,8 @@ class Control:
     size: int
     timeout: int = 0
     """0 holds the last value for good."""
+    time_offset: int = 0
+    """Already in the stamps of its readings."""
 
 
 class Doubt(NamedTuple):
@@ -60,6 +62,7 @@ class Sensor:
     """One for each field."""
     circles: Mapping[int, Circle] = field(default_factory=dict)
     """The fields that wrap otherwise than the observation says."""
+    time_offset: int = 0
 
     @functools.cached_property
     def space(self) -> Space:
@@ -118,6 +121,11 @@ class System:
     def sources(self) -> tuple[Control | Sensor, ...]:
         """Controls come first, so that at equal stamps they act before the reading."""
         return self.controls + self.sensors
+
+    def prefix(self, source: int) -> str:
+        """Of a source's parameters."""
+        group = "controls" if source < len(self.controls) else "sensors"
+        return f"{group}.{self.sources[source].name}."
 
     @functools.cached_property
     def sensors_by_source(self) -> dict[int, Sensor]:

@@ -182,6 +182,12 @@ class Timeline:
             self.restart()
         return Release(released, 0 if silence else step)
 
+    def shift(self, offset: int) -> None:
+        self.newest = None if self.newest is None else self.newest + offset
+        self.held.clear()
+        for track in self.tracks:
+            track.stamp = None if track.stamp is None else track.stamp + offset
+
     def restart(self) -> None:
         self.newest = None
         self.held.clear()

@@ -17,6 +17,8 @@ _SIX_AXES = {"position": 0, "linear": 0, "orientation": 3, "angular": 3}
 # The ends of float32's range: beyond them a variance is a driver's way to say "no data".
 SMALLEST_VARIANCE = 1.2e-38
 LARGEST_VARIANCE = 3.4e38
+LOST_VARIANCE = 9999.0
+"""Visual odometry sends this with a null pose when it has lost track."""
 
 
 class Place(NamedTuple):
@@ -75,6 +77,15 @@ def absence_mark(sample: Any, field: Path) -> Path | None:
         field = (*field[:-1], Step("yaw"))
     place = covariance_place(sample, field)
     return place.entry(0, 0) if place else None
+
+
+def pose_of(sample: Any, field: Path) -> Path | None:
+    """The position or orientation that this field is part of, if the two make a pose."""
+    is_part = len(field) > 1 and field[-2] in (Step("position"), Step("orientation"))
+    owner = field[:-2]
+    if is_part and _has(sample, (*owner, Step("position")), *_XYZ):
+        return field[:-1] if _has(sample, (*owner, Step("orientation")), *_XYZ, "w") else None
+    return None
 
 
 def range_limits(sample: Any, field: Path) -> tuple[Path, Path] | None:

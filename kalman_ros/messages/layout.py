@@ -40,6 +40,16 @@ class Fix(NamedTuple):
     status: int
     covariance_type: int
     latitude: int
+    longitude: int
+
+
+class Pose(NamedTuple):
+    """A field of a pose, with what shows that the whole of it is a driver's null."""
+
+    field: int
+    position: tuple[int, ...]
+    quaternion: tuple[int, ...]
+    variance: int | None
 
 
 class Layout:
@@ -54,6 +64,7 @@ class Layout:
         self.quaternion_parts: list[tuple[int, tuple[int, ...]]] = []
         """Fields that are the x, y, z or w of a quaternion, with all four."""
         self.fixes: list[Fix] = []
+        self.poses: list[Pose] = []
         self.absence_marks: list[tuple[int, int]] = []
         self.limits: list[tuple[int, int, int]] = []
         self.variances: dict[int, int] = {}
@@ -128,10 +139,16 @@ def _add_field(layout: Layout, sample: Any, field: int, path: Path) -> None:
             layout.quaternion_parts.append((field, parts))
     if mark := conventions.absence_mark(sample, path):
         layout.absence_marks.append((field, layout.slot(mark)))
+    if pose := conventions.pose_of(sample, path):
+        position, quaternion = (
+            tuple(layout.slot((*pose[:-1], Step(part), Step(axis))) for axis in axes)
+            for part, axes in (("position", "xyz"), ("orientation", "xyzw"))
+        )
+        layout.poses.append(Pose(field, position, quaternion, layout.slot(mark) if mark else None))
     if limits := conventions.range_limits(sample, path):
         layout.limits.append((field, layout.slot(limits[0]), layout.slot(limits[1])))
     if conventions.is_fix(sample, path):
-        names = ("status.status", "position_covariance_type", "latitude")
+        names = ("status.status", "position_covariance_type", "latitude", "longitude")
         layout.fixes.append(Fix(field, leaf, *(layout.slot(owner + parse_path(n)) for n in names)))
 
 

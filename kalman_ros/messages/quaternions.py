@@ -57,3 +57,11 @@ def rotated(quaternion: Sequence[float], vector: Sequence[float]) -> tuple[float
     x, y, z, _ = product(product(quaternion, (*vector, 0.0)), inverse(quaternion))
     size = sum(part * part for part in quaternion)
     return x / size, y / size, z / size
+
+
+def rotation_vector(quaternion: Sequence[float]) -> tuple[float, float, float]:
+    """The axis times the angle, the short way round."""
+    x, y, z, w = quaternion
+    sine = math.hypot(x, y, z)
+    scale = math.copysign(2, w) * math.atan2(sine, abs(w)) / sine if sine else 0.0
+    return x * scale, y * scale, z * scale

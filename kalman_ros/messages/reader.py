@@ -10,7 +10,7 @@ import numpy as np
 from kalman_ros.core.arrays import covariance_flaw, symmetric
 from kalman_ros.fusion.records import Noise, Outcome, Reading
 from kalman_ros.messages import conventions
-from kalman_ros.messages.conventions import LARGEST_VARIANCE, SMALLEST_VARIANCE
+from kalman_ros.messages.conventions import LARGEST_VARIANCE, LOST_VARIANCE, SMALLEST_VARIANCE
 from kalman_ros.messages.layout import Layout, picker
 from kalman_ros.messages.paths import MISSING, getter
 from kalman_ros.messages.quaternions import euler_angles, is_rotation
@@ -42,7 +42,7 @@ class Reader:
         self.recipe = self.stamps.recipe = recipe
         self._is_scaled = any(s != 1 for s in recipe.scale) or any(recipe.offset)
         layout = self.layout
-        extras = layout.angles, layout.limits, layout.fixes, layout.quaternion_parts
+        extras = layout.angles, layout.limits, layout.fixes, layout.quaternion_parts, layout.poses
         self._is_plain = not (any(extras) or recipe.valid_range or self._is_scaled) and (
             recipe.enabled
             and (recipe.noise is not None or len(layout.variances) == len(layout.fields))
@@ -147,7 +147,16 @@ class Reader:
                 faults[field] = Outcome.NO_DATA
         for field, slot in layout.variances.items():
             variance = numbers[slot]
-            if variance >= LARGEST_VARIANCE or 0 < variance < SMALLEST_VARIANCE:
+            # Tiny ones are also what uninitialised memory holds, so `noise` overrules them.
+            is_tiny = 0 < variance < SMALLEST_VARIANCE and self.recipe.noise is None
+            if variance >= LARGEST_VARIANCE or is_tiny:
+                faults[field] = Outcome.NO_DATA
+        for field, position, quaternion, mark in layout.poses:
+            # One sign alone is innocent: a start at the origin, a position without an attitude.
+            signs = [not any(map(numbers.__getitem__, slots)) for slots in (position, quaternion)]
+            is_vague = mark is not None and numbers[mark] >= LOST_VARIANCE
+            is_angle = any(angle.field == field for angle in layout.angles)
+            if sum(signs) + (is_vague and (signs[1] or not is_angle)) > 1:
                 faults[field] = Outcome.NO_DATA
         for field, slots in layout.quaternion_parts:
             if not any(numbers[slot] for slot in slots):
@@ -158,7 +167,7 @@ class Reader:
             if too_far or (numbers[low] or numbers[high]) and values[field] < numbers[low]:
                 faults[field] = Outcome.NO_DATA
         for fix in layout.fixes:
-            if numbers[fix.status] < 0:
+            if numbers[fix.status] < 0 or not (numbers[fix.latitude] or numbers[fix.longitude]):
                 faults[fix.field] = Outcome.NO_DATA
 
     def _noise_of(self, numbers: Sequence[float], faults: Faults) -> Noise:

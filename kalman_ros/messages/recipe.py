@@ -26,5 +26,9 @@ class Recipe:
     time_source: str = "auto"
     time_unit: str = "auto"
     time_offset: int = 0
+    frame: str = ""
+    """Only messages in this frame are read."""
+    home: str = ""
+    """The frame in which positions are taken to be."""
     mounting: Any = None
     """What the model's family needs to know of this sensor."""

@@ -1,5 +1,6 @@
 """Estimate to message: the reader in reverse."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -66,6 +67,12 @@ class Writer:
         if layout.angles:
             self._fill_quaternions(numbers, fields, filled)
 
+        for field, low, high in layout.limits:
+            slot, least, most = layout.fields[field], numbers[low], numbers[high]
+            # Limits that were never filled in are both zero.
+            if (least or most) and least <= numbers[slot] <= (most or math.inf):
+                filled[slot] = min(max(filled[slot], least), most or math.inf)
+
         units = self._scale
         if layout.fixes:
             units = list(units)
@@ -86,7 +93,22 @@ class Writer:
                 filled[slot] = rows[i][i] / units[i] ** 2
             for (i, j), slot in layout.covariances.items():
                 filled[slot] = rows[i][j] / (units[i] * units[j])
+        if math.isnan(sum(values)):
+            self._restore([i for i, value in enumerate(values) if value != value], numbers, filled)
         return filled
+
+    def _restore(self, fields: list[int], numbers: Sequence[float], filled: list[float]) -> None:
+        layout = self._layout
+        angles = {angle.field for angle in layout.angles}
+        for field in fields:
+            slots = [layout.variances[field]] if field in layout.variances else []
+            slots += [] if field in angles else [layout.fields[field]]
+            for slot in slots:
+                filled[slot] = numbers[slot]
+            for pair, slot in layout.covariances.items():
+                filled[slot] *= field not in pair
+        for field, slot in layout.absence_marks:
+            filled[slot] = -1.0 if field in fields and numbers[slot] == -1 else filled[slot]
 
     def _fill_quaternions(
         self, numbers: Sequence[float], fields: Sequence[float], filled: list[float]
@@ -94,6 +116,8 @@ class Writer:
         """Angles that are not estimated stay as they were."""
         eulers: dict[tuple[int, ...], list[float]] = {}
         for field, axis, slots in self._layout.angles:
+            if fields[field] != fields[field]:
+                continue
             if slots not in eulers:
                 old = [numbers[slot] for slot in slots]
                 eulers[slots] = list(euler_angles(old)) if is_rotation(old) else [0.0, 0.0, 0.0]

@@ -183,6 +183,14 @@ class SourceSettings:
         v.choice("best_effort", "reliable"),
         "`best_effort` receives from every publisher, `reliable` only from reliable ones.",
     )
+    durability: str = parameter(
+        "volatile",
+        v.choice("volatile", "transient_local"),
+        "`transient_local` also gets a latched topic's last message, and is always reliable.",
+    )
+    frame: str = parameter(
+        "", v.text, "Read only the messages with this `frame_id` or `child_frame_id`."
+    )
     depth: int = parameter(100, v.integer(1, 100_000), "How many messages may wait in the queue.")
 
     @property

@@ -4,6 +4,7 @@ One table drives parsing, declaration in ROS and the reference page.
 """
 
 import dataclasses
+import difflib
 import enum
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,6 +14,16 @@ from kalman_ros.errors import InputError, nearest
 from kalman_ros.parameters.values import Parser
 
 _MOST_ADVICE = 50
+_GROUPS = {
+    "model": "      type: constant_velocity",
+    "sensors": "      raw:\n        fields: [range]",
+    "controls": "      force:\n        fields: [data]",
+    "outputs": "      speed:\n        type: std_msgs/msg/Float64",
+}
+_COMMON_WORDS = {
+    *("type", "topic", "frame", "frame_id", "child_frame_id", "timeout", "enabled", "period"),
+    *("depth", "scale", "offset", "model", "base", "world", "odom", "reliability", "durability"),
+}
 
 T = TypeVar("T")
 Values = Mapping[str, object]
@@ -133,12 +144,33 @@ class TableReader:
     def unknown_names(self) -> list[str]:
         return [name for name in self.values if name not in self.declared and not is_ros_own(name)]
 
+    def foreign_names(self) -> list[str]:
+        """Such as a launch file gives to all of its nodes."""
+        return [name for name in self.unknown_names() if not self._resembles_ours(name)]
+
+    def _resembles_ours(self, name: str) -> bool:
+        ours = [*self.declared, *self._of_other_models]
+        heads = {own.partition(".")[0] for own in ours} | _GROUPS.keys()
+        # A key of ours at the wrong depth is a mistake too, unless any node might have it.
+        keys = {own.rpartition(".")[2] for own in ours} - _COMMON_WORDS
+        pairs = (name.partition(".")[0], heads), (name.rpartition(".")[2], keys)
+        return any(difflib.get_close_matches(word, among, 1, 0.8) for word, among in pairs)
+
     def refuse_unknown_names(self) -> None:
-        unknown = self.unknown_names()
+        unknown = [name for name in self.unknown_names() if self._resembles_ours(name)]
         if rest := unknown[_MOST_ADVICE:]:
             self.mistakes.add(rest[0], f"no such parameter, and so for {len(rest) - 1} more")
         for name in unknown[:_MOST_ADVICE]:
-            if name in self._of_other_models:
+            if name in _GROUPS:
+                shape = (
+                    "one key on each line" if name == "model" else "a name of your choice for each"
+                )
+                self.mistakes.add(
+                    name,
+                    f"found a list or a value, expected {shape} and no dashes, as in\n"
+                    f"    {name}:\n{_GROUPS[name]}",
+                )
+            elif name in self._of_other_models:
                 models = ", ".join(self._of_other_models[name])
                 self.mistakes.add(name, f"only for these types of model: {models}; remove it")
             else:

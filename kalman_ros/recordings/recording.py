@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError, nearest
+from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import Outcome, Reading
 from kalman_ros.messages.channel import AnyChannel
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.recordings.bags import is_bag
 from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.tables import table_events
-from kalman_ros.robots.transform import STATIC_TOPIC, World
+from kalman_ros.recordings.transforms import follow_bags
+from kalman_ros.robots.world import World
 
 if TYPE_CHECKING:
     from kalman_ros.recordings.bags import Bag
@@ -72,10 +74,9 @@ def events(
     with ExitStack() as stack:
         bags = {path: _open(path, inputs, stack, warn) for _, path in named if is_bag(path)}
         world = configuration.new_world()
-        for bag in bags.values():
-            if configuration.needs_tf and STATIC_TOPIC in bag.topics:
-                for _, _, message in bag.messages([STATIC_TOPIC], lambda share: None):
-                    world.add_static(message.transforms)
+        if configuration.needs_tf:
+            read = [_topic_of(source, configuration, inputs)[0] for source in enabled]
+            follow_bags(world, bags.values(), read)
         streams: list[Iterator[Event]] = []
         shared_bags = [bags[path] for name, path in named if name is None and path in bags]
         has_table = any(name is None and path not in bags for name, path in named)
@@ -117,24 +118,25 @@ def _table_events(
     progress: Progress,
     warn: Warn,
 ) -> Iterator[Event]:
-    plans = {}
+    plans, notices = {}, {recipe.source: Notices() for recipe in recipes}
     for recipe in recipes:
         try:
-            plans[recipe.source] = configuration.family.of_table(recipe, world)
+            plans[recipe.source] = configuration.family.of_table(
+                recipe, world, notices[recipe.source]
+            )
         except InputError as error:
             raise InputError(f"{recipe.prefix}fields: {error}") from None
     stream = table_events(path, [raw for raw, _ in plans.values()], rate, progress, warn)
     steps = {source: convert for source, (_, convert) in plans.items() if convert}
     if not steps:
-        return stream
-    return (
-        (
-            stamp,
-            source,
-            steps[source](found) if source in steps and isinstance(found, Reading) else found,
-        )
-        for stamp, source, found in stream
-    )
+        yield from stream
+    for stamp, source, found in stream:
+        if source in steps and isinstance(found, Reading):
+            found = steps[source](found)
+        yield stamp, source, found
+    for source, own in notices.items():
+        for text in own.texts.values():
+            warn(f"{configuration.settings.sources[source].name}: {text}")
 
 
 def _shifted(stream: Iterator[Event], offsets: list[int]) -> Iterator[Event]:
@@ -215,8 +217,8 @@ def message_events(
 
 def _warn_of(channel: AnyChannel, name: str, warn: Warn) -> None:
     reader = channel.reader
-    if channel.notice:
-        warn(f"{name}: {channel.notice}")
+    for text in channel.notices.texts.values():
+        warn(f"{name}: {text}")
     if reader.stamps.used_arrival:
         warn(f"{name}: some stamps are zero; the time of arrival was used for those")
     for (index, reason), count in reader.dropped_fields.items():

@@ -81,6 +81,11 @@ def summary(configuration: Configuration, estimator: Estimator) -> Iterator[str]
         for reason, count in health.dropped.items():
             advice = advice_on(reason, settings.prefix, estimator.stepper.failure)
             yield f"  {reason.value} {count}: {advice}"
+        for text in health.notices.texts.values():
+            yield f"  Warning: {text}"
+        sensor = configuration.system.sensors_by_source.get(source)
+        if sensor and (advice := health.advice(sensor)) and "too low" in advice:
+            yield f"  Warning: {advice}"
         if doubted := health.counts[Outcome.DOUBTED]:
             yield f"  doubted, of those used: {doubted}"
         if leaps := health.counts[Outcome.LEAPT]:

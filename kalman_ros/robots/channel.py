@@ -1,4 +1,4 @@
-"""The channel of a sensor on a planar robot."""
+"""The channel of a sensor that is mounted on a robot."""
 
 import dataclasses
 import math
@@ -8,14 +8,25 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.core.arrays import symmetric, wrap
+from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import Noise, Outcome, Reading, as_matrix
-from kalman_ros.messages.channel import Channel, Decode
-from kalman_ros.messages.quaternions import is_rotation
+from kalman_ros.messages.channel import AnyChannel, Channel, Decode, text_of
+from kalman_ros.messages.quaternions import (
+    euler_angles,
+    inverse,
+    is_rotation,
+    product,
+    quaternion_of,
+    rotated,
+)
 from kalman_ros.messages.recipe import Recipe
-from kalman_ros.robots.transform import IDENTITY, Transform, World
-from kalman_ros.robots.planar.model import YAW, X, Y
-from kalman_ros.robots.mounting import COMPONENTS, MountedSensor, weights
+from kalman_ros.robots.components import LINEAR, ORIENTATION, Mounting, X, Y
+from kalman_ros.robots.mounting import PLAIN_SCENE, MountedSensor, Scene, weights
 from kalman_ros.robots.offers import Offer
+from kalman_ros.robots.placing import Placing
+from kalman_ros.robots.poses import PoseHistory
+from kalman_ros.robots.transform import IDENTITY, Transform
+from kalman_ros.robots.world import NED_IN_ENU, Missing, World
 
 _NO_ATTITUDE = [0.0, 0.0, 0.0, 1.0]
 
@@ -26,33 +37,32 @@ def raw_recipe(recipe: Recipe, fields: Sequence[str] | None = None) -> Recipe:
     if fields is None:
         return dataclasses.replace(recipe, noise=noise)
     ones, zeros = (1.0,) * len(fields), (0.0,) * len(fields)
-    return dataclasses.replace(
-        recipe,
-        noise=noise,
-        fields=tuple(fields),
-        scale=ones,
-        offset=zeros,
-        valid_range=(),
-        circles={},
-    )
+    plain: dict[str, Any] = {
+        "scale": ones,
+        "offset": zeros,
+        "valid_range": (),
+        "circles": {},
+        "home": "",
+    }
+    return dataclasses.replace(recipe, noise=noise, fields=tuple(fields), **plain)
 
 
-class PlanarChannel:
+class MountedChannel(AnyChannel):
     """Reads the sensor's own components through a plain channel, and turns them into the base."""
 
     def __init__(self, sample: Any, recipe: Recipe, world: World, decode: Decode | None) -> None:
-        assert recipe.mounting is not None
         self._sample, self._world, self._decode = sample, world, decode
-        self._mounting = mounting = recipe.mounting
-        self._offer = Offer.of(sample)
-        self._recipe = recipe
-        self._fields: list[str] | None = None
-        self._extra = self._offer.extra_paths(mounting) if mounting.is_derived else {}
-        self.notice = ""
-        if mounting.is_derived:
-            self._mount_at(mounting.mount or IDENTITY)
+        self._mounting: Mounting = recipe.mounting
+        self._offer, self._recipe, self.notices = Offer.of(sample), recipe, Notices()
+        self._placing = Placing(world, recipe, self.notices)
+        self._extra = self._offer.extra_paths(self._mounting) if self._mounting.is_derived else {}
+        self._channels: dict[tuple[str, ...] | None, Channel] = {}
+        if self._mounting.is_derived:
+            self._mount_at(self._mounting.mount or IDENTITY)
         else:
-            self._open(MountedSensor.of_fields(recipe, world))
+            self._open(MountedSensor.of_fields(recipe, world), None)
+        self.follow(recipe)
+        self.restart()
 
     def _mount_at(self, mount: Transform) -> None:
         """Which fields are read depends on how the sensor is turned."""
@@ -61,39 +71,50 @@ class PlanarChannel:
         needed = set(np.flatnonzero(matrix.any(axis=0)).tolist())
         if needed & {X, Y} and (offer.is_fix or mounting.relative or mounting.differential):
             needed |= {X, Y}
-        if YAW in mounting.states:
-            needed.add(COMPONENTS[YAW])
-        components = sorted(needed)
-        self._fields = offer.fields(components, self._recipe)
-        parts = components, matrix[:, components], offer.is_fix
-        self._open(MountedSensor(self._recipe, self._world, mount, *parts))
+        components = sorted(needed.union(k for k in mounting.components if k < LINEAR))
+        parts = components, matrix[:, components], offer.is_fix and X in components
+        fields = offer.fields(components, self._recipe)
+        self._open(MountedSensor(mounting, self._world, mount, *parts), tuple(fields))
 
-    def _open(self, sensor: MountedSensor) -> None:
-        recipe, paths = raw_recipe(self._recipe, self._fields), list(self._extra.values())
-        self._sensor, self._raw = sensor, Channel(self._sample, recipe, self._decode, paths)
+    def _open(self, sensor: MountedSensor, fields: tuple[str, ...] | None) -> None:
+        if fields not in self._channels:
+            recipe, paths = raw_recipe(self._recipe, fields), list(self._extra.values())
+            self._channels[fields] = Channel(
+                self._sample, recipe, self._decode, paths, self.notices
+            )
+        self._sensor, self._raw = sensor, self._channels[fields]
         self._slots = dict(zip(self._extra, self._raw.extra_slots, strict=True))
         self.reader = self._raw.reader
-        self.follow(self._recipe)
 
     def follow(self, recipe: Recipe) -> None:
         self._recipe = recipe
-        self._raw.follow(raw_recipe(recipe, self._fields))
+        for fields, channel in self._channels.items():
+            channel.follow(raw_recipe(recipe, fields))
         is_plain = not (recipe.valid_range or any(recipe.offset)) and set(recipe.scale) == {1}
-        self._adjusts = self._fields is not None and not is_plain
+        self._adjusts = self._mounting.is_derived and not is_plain
 
     def restart(self) -> None:
-        self._sensor.restart()
+        self._history = PoseHistory()
 
     def read(self, message: Any, arrival: int, keep: bool = False) -> Reading | Outcome:
-        unpacked = self._raw.unpack(message)
-        if "frame" in self._slots and self._has_moved(unpacked[0][self._slots["frame"]]):
-            unpacked = self._raw.unpack(message)
-        numbers, recipe = unpacked[0], self._recipe
-        raw = self.reader.convert(numbers, arrival, unpacked if keep else None)
+        channel, scene = self._raw, PLAIN_SCENE
+        unpacked = channel.unpack(message)
+        if self._slots:
+            if not channel.is_selected(unpacked[0]):
+                return Outcome.OTHER_FRAME
+            found = self._scene(unpacked[0], arrival)
+            if found is None:
+                return Outcome.WAITING
+            scene = found
+            if self._raw is not channel:
+                unpacked = self._raw.unpack(message)
+        raw = self._raw.convert(unpacked, arrival, keep)
         if isinstance(raw, Outcome):
             return raw
-        altitude = numbers[self._slots["altitude"]] if "altitude" in self._slots else math.nan
-        reading, derivative = self._sensor.convert(raw, self._attitude(numbers), altitude)
+        recipe = self._recipe
+        reading, derivative, rotation = self._sensor.convert(raw, self._history, scene)
+        if self._history.has_leapt:
+            self.notices.say("leap", leap_notice(recipe))
         if isinstance(reading, Outcome):
             return reading
         values, noise = reading.values, reading.noise if recipe.noise is None else recipe.noise
@@ -107,28 +128,53 @@ class PlanarChannel:
             if recipe.noise is None:
                 noise = as_matrix(noise) * np.outer(recipe.scale, recipe.scale)
             derivative = derivative * np.array(recipe.scale)[:, None]
-        kept = (raw, derivative, self._sensor, self._raw) if keep else None
-        return Reading(raw.stamp, raw.source, values, noise, arrival, reading.observation, kept)
+        kept = (raw, derivative, rotation, scene, self._sensor, self._raw) if keep else None
+        fields = raw.stamp, raw.source, values, noise, arrival, reading.observation, kept
+        return tuple.__new__(Reading, fields)
 
-    def _has_moved(self, frame: str | bytes) -> bool:
-        """Follows the message's frame, and what /tf_static says of it by now."""
-        name = frame if isinstance(frame, str) else frame[:-1].decode(errors="replace")
-        mount = self._world.on_base(name)
-        self.notice = ""
-        if mount is None:
-            self.notice = (
-                f"/tf_static does not link {name} to {self._world.base}, so they are taken as one; "
-                f"if they are not, publish that transform or set {self._recipe.prefix}mount"
-            )
-        if (mount or IDENTITY) == self._sensor.mount:
-            return False
-        self._mount_at(mount or IDENTITY)
-        return True
+    def _scene(self, numbers: Sequence[Any], arrival: int) -> Scene | None:
+        """Also follows the mount. None while TF may still tell."""
+        slots, placing, mounting = self._slots, self._placing, self._mounting
+        frame = text_of(numbers[slots["frame"]]) if "frame" in slots else ""
+        parent = text_of(numbers[slots["parent"]]) if "parent" in slots else ""
+        mount: Transform | Missing = mounting.mount or IDENTITY
+        carry: Transform | Missing = IDENTITY
+        turn: Transform | Missing | None = None
+        if frame not in ("", self._world.frames.base) or parent:
+            stamp = self.reader.stamps.of(numbers, arrival) or 0
+            if "vx" in slots and self._world.is_fixed(frame):
+                placing.note_world_velocity(frame)
+                turn = IDENTITY if "w" in slots else placing.in_world(frame, stamp, arrival)
+            elif frame and not self._world.is_fixed(frame):
+                mount = placing.mount(frame, stamp, arrival)
+            if parent and not (mounting.relative or mounting.differential):
+                carry = placing.in_world(parent, stamp, arrival)
+            elif (parent or frame * self._offer.is_imu).endswith("_ned") and not self._adjusts:
+                carry = NED_IN_ENU
+            if Missing.NOT_YET in (mount, carry, turn) or isinstance(mount, Missing):
+                return None
+        assert isinstance(mount, Transform)
+        attitude = self._attitude(numbers) if "w" in slots else None
+        position = (
+            [numbers[slots[k]] if k in slots else 0.0 for k in ("px", "py", "pz")]
+            if "pz" in slots
+            else ()
+        )
+        velocity: Sequence[float] = ()
+        is_turned = False
+        if turn is not None:
+            velocity = [numbers[slots[k]] for k in ("vx", "vy", "vz")]
+            if attitude is not None:
+                velocity, is_turned = rotated(inverse(attitude), velocity), True
+            elif isinstance(turn, Transform):
+                velocity = rotated(turn.rotation, velocity)
+        if mount != self._sensor.mount:
+            self._mount_at(mount)
+        placed = carry if isinstance(carry, Transform) else None
+        return tuple.__new__(Scene, (attitude, position, placed, velocity, is_turned))
 
     def _attitude(self, numbers: Sequence[float]) -> list[float] | None:
         slots = self._slots
-        if "w" not in slots:
-            return None
         quaternion = [numbers[slots[part]] for part in "xyzw"]
         # An IMU without an attitude marks that, or leaves the field at its default.
         is_absent = "mark" in slots and (numbers[slots["mark"]] == -1 or quaternion == _NO_ATTITUDE)
@@ -136,25 +182,51 @@ class PlanarChannel:
 
     def filtered(self, reading: Reading, values: Sequence[float], covariance: Noise) -> Any:
         """Moves the message by the difference between estimate and reading, turned back."""
-        raw, derivative, sensor, channel = reading.message
+        raw, derivative, rotation, scene, sensor, channel = reading.message
         change = np.nan_to_num(np.subtract(values, reading.values))
         assert reading.observation is not None
-        for row in reading.observation.angles:
-            change[row] = wrap(change[row])
-        inverse = np.linalg.pinv(derivative)
-        back = inverse / np.array(sensor.metres_per_unit(raw.values))[:, None]
-        shift = back.dot(change)
-        if YAW in self._mounting.states and not self._mounting.differential:
-            # However the sensor is tilted, a change of heading adds to its yaw alone.
-            row = self._mounting.states.index(YAW)
-            scale = self._recipe.scale[row] if self._adjusts else 1.0
-            shift -= back[:, row] * change[row]
-            shift[sensor.components.index(COMPONENTS[YAW])] += change[row] / scale
+        angles = list(reading.observation.angles)
+        turns = [
+            wrap(change[row]) / (self._recipe.scale[row] if self._adjusts else 1) for row in angles
+        ]
+        change[angles] = 0.0
+        inverted = np.linalg.pinv(derivative)
+        back = inverted / np.array(sensor.metres_per_unit(raw.values))[:, None]
+        moved = raw.values + back.dot(change)
+        if angles:
+            self._turn_back(moved, dict(zip(angles, turns, strict=True)), rotation, scene, sensor)
         # Directions that the estimate says nothing of keep the message's own variances.
-        stated, slots = np.zeros(len(shift)), channel.reader.layout.variances
+        stated, slots = np.zeros(len(moved)), channel.reader.layout.variances
         stated[list(slots)] = [raw.message[0][slot] for slot in slots.values()]
-        rest = np.eye(len(shift)) - inverse.dot(derivative)
+        rest = np.eye(len(moved)) - inverted.dot(derivative)
         rest[np.abs(rest) < 1e-9] = 0.0
         spread = back.dot(as_matrix(covariance)).dot(back.T)
         spread += (rest * np.clip(np.nan_to_num(stated), 0, 1e30)).dot(rest.T)
-        return channel.filtered(raw, (raw.values + shift).tolist(), symmetric(spread))
+        return channel.filtered(raw, moved.tolist(), symmetric(spread))
+
+    def _turn_back(
+        self,
+        moved: Any,
+        turns: dict[int, float],
+        rotation: Sequence[float],
+        scene: Scene,
+        sensor: MountedSensor,
+    ) -> None:
+        """Turns the sensor's own angles as the estimate has turned the base's."""
+        columns = {k - ORIENTATION: c for c, k in enumerate(sensor.components) if k // 3 == 1}
+        own = scene.attitude or quaternion_of(
+            *(moved[columns[k]] if k in columns else 0 for k in range(3))
+        )
+        angles = list(euler_angles(product(rotation, product(own, inverse(sensor.mount.rotation)))))
+        for row, turn in turns.items():
+            angles[self._mounting.components[row] - ORIENTATION] += turn
+        turned = product(inverse(rotation), product(quaternion_of(*angles), sensor.mount.rotation))
+        for axis, column in columns.items():
+            moved[column] = euler_angles(turned)[axis]
+
+
+def leap_notice(recipe: Recipe) -> str:
+    return (
+        "its pose leapt, as when a driver restarts, and that was not taken for motion; if it "
+        f"happens often, read its velocities instead of setting {recipe.prefix}differential"
+    )

@@ -10,6 +10,7 @@ from kalman_ros.core.custom import Model
 from kalman_ros.core.linear import LinearObservation
 from kalman_ros.core.protocols import ObservationModel, ProcessModel
 from kalman_ros.errors import InputError, nearest
+from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import Outcome, Reading
 from kalman_ros.messages.channel import AnyChannel, Channel, Decode
 from kalman_ros.messages.recipe import Recipe
@@ -21,7 +22,7 @@ from kalman_ros.parameters.settings import (
 )
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.parameters.values import shown
-from kalman_ros.robots.transform import World
+from kalman_ros.robots.world import World
 
 Output = tuple[OutputSettings, Sequence[int]]
 """With the state for each of its fields."""
@@ -59,8 +60,12 @@ class Family:
     sensor_table: type[SensorSettings] = SensorSettings
     general_table: type[GeneralSettings] = GeneralSettings
     """A family has parameters of its own by subclassing these."""
-    derives_fields = False
-    """Whether a sensor may name its states alone, and leave the fields to the message's type."""
+
+    @property
+    def derives_fields(self) -> bool:
+        """Whether a sensor may name its states alone, and leave the fields to the message's
+        type."""
+        return False
 
     def states(self, settings: Any, mistakes: Mistakes) -> StateNames | None:
         """None if they cannot be told, which leaves little else to check."""
@@ -96,11 +101,17 @@ class Family:
     ) -> AnyChannel:
         return Channel(sample, recipe, decode)
 
-    def of_table(self, recipe: Recipe, world: World) -> tuple[Recipe, Conversion | None]:
+    def of_table(
+        self, recipe: Recipe, world: World, notices: Notices
+    ) -> tuple[Recipe, Conversion | None]:
         """How to read a table's columns, and what turns those into the sensor's reading."""
         return recipe, None
 
-    def world(self, general: Any) -> World:
+    def home(self, general: Any) -> str:
+        """The frame of its positions, if it has one."""
+        return ""
+
+    def world(self, general: Any, recipes: Sequence[Recipe]) -> World:
         return World()
 
     def needs_tf(self, recipes: Sequence[Recipe]) -> bool:

@@ -1,83 +1,77 @@
-"""From what a mounted sensor reads in its own frame to a reading of the planar states.
+"""From what a mounted sensor reads in its own frame to a reading along the base's axes.
 
-A sensor has up to 15 components: position, orientation, linear velocity, angular velocity and
-acceleration, three of each. Each state is a weighted sum of some, so that the same weights turn
-the values and their covariance. The lever arm is left to the observation.
+Each value is a weighted sum of the sensor's components, so that the same weights turn the values
+and their covariance. The lever arm is left to the observation.
 """
 
-import cmath
 import math
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from kalman_ros.core.arrays import Matrix, symmetric, wrap
+from kalman_ros.core.arrays import Matrix, symmetric
 from kalman_ros.errors import InputError
-from kalman_ros.fusion.records import SECOND, Noise, Outcome, Reading, as_matrix, as_noise
+from kalman_ros.fusion.records import Noise, Outcome, Reading, as_matrix, as_noise
 from kalman_ros.messages.conventions import degrees_per_metre
-from kalman_ros.messages.quaternions import euler_angles, inverse, product, rotated
+from kalman_ros.messages.quaternions import euler_angles, inverse, product, quaternion_of, rotated
 from kalman_ros.messages.recipe import Recipe
-from kalman_ros.robots.transform import IDENTITY, Transform, World
-from kalman_ros.robots.planar.model import (
-    AX,
-    AY,
-    STATES,
-    VX,
-    VY,
+from kalman_ros.robots.components import (
+    ACCELERATION,
+    GRAVITY,
+    LINEAR,
+    NAMES,
+    ORIENTATION,
     YAW,
-    YAW_RATE,
-    PlanarObservation,
+    Mounting,
+    Seat,
     X,
     Y,
+    Z,
+    coordinate_of,
+    is_geodetic,
 )
-
-POSITION, ORIENTATION, LINEAR, ANGULAR, ACCELERATION = range(0, 15, 3)
-COMPONENTS = (0, 1, 5, 6, 7, 11, 12, 13)
-"""Of each state, for a sensor that is mounted straight."""
-GRAVITY = 9.80665
-
-_RATES = {X: VX, Y: VY, YAW: YAW_RATE}
+from kalman_ros.robots.poses import PoseHistory
+from kalman_ros.robots.transform import IDENTITY, Transform
+from kalman_ros.robots.world import World
 
 
-@dataclass(frozen=True)
-class Mounting:
-    """How a sensor sits on a planar robot."""
+class Scene(NamedTuple):
+    """What a message has besides the fields that are read, and where TF puts it."""
 
-    states: tuple[int, ...]
-    is_derived: bool
-    """Whether the fields follow from the states. In a table, columns then have their names."""
-    mount: Transform | None = None
-    relative: bool = False
-    differential: bool = False
-    remove_gravity: bool = True
-
-
-def observed_states(mounting: Mounting) -> list[int]:
-    return [_RATES.get(s, s) if mounting.differential else s for s in mounting.states]
+    attitude: Sequence[float] | None = None
+    """Its quaternion, if that is a valid one."""
+    position: Sequence[float] = ()
+    """Of a fix, only the altitude counts."""
+    carry: Transform | None = IDENTITY
+    """The pose's frame in the world. None if the pose cannot be used."""
+    velocity: Sequence[float] = ()
+    """Stands for the fields, if the message has it along the world's axes."""
+    is_turned: bool = False
+    """Whether the message's own attitude has turned that velocity into the base."""
 
 
-def _coordinate(field: str) -> int | None:
-    """East for a longitude, north for a latitude."""
-    word = re.split(r"[./]", field.lower())[-1]
-    return X if word in ("longitude", "lon", "lng") else Y if word in ("latitude", "lat") else None
+class Converted(NamedTuple):
+    reading: Reading | Outcome
+    derivative: Matrix
+    """Of the reading by the raw values, with zeros for differences."""
+    rotation: Sequence[float] = IDENTITY.rotation
+    """From the pose's own frame to the world."""
 
 
-def is_geodetic(fields: Sequence[str]) -> bool:
-    return {X, Y} <= set(map(_coordinate, fields))
+PLAIN_SCENE = Scene()
 
 
 def weights(mounting: Mounting, mount: Transform, turns_attitude: bool) -> Matrix:
-    """A row for each state, a column for each of the 15 components.
+    """A row for each value of a reading, a column for each component.
 
     An IMU states its attitude's covariance about its own axes, a pose about the world's.
     """
-    turn = np.array([rotated(mount.rotation, axis) for axis in np.eye(3).tolist()]).T
-    blocks = [np.eye(3), turn if turns_attitude else np.eye(3), turn, turn, turn]
-    result = np.zeros((len(mounting.states), 15))
-    for row, state in enumerate(mounting.states):
-        group, axis = divmod(COMPONENTS[state], 3)
+    turn = mount.matrix()
+    blocks = [np.eye(3), turn if turns_attitude else np.eye(3), turn, turn, turn, turn]
+    result = np.zeros((len(mounting.components), len(NAMES)))
+    for row, component in enumerate(mounting.components):
+        group, axis = divmod(component, 3)
         result[row, 3 * group : 3 * group + 3] = blocks[group][axis]
     # A right angle written as 1.5708 is not to make the other axes matter.
     return np.where(np.abs(result) > 1e-5, result, 0.0)
@@ -88,88 +82,98 @@ class MountedSensor:
 
     def __init__(
         self,
-        recipe: Recipe,
+        mounting: Mounting,
         world: World,
         mount: Transform,
         components: list[int],
         matrix: Matrix,
         geodetic: bool,
     ) -> None:
-        assert recipe.mounting is not None
         self.mount, self.components, self.matrix = mount, components, matrix
-        self._mounting, self._world, self._geodetic = recipe.mounting, world, geodetic
-        self._states = states = recipe.mounting.states
-        self._lever = complex(*mount.translation[:2])
-        self._observation = PlanarObservation(observed_states(recipe.mounting), self._lever)
+        self._mounting, self._world, self._geodetic = mounting, world, geodetic
+        self._seat = Seat(mounting.observed, mount.translation)
+        self._observation = mounting.observe(self._seat)
         self._terms = [[(k, w) for k, w in enumerate(row) if w] for row in matrix.tolist()]
         self._is_selection = all(len(terms) == 1 for terms in self._terms)
-        self._pose_rows = [(row, state) for row, state in enumerate(states) if state <= YAW]
-        yaw = COMPONENTS[YAW]
-        self._yaw_column = components.index(yaw) if yaw in components else None
-        self._unturn, self._mount_yaw = inverse(mount.rotation), euler_angles(mount.rotation)[2]
-        self.restart()
+        rows = list(enumerate(mounting.components))
+        self._pose_rows = [(row, k) for row, k in rows if k < LINEAR]
+        self._linear_rows = [(row, k - LINEAR) for row, k in rows if k // 3 == LINEAR // 3]
+        self._gravity_rows = [
+            (row, k - ACCELERATION)
+            for row, k in rows
+            if k // 3 == ACCELERATION // 3 and mounting.remove_gravity
+        ]
+        self._columns = {k: column for column, k in enumerate(components) if k < LINEAR}
+        self._angle_columns = [column for k, column in self._columns.items() if k >= ORIENTATION]
+        self._unturn = inverse(mount.rotation)
 
     @staticmethod
     def of_fields(recipe: Recipe, world: World) -> "MountedSensor":
         """Each field is its state's component in the sensor's frame."""
-        mounting = recipe.mounting
-        assert mounting is not None
+        mounting: Mounting = recipe.mounting
         mount, geodetic = mounting.mount or IDENTITY, is_geodetic(recipe.fields)
-        components = [COMPONENTS[state] for state in mounting.states]
+        components = list(mounting.components)
         for row, field in enumerate(recipe.fields):
-            if geodetic and (axis := _coordinate(field)) is not None:
+            if geodetic and (axis := coordinate_of(field)) is not None:
                 components[row] = axis
         matrix = np.zeros((len(components), len(components)))
         for row, line in enumerate(weights(mounting, mount, False)):
-            for component in np.flatnonzero(np.abs(line) > 0.02).tolist():
-                if component not in components:
+            for component in np.flatnonzero(np.abs(line) > 1e-5).tolist():
+                if component in components:
+                    column = row if components[row] == component else components.index(component)
+                    matrix[row, column] = line[component]
+                elif abs(line[component]) > 0.02:
                     raise InputError(
-                        f"as the sensor is mounted, {STATES[mounting.states[row]]} depends on an "
+                        f"as the sensor is mounted, {NAMES[mounting.components[row]]} "
+                        "depends on an "
                         "axis that is not among these; leave the fields to be derived from states, "
                         "or take the rotation out of mount"
                     )
-                column = row if components[row] == component else components.index(component)
-                matrix[row, column] = line[component]
         has_position = {X, Y} & set(components)
-        if (
-            has_position
-            and mounting.differential
-            and not {X, Y, COMPONENTS[YAW]} <= set(components)
-        ):
+        if has_position and mounting.differential and not {X, Y, YAW} <= set(components):
             raise InputError("differential needs x, y and yaw, to know which way the robot went")
         if has_position and mounting.relative and not {X, Y} <= set(components):
             raise InputError("relative needs both x and y")
-        return MountedSensor(recipe, world, mount, components, matrix, geodetic)
+        return MountedSensor(mounting, world, mount, components, matrix, geodetic)
 
-    def restart(self) -> None:
-        self._origin: tuple[complex, float] | None = None
-        self._previous: tuple[int, complex, float] | None = None
-        self._was_behind = False
-
-    def convert(
-        self, raw: Reading, attitude: Sequence[float] | None = None, altitude: float = math.nan
-    ) -> tuple[Reading | Outcome, Matrix]:
-        """Also gives the derivative of the reading by the raw values, with zeros for differences.
-
-        `attitude` is the message's quaternion, if it has a valid one. An empty noise stays empty.
-        """
-        raws, noise, matrix = list(raw.values), raw.noise, self.matrix
-        if self._yaw_column is not None and math.isnan(raws[self._yaw_column]):
+    def convert(self, raw: Reading, history: PoseHistory, scene: Scene = PLAIN_SCENE) -> Converted:
+        """An empty noise stays empty."""
+        raws, noise, attitude = raw.values, raw.noise, scene.attitude
+        if attitude is not None and any(raws[k] != raws[k] for k in self._angle_columns):
             attitude = None
         if self._geodetic:
-            raws, noise = self._in_metres(raws, noise, altitude)
+            raws, noise = self._in_metres(list(raws), noise, scene.position)
         values = [sum([raws[k] * weight for k, weight in terms]) for terms in self._terms]
-        if attitude is not None and self._mounting.remove_gravity:
-            self._remove_gravity(values, attitude)
-        turning = matrix
+        if attitude is not None and self._gravity_rows:
+            # Without an attitude the robot is taken to be level: gravity is then not in x or y.
+            level = product((scene.carry or IDENTITY).rotation, product(attitude, self._unturn))
+            up = rotated(inverse(level), (0.0, 0.0, GRAVITY))
+            for row, axis in self._gravity_rows:
+                values[row] -= up[axis]
+        derivative = turning = self.matrix
+        rotation: Sequence[float] = IDENTITY.rotation
         if self._pose_rows:
-            matrix, turning = self._convert_pose(values, raws, raw.stamp, attitude)
+            turning, rotation = self._place(
+                values, raws, raw.stamp, history, scene._replace(attitude=attitude)
+            )
+            derivative = turning
+            if self._mounting.differential:
+                derivative = turning.copy()
+                derivative[[row for row, _ in self._pose_rows]] = 0.0
         if not any(map(math.isfinite, values)):
-            return Outcome.FIRST_POSE if self._mounting.differential else Outcome.NO_DATA, matrix
+            reason = Outcome.FIRST_POSE if self._mounting.differential else Outcome.NO_DATA
+            return Converted(reason if scene.carry else Outcome.NO_TRANSFORM, derivative)
         if len(noise):
             noise = self._turned(noise, turning)
-        reading = Reading(raw.stamp, raw.source, values, noise, raw.arrival, self._observation)
-        return reading, matrix
+        observation = self._observation
+        if scene.velocity and self._linear_rows:
+            if not scene.is_turned:
+                seat = self._seat._replace(world_velocity=tuple(scene.velocity))
+                observation = self._mounting.observe(seat)
+            for row, axis in self._linear_rows:
+                values[row] += scene.velocity[axis] - values[row]  # keeps a NaN
+        reading = Reading(raw.stamp, raw.source, values, noise, raw.arrival, observation)
+        return tuple.__new__(Converted, (reading, derivative, rotation))
 
     def _turned(self, noise: Noise, matrix: Matrix) -> Noise:
         if isinstance(noise, tuple) and self._is_selection and matrix is self.matrix:
@@ -179,90 +183,92 @@ class MountedSensor:
     def metres_per_unit(self, raws: Sequence[float]) -> list[float]:
         units = [1.0] * len(raws)
         if self._geodetic:
-            east, north = self.components.index(X), self.components.index(Y)
+            east, north = self._columns[X], self._columns[Y]
             units[east] /= degrees_per_metre("longitude", raws[north])
             units[north] /= degrees_per_metre("latitude", raws[north])
         return units
 
     def _in_metres(
-        self, raws: list[float], noise: Noise, altitude: float
+        self, raws: list[float], noise: Noise, position: Sequence[float]
     ) -> tuple[list[float], Noise]:
         if len(noise):
             units = self.metres_per_unit(raws)
             noise = as_noise(as_matrix(noise) * np.outer(units, units))
-        east, north = self.components.index(X), self.components.index(Y)
-        raws[east], raws[north] = self._world.east_north(raws[north], raws[east], altitude)
+        columns = self._columns
+        altitude = raws[columns[Z]] if Z in columns else position[Z] if position else math.nan
+        metres = self._world.east_north_up(raws[columns[Y]], raws[columns[X]], altitude)
+        for axis in columns.keys() & {X, Y, Z}:
+            raws[columns[axis]] = metres[axis]
         return raws, noise
 
-    def _remove_gravity(self, values: list[float], attitude: Sequence[float]) -> None:
-        """Without an attitude the robot is taken to be level: gravity is then not in x or y."""
-        if AX in self._states or AY in self._states:
-            up = rotated(inverse(product(attitude, self._unturn)), (0.0, 0.0, GRAVITY))
-            for row, state in enumerate(self._states):
-                if state >= AX:
-                    values[row] -= up[state - AX]
+    def _pose_of(self, raws: Sequence[float], scene: Scene) -> Transform:
+        """The sensor's position with the base's attitude. What the message lacks is zero."""
+        columns = self._columns
+        others = scene.position if scene.position and not self._geodetic else (0.0, 0.0, 0.0)
+        position = [raws[columns[k]] if k in columns else others[k] for k in (X, Y, Z)]
+        attitude = scene.attitude
+        if attitude is None and self._angle_columns:
+            angles = [raws[columns[k]] if k in columns else 0.0 for k in range(ORIENTATION, LINEAR)]
+            if not self._mounting.is_flat:
+                attitude = quaternion_of(*angles) if math.isfinite(sum(angles)) else [math.nan] * 4
+            else:
+                yaw = angles[2] - euler_angles(self.mount.rotation)[2]
+                return Transform(tuple(position), quaternion_of(0, 0, yaw))
+        rotation = IDENTITY.rotation if attitude is None else product(attitude, self._unturn)
+        return Transform(tuple(position), rotation)
 
-    def _convert_pose(
-        self, values: list[float], raws: list[float], stamp: int, attitude: Sequence[float] | None
-    ) -> tuple[Matrix, Matrix]:
-        """Sets the rows of x, y and yaw. Gives the derivative, and what turns the noise."""
-        mounting, components = self._mounting, self.components
-        yaw = math.nan
-        if attitude is not None:
-            yaw = euler_angles(product(attitude, self._unturn))[2]
-        elif self._yaw_column is not None:
-            yaw = wrap(raws[self._yaw_column] - self._mount_yaw)
-        has_position = X in components and Y in components
-        position = complex(*(raws[components.index(k)] for k in (X, Y))) if has_position else 0j
-        turn, rate = 1 + 0j, 1.0
+    def _place(
+        self,
+        values: list[float],
+        raws: Sequence[float],
+        stamp: int,
+        history: PoseHistory,
+        scene: Scene,
+    ) -> tuple[Matrix, Sequence[float]]:
+        """Sets the rows of the pose. Gives what turns the noise, and the rotation into the
+        world."""
+        mounting, pose, carry = self._mounting, self._pose_of(raws, scene), scene.carry
+        if carry and carry is not IDENTITY:
+            pose = carry.then(pose._replace(translation=_or_zero(pose.translation)))
+        carry = carry or IDENTITY
+        found, turn, rate = [math.nan] * 6, None, 1.0
+        if mounting.differential or mounting.relative:
+            pose = pose.flattened() if mounting.is_flat else pose.normalised()
+            is_valid = math.isfinite(sum(pose.translation) + sum(pose.rotation))
         if mounting.differential:
-            position, yaw, turn, rate = self._difference(stamp, position, yaw)
+            has_attitude = scene.attitude is not None or bool(self._angle_columns)
+            if step := is_valid and has_attitude and history.step_to(stamp, pose):
+                # Both poses are noisy, hence the root of two.
+                found, turn = step.velocities.tolist(), step.turn.dot(carry.matrix())
+                rate = math.sqrt(2) / step.interval
         elif mounting.relative:
-            is_point = attitude is None and self._yaw_column is None
-            position, yaw, turn = self._from_origin(position, yaw, is_point)
-        elif not has_position:
-            position = complex(
-                *(raws[components.index(k)] if k in components else 0 for k in (X, Y))
-            )
-        for row, state in self._pose_rows:
+            history.origin = history.origin or (pose.inverted() if is_valid else None)
+            if history.origin:
+                pose, carry = history.origin.then(pose), history.origin.then(carry)
+                position = map(float.__add__, pose.translation, map(float, self.mount.translation))
+                found = [*position, *euler_angles(pose.rotation)]
+        elif scene.carry:
+            found = [*pose.translation, *euler_angles(pose.rotation)]
+        for row, component in self._pose_rows:
             if math.isfinite(values[row]):
-                values[row] = (position.real, position.imag, yaw)[state]
-        if not (mounting.differential or mounting.relative):
-            return self.matrix, self.matrix
-        turning, derivative = self.matrix.copy(), self.matrix.copy()
-        for row, state in self._pose_rows:
-            if state != YAW:
-                pair = (turn.real, -turn.imag) if state == X else (turn.imag, turn.real)
-                turning[row, [components.index(X), components.index(Y)]] = pair
+                values[row] = found[component]
+        if turn is None and carry is IDENTITY:
+            return self.matrix, carry.rotation
+        return self._turning(carry.matrix() if turn is None else turn, rate), carry.rotation
+
+    def _turning(self, turn: Matrix, rate: float) -> Matrix:
+        turning = self.matrix.copy()
+        axes = sorted(self._columns.keys() & {X, Y, Z})
+        for row, component in self._pose_rows:
+            if component < ORIENTATION:
+                line = turn[component, axes]
+                # The variance of an axis that was not read is taken to be like the others'.
+                if (share := np.linalg.norm(line) / np.linalg.norm(turn[component])) > 0.5:
+                    turning[row, [self._columns[axis] for axis in axes]] = line / share
             turning[row] *= rate
-            derivative[row] = 0.0 if mounting.differential else turning[row]
-        return derivative, turning
+        return turning
 
-    def _from_origin(
-        self, position: complex, yaw: float, is_point: bool
-    ) -> tuple[complex, float, complex]:
-        """In the frame that the base had at the first pose."""
-        heading = 0.0 if is_point and self._origin is None else yaw
-        if self._origin is None:
-            if not cmath.isfinite(position + heading):
-                return complex(math.nan, math.nan), math.nan, 1
-            self._origin = position, heading
-        turn = cmath.rect(1, -self._origin[1])
-        return (position - self._origin[0]) * turn + self._lever, wrap(yaw - self._origin[1]), turn
 
-    def _difference(
-        self, stamp: int, position: complex, yaw: float
-    ) -> tuple[complex, float, complex, float]:
-        """The steady velocities that lead from the last pose to this one, along an arc."""
-        previous, is_valid = self._previous, cmath.isfinite(position + yaw)
-        is_behind = previous is not None and stamp <= previous[0]
-        # One stamp in the past is a wild one; two in a row show that the last was, or a jump.
-        if is_valid and (self._was_behind or not is_behind):
-            self._previous = stamp, position, yaw
-        self._was_behind = is_behind and not self._was_behind
-        if previous is None or is_behind or not is_valid:
-            return complex(math.nan, math.nan), math.nan, 1, 1.0
-        dt, half = (stamp - previous[0]) / SECOND, wrap(yaw - previous[2]) / 2
-        turn = cmath.rect(half / math.sin(half) if half else 1, -(previous[2] + half))
-        # Both poses are noisy, hence the root of two.
-        return (position - previous[1]) * turn / dt, 2 * half / dt, turn, math.sqrt(2) / dt
+def _or_zero(numbers: Sequence[float]) -> tuple[float, ...]:
+    """A height that is no number does not spoil a position on the ground."""
+    return (*numbers[:2], numbers[2] if math.isfinite(numbers[2]) else 0.0)

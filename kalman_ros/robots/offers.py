@@ -1,4 +1,4 @@
-"""What a standard message offers a planar filter, and in which fields."""
+"""What a standard message offers a robot's filter, and in which fields."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,15 +8,16 @@ from kalman_ros.messages import conventions
 from kalman_ros.messages.paths import EULER, Path, follow, parse_path
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.messages.types import field_names, type_name
-from kalman_ros.robots.planar.model import AX, STATES, YAW, X
-from kalman_ros.robots.mounting import (
+from kalman_ros.robots.components import (
     ACCELERATION,
     ANGULAR,
-    COMPONENTS,
     LINEAR,
+    MAGNETIC,
+    NAMES,
     ORIENTATION,
     POSITION,
     Mounting,
+    X,
 )
 
 _POSES, _TWISTS = ("pose.pose.", "pose.", ""), ("twist.twist.", "twist.")
@@ -26,6 +27,7 @@ _PLACES = {
     LINEAR: (*(f"{twist}linear" for twist in _TWISTS), "linear"),
     ANGULAR: (*(f"{twist}angular" for twist in _TWISTS), "angular_velocity", "angular"),
     ACCELERATION: ("linear_acceleration", "accel.accel.linear", "accel.linear"),
+    MAGNETIC: ("magnetic_field",),
 }
 
 
@@ -38,6 +40,7 @@ class Offer(NamedTuple):
     is_imu: bool
     frame: str | None
     """The path of the sensor's own frame. A pose's header names the world's instead."""
+    has_header: bool
 
     @staticmethod
     def of(sample: Any) -> "Offer":
@@ -52,7 +55,14 @@ class Offer(NamedTuple):
         frame = "header.frame_id" if "header" in names and POSITION not in groups else None
         is_fix = conventions.is_fix(sample, parse_path("latitude"))
         frame = "child_frame_id" if "child_frame_id" in names else frame
-        return Offer(type_name(sample), groups, is_fix, "linear_acceleration" in names, frame)
+        return Offer(
+            type_name(sample),
+            groups,
+            is_fix,
+            "linear_acceleration" in names,
+            frame,
+            "header" in names,
+        )
 
     def _field(self, component: int) -> str | None:
         group, axis = component - component % 3, component % 3
@@ -64,21 +74,33 @@ class Offer(NamedTuple):
     def fields(self, components: Sequence[int], recipe: Recipe) -> list[str]:
         fields, prefix = [self._field(component) or "" for component in components], recipe.prefix
         if not all(fields):
-            offered = [name for name, k in zip(STATES, COMPONENTS, strict=True) if self._field(k)]
+            offered = [NAMES[k] for k in recipe.mounting.offered if self._field(k)]
             advice = f"it offers {', '.join(offered)}" if offered else f"set {prefix}fields"
             raise InputError(f"{prefix}states: {self.kind} does not have all of these; {advice}")
-        is_differential = recipe.mounting and recipe.mounting.differential
+        is_differential = recipe.mounting.differential
         if is_differential and X in components and ORIENTATION not in self.groups:
             raise InputError(f"{prefix}differential: needs an orientation, which {self.kind} lacks")
         return fields
 
     def extra_paths(self, mounting: Mounting) -> dict[str, Path]:
         """What is needed besides the fields, by a short name."""
-        texts = {"altitude": "altitude"} if self.is_fix else {}
+        groups, read = self.groups, {k - k % 3 for k in mounting.components}
+        texts = {"pz": "altitude"} if self.is_fix else {}
         if self.frame and mounting.mount is None:
             texts["frame"] = self.frame
-        if ORIENTATION in self.groups and any(s <= YAW or s >= AX for s in mounting.states):
-            texts.update({part: f"{self.groups[ORIENTATION]}.{part}" for part in "xyzw"})
-            if self.is_imu and YAW not in mounting.states:
+        if POSITION in groups and read & {POSITION, ORIENTATION}:
+            texts.update({f"p{axis}": f"{groups[POSITION]}.{axis}" for axis in "xyz"})
+            texts.update({"parent": "header.frame_id"} if self.has_header else {})
+        if LINEAR in groups and LINEAR in read and "frame" in texts:
+            texts.update({f"v{axis}": f"{groups[LINEAR]}.{axis}" for axis in "xyz"})
+        needs_attitude = {
+            POSITION,
+            ORIENTATION,
+            LINEAR,
+            ACCELERATION if mounting.remove_gravity else 0,
+        }
+        if ORIENTATION in groups and read & needs_attitude:
+            texts.update({part: f"{groups[ORIENTATION]}.{part}" for part in "xyzw"})
+            if self.is_imu and ORIENTATION not in read:
                 texts["mark"] = "orientation_covariance[0]"
         return {name: parse_path(text) for name, text in texts.items()}

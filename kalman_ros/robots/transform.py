@@ -1,20 +1,21 @@
-"""Frames: where sensors sit on the robot, and where the map lies on the Earth."""
+"""One frame's pose in another."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from kalman_ros.core.arrays import Matrix
 from kalman_ros.messages.quaternions import (
     Quaternion,
+    euler_angles,
     inverse,
     is_rotation,
     product,
     quaternion_of,
     rotated,
 )
-
-STATIC_TOPIC = "/tf_static"
-TF_TYPE = "tf2_msgs/msg/TFMessage"
 
 
 class Transform(NamedTuple):
@@ -51,59 +52,21 @@ class Transform(NamedTuple):
         translation = tuple(a + share * (b - a) for a, b in pairs)
         return Transform(translation, product(self.rotation, (x, y, z, math.cos(half))))
 
+    def matrix(self) -> Matrix:
+        return np.array([rotated(self.rotation, axis) for axis in np.eye(3).tolist()]).T
+
+    def normalised(self) -> "Transform":
+        x, y, z, w = (part / math.hypot(*self.rotation) for part in self.rotation)
+        return Transform(self.translation, (x, y, z, w))
+
+    def flattened(self) -> "Transform":
+        """As seen from above."""
+        yaw = euler_angles(self.rotation)[2]
+        return Transform((*self.translation[:2], 0.0), quaternion_of(0, 0, yaw))
+
     def inverted(self) -> "Transform":
         back = inverse(self.rotation)
         return Transform(tuple(-part for part in rotated(back, self.translation)), back)
 
 
 IDENTITY = Transform()
-
-
-class World:
-    """What the sensors of one run have in common."""
-
-    def __init__(self, base: str = "base_link", datum: Sequence[float] = ()) -> None:
-        self.base = base
-        self.datum = tuple(datum)
-        """Latitude, longitude and altitude; empty until the first valid fix."""
-        self._parents: dict[str, tuple[str, Transform]] = {}
-        self._known: dict[str, Transform | None] = {}
-
-    def add_static(self, stamped_transforms: Iterable[Any]) -> None:
-        for stamped in stamped_transforms:
-            if transform := Transform.of_message(stamped.transform):
-                parent = stamped.header.frame_id.lstrip("/")
-                self._parents[stamped.child_frame_id.lstrip("/")] = parent, transform
-        self._known.clear()
-
-    def on_base(self, frame: str) -> Transform | None:
-        """The frame's pose in the base frame; None if no static transforms link the two."""
-        if frame not in self._known:
-            if len(self._known) > 1000:
-                self._known.clear()
-            own, base = self._ancestors(frame.lstrip("/") or self.base), self._ancestors(self.base)
-            shared = next((name for name in own if name in base), None)
-            self._known[frame] = (
-                None if shared is None else base[shared].inverted().then(own[shared])
-            )
-        return self._known[frame]
-
-    def _ancestors(self, frame: str) -> dict[str, Transform]:
-        """The frame's pose in each, nearest first."""
-        poses, pose = {frame: IDENTITY}, IDENTITY
-        while frame in self._parents and self._parents[frame][0] not in poses:
-            frame, step = self._parents[frame]
-            pose = poses[frame] = step.then(pose)
-        return poses
-
-    def east_north(self, latitude: float, longitude: float, altitude: float) -> tuple[float, float]:
-        """Metres from the datum, which the first valid fix sets if the user has not."""
-        from pymap3d import geodetic2enu  # only a filter with GNSS pays for loading it
-
-        if not (abs(latitude) <= 90 and abs(longitude) <= 360):
-            return math.nan, math.nan
-        if not abs(altitude) < 1e5:
-            altitude = self.datum[2] if self.datum else 0.0
-        self.datum = self.datum or (latitude, longitude, altitude)
-        east, north, _ = geodetic2enu(latitude, longitude, altitude, *self.datum)
-        return float(east), float(north)

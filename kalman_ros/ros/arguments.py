@@ -63,7 +63,10 @@ def _values(settings: list[tuple[str, str]], node: str) -> tuple[dict[str, objec
             raise InputError(f"{flag} {operand}: write it as name:=value")
         only_for, _, name = target.rpartition(":")
         if only_for in ("", node.rpartition("/")[2]):
-            values[name] = parse_value(written)
+            try:
+                values[name] = parse_value(written)
+            except InputError:
+                values[name] = written  # perhaps another node's, such as a robot_description
     if not unmatched:
         return values, ""
     return values, (

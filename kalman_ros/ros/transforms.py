@@ -1,7 +1,6 @@
 """TF by REP 105. `tf2_msgs` is imported only when it is needed, as some installations lack it."""
 
-import bisect
-from collections import deque
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -13,87 +12,102 @@ from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND
 from kalman_ros.messages.output import set_stamp
 from kalman_ros.messages.types import import_type
-from kalman_ros.robots.transform import STATIC_TOPIC, TF_TYPE, Transform, World
-from kalman_ros.robots.settings import BodySettings
+from kalman_ros.robots.transform import Transform
+from kalman_ros.robots.world import TF_TYPE, WAIT_FOR_FRAME, WAIT_FOR_STAMP, Feed, World
+from kalman_ros.ros.clock import NodeClock
 
 _DEPTH = 100
-_KEPT = 1000
-_LONGEST_EXTRAPOLATION = SECOND // 2
+_GRACE, _IDLE = 0.25, 5.0
+"""Seconds that /tf_static has before /tf is tried, and that /tf stays subscribed unneeded."""
+_MOST_FRAMES = 100
 
 
-def follow_static_frames(node: Node, world: World) -> None:
-    """Without `tf2_msgs` nothing is learnt, and each sensor that needs it says so."""
+def follow_static_frames(node: Node, world: World) -> Any:
+    """Gives the type of TF's messages. Without one nothing is learnt, and each sensor says so."""
     try:
         kind = import_type(TF_TYPE)
     except InputError:
-        return
+        return None
     latched = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    node.create_subscription(kind, STATIC_TOPIC, lambda m: world.add_static(m.transforms), latched)
+    node.create_subscription(
+        kind, "/tf_static", lambda m: world.add(m.transforms, is_static=True), latched
+    )
+    return kind
+
+
+class LiveFeed(Feed):
+    """Subscribes to /tf only while something needs it: that topic is costly in Python."""
+
+    def __init__(self, node: Node, clock: NodeClock, world: World, kind: Any) -> None:
+        self._node, self._clock, self._world, self._kind = node, clock, world, kind
+        self._subscription: Any = None
+        self._first_demand = self._last_demand = 0.0
+        self._missed_at: dict[str, float] = {}
+        self._is_kept = False
+        clock.steady_timer(_IDLE, self._leave_if_idle)
+
+    def keep(self) -> None:
+        self._is_kept = True
+        self._subscribe()
+
+    def demand(self, arrival: int) -> None:
+        now = time.monotonic()
+        if now - self._last_demand > _IDLE:
+            self._first_demand = now
+        self._last_demand = now
+        if now - self._first_demand > _GRACE:
+            self._subscribe()
+
+    def may_wait(self, frame: str | None, arrival: int) -> bool:
+        if frame is None:
+            return 0 <= self._clock.now() - arrival < WAIT_FOR_STAMP
+        if frame not in self._missed_at and len(self._missed_at) < _MOST_FRAMES:
+            self._missed_at[frame] = time.monotonic()
+        return time.monotonic() - self._missed_at.get(frame, 0.0) < WAIT_FOR_FRAME / SECOND
+
+    def _subscribe(self) -> None:
+        if self._subscription is None:
+            self._subscription = self._node.create_subscription(
+                self._kind, "/tf", lambda m: self._world.add(m.transforms, is_static=False), _DEPTH
+            )
+
+    def _leave_if_idle(self) -> None:
+        is_idle = time.monotonic() - self._last_demand > _IDLE and not self._is_kept
+        if is_idle and self._subscription and not self._world.moves:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
 
 
 class TransformPublisher:
     """Publishes odom to base; in a map, the map to odom that puts the base at the estimate."""
 
-    def __init__(
-        self, node: Node, settings: BodySettings, world: World, warn: Callable[[str], None]
-    ) -> None:
-        try:
-            kind = import_type(TF_TYPE)
-        except InputError:
-            raise InputError(
-                "publish_tf: needs tf2_msgs; install it, or set this to false"
-            ) from None
-        self._world, self._warn, self._odom = world, warn, settings.frames__odom
-        self._is_map = settings.frames__world != self._odom
-        self._stamped = TransformStamped(child_frame_id=self._odom if self._is_map else world.base)
-        self._stamped.header.frame_id = settings.frames__world
+    def __init__(self, node: Node, world: World, warn: Callable[[str], None]) -> None:
+        if not isinstance(world.feed, LiveFeed):
+            raise InputError("publish_tf: needs tf2_msgs; install it, or set this to false")
+        self._world, self._warn, kind = world, warn, import_type(TF_TYPE)
+        self._is_map = world.frames.world != world.frames.odom
+        self._stamped = TransformStamped(child_frame_id=world.frames.published_child)
+        self._stamped.header.frame_id = world.frames.world
         self._message = kind(transforms=[self._stamped])
         self._publisher = node.create_publisher(kind, "/tf", _DEPTH)
         self._published = -1
-        self._odometry: deque[tuple[int, Transform]] = deque(maxlen=_KEPT)
         if self._is_map:
-            node.create_subscription(kind, "/tf", self._note_odometry, _DEPTH)
+            world.feed.keep()
 
     def publish(self, stamp: int, pose: Transform) -> None:
         # Listeners complain of a stamp that they have had before.
         if stamp == self._published:
             return
         if self._is_map:
-            odometry = self._odometry_at(stamp)
+            _, odom, base, _ = self._world.frames
+            odometry = self._world.tree.link(odom, base, stamp, extrapolates=True)
             if odometry is None:
-                self._warn(f"no TF is published until {self._odom} to {self._world.base} is on /tf")
+                self._warn(f"no TF is published until {odom} to {base} is on /tf")
                 return
-            pose = pose.then(odometry.inverted())
+            pose = pose.then(odometry.transform.inverted())
         self._published = stamp
         set_stamp(self._stamped.header.stamp, stamp)
         t, q = self._stamped.transform.translation, self._stamped.transform.rotation
         t.x, t.y, t.z = pose.translation
         q.x, q.y, q.z, q.w = pose.rotation
         self._publisher.publish(self._message)
-
-    def _note_odometry(self, message: Any) -> None:
-        for stamped in message.transforms:
-            if stamped.header.frame_id.lstrip("/") != self._odom:
-                continue
-            # The odometry may move another frame that is fixed to the base, such as its footprint.
-            child = self._world.on_base(stamped.child_frame_id)
-            transform = Transform.of_message(stamped.transform)
-            if child and transform:
-                stamp = stamped.header.stamp.sec * SECOND + stamped.header.stamp.nanosec
-                if self._odometry and stamp < self._odometry[-1][0] - SECOND:
-                    self._odometry.clear()
-                if not self._odometry or stamp > self._odometry[-1][0]:
-                    self._odometry.append((stamp, transform.then(child.inverted())))
-
-    def _odometry_at(self, stamp: int) -> Transform | None:
-        known = self._odometry
-        if not known:
-            fixed = self._world.on_base(self._odom)
-            return fixed and fixed.inverted()
-        if len(known) == 1 or stamp <= known[0][0]:
-            return known[0][1]
-        if stamp > known[-1][0] + _LONGEST_EXTRAPOLATION:
-            return known[-1][1]
-        after = min(bisect.bisect_left(known, stamp, key=lambda entry: entry[0]), len(known) - 1)
-        (start, first), (end, last) = known[after - 1], known[after]
-        return first.towards(last, min((stamp - start) / (end - start), 5.0))

@@ -93,13 +93,37 @@ def test_a_nodes_own_section_wins_over_the_wildcard(saved):
         ("#" * (MAX_BYTES + 1), "over the limit"),
         ("\r" * 200_000, "holds no parameters"),
         ("a: &a [*a]", "over the limit"),
-        (TYPED + "".join(f"    k{i}: 1\n" for i in range(151)), "100 more"),
+        (TYPED + "".join(f"    model.k{i}: 1\n" for i in range(151)), "100 more"),
     ],
     ids=range(10),
 )
 def test_a_bad_file_says_how_to_mend_it(saved, content, words):
     with pytest.raises(InputError, match=words):
         load(saved(content))
+
+
+@pytest.mark.parametrize(
+    "other", ["ros__parameters: {a: 1, a: 2}", "ros_parameters: {a: 1}", "ros__parameters: 3"]
+)
+def test_a_fault_in_another_nodes_section_is_not_ours(saved, other):
+    path = saved(TYPED + f"planner: {{{other}}}\n")
+    assert load(path).settings == load(saved(TYPED)).settings
+    with pytest.raises(InputError, match="twice|ros__parameters"):
+        load(saved(TYPED + f"planner: {{{other}}}\n"), "planner")
+
+
+def test_a_stranger_at_the_top_is_a_warning_and_a_slip_of_ours_a_mistake():
+    (warning,) = configure({**CLEAN, "robot_name": "rover"}).warnings()
+    assert "robot_name" in warning
+    for slip in ("publish_rat", "process_noise", "sensor.raw.fields", "publish_tf"):
+        with pytest.raises(InputError, match=slip):
+            configure({**CLEAN, slip: 1})
+
+
+def test_sensors_written_as_a_list_are_shown_the_right_shape(saved):
+    text = "/**:\n  ros__parameters:\n    model: {type: random_walk, axes: [x]}\n"
+    with pytest.raises(InputError, match=r"no dashes, as in\s+sensors:\s+raw:\s+fields"):
+        load(saved(text + "    sensors:\n      - raw: {fields: [data]}\n"))
 
 
 def test_unobservable_states_are_named_in_a_warning():

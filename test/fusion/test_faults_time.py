@@ -110,10 +110,10 @@ def test_of_two_clocks_the_nodes_own_wins_and_the_offset_is_known(since_boot, ev
     for k in range(2000):
         for name in ("raw", "slow") if k % every == 0 else ("raw",):
             kalman.add(k / 100 + (50 if name == since_boot else EPOCH), 0, name, EPOCH + k / 100)
-    assert kalman.estimator.restarts <= 2
-    track = kalman.estimator.timeline.tracks[kalman.sources[since_boot]]
-    assert track.strays >= 3
-    assert track.offset / SECOND == pytest.approx(EPOCH - 50, abs=1e-3)
+    assert kalman.estimator.restarts == 0
+    assert kalman.estimator.latest.reading.stamp / SECOND == pytest.approx(EPOCH + 19.99, abs=1e-3)
+    advice = kalman.health(since_boot).notices.texts["clock"]
+    assert f"time_offset to {EPOCH - 50:.3f}" in advice and "arrival is used" in advice
 
 
 @pytest.mark.parametrize("interval", [600, 86_400])

@@ -89,9 +89,7 @@ MARKED = [
     (sensor.Range(min_range=1.0, max_range=1.0, range=-math.inf), "range"),
     (sensor.LaserScan(range_min=0.5, range_max=4.0, ranges=[1.0, 5.0]), "ranges[1]"),
     (sensor.Temperature(variance=sys.float_info.max), "temperature"),
-    (sensor.Temperature(variance=sys.float_info.min), "temperature"),
     (sensor.Temperature(variance=float(np.finfo("f4").max)), "temperature"),
-    (sensor.Temperature(variance=float(np.finfo("f4").tiny)), "temperature"),
 ]
 
 
@@ -99,6 +97,13 @@ MARKED = [
 @pytest.mark.parametrize("message, field", MARKED)
 def test_a_mark_for_no_data_is_not_a_reading(message, field, noise):
     assert read(message, [field], noise=noise) is Outcome.NO_DATA
+
+
+@pytest.mark.parametrize("variance", [sys.float_info.min, float(np.finfo("f4").tiny)])
+def test_a_tiny_variance_is_such_a_mark_unless_noise_is_given(variance):
+    message = sensor.Temperature(variance=variance)
+    assert read(message, ["temperature"]) is Outcome.NO_DATA
+    assert read(message, ["temperature"], noise=1).noise == (1,)
 
 
 def test_marks_can_be_ignored():
@@ -206,8 +211,10 @@ def test_a_lone_variance_is_read_and_written(kind, field):
 def test_a_fix_has_its_covariance_in_metres_east_north_up():
     fields = ["latitude", "longitude", "altitude"]
     # The lengths of a degree at the equator, on WGS 84.
-    assert_allclose(read(fix(), fields).noise, [4 / 110_574**2, 1 / 111_319**2, 9], rtol=2e-5)
-    assert read(fix(kind=0), fields) is Outcome.UNKNOWN_NOISE
+    at_equator, unknown = fix(), fix(kind=0)
+    at_equator.longitude = unknown.longitude = 10.0
+    assert_allclose(read(at_equator, fields).noise, [4 / 110_574**2, 1 / 111_319**2, 9], rtol=2e-5)
+    assert read(unknown, fields) is Outcome.UNKNOWN_NOISE
 
 
 def test_an_output_keeps_the_arrays_of_joints_as_long_as_their_names():

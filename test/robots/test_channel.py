@@ -95,16 +95,17 @@ def test_a_mount_comes_from_static_transforms_through_any_chain():
     imu, world = channel(sensor.Imu, states=["yaw_rate", "ax"], noise=1)
     message = imu_message([math.pi, 0, 0], [0, 0, 0], [0, 0, 0.5], np.zeros(3), np.eye(3))
     assert imu.read(message, 1).values[0] == pytest.approx(-0.5)
-    assert "sensors.s.mount" in imu.notice
-    world.add_static(
+    assert "sensors.s.mount" in imu.notices.texts["mount"]
+    world.add(
         [
             stamped("footprint", "base_link", [1, 0, 0], [0, 0, 0]),
             stamped("footprint", "mast", [3, 0, 1], [math.pi / 2, 0, 0]),
             stamped("/mast", "imu", [0, 0, 0], [math.pi / 2, 0, 0]),
-        ]
+        ],
+        is_static=True,
     )
     reading = imu.read(message, 1)
-    assert (reading.values[0], imu.notice) == (pytest.approx(0.5), "")
+    assert (reading.values[0], imu.notices.counts["mount"]) == (pytest.approx(0.5), 1)
     # Two metres ahead of the base, it is flung outward at ω² r.
     assert reading.observation.expect(np.eye(8)[5] * 0.5)[0][1] == pytest.approx(-0.5)
 

@@ -29,6 +29,10 @@ def walk(process_noise=0.01, noise=0.01, model=None, **sensor):
     }
 
 
+def planar(**sensors):
+    return {"model": {"type": "planar"}, "sensors": sensors}
+
+
 class Filter:
     def __init__(self, tree):
         self.configuration = configure(flat(tree))

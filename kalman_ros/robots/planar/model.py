@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity, root
-from kalman_ros.core.kalman import Correction, Gaussian
+from kalman_ros.core.kalman import Correction, Gaussian, correct
 from kalman_ros.core.protocols import ObservationModel, ProcessModel, Transition
 from kalman_ros.robots.planar.heading import align_heading
 
@@ -17,6 +17,7 @@ X, Y, YAW, VX, VY, YAW_RATE, AX, AY = range(8)
 _UNKNOWN_HEADING = 0.05
 """Above this variance of yaw, in rad², linearising about it is not to be trusted."""
 _KNOWN_SPEED = 1.0
+_SHAKING = 9.0
 # The integrals of tⁱ tʲ over 0..1, as L Lᵀ.
 _HILBERT_ROOT = np.linalg.cholesky(1 / (1.0 + np.add.outer(range(3), range(3))))
 
@@ -85,11 +86,16 @@ def _arc_moments(turn: float) -> tuple[complex, complex, complex]:
 class PlanarObservation(ObservationModel):
     """Some states as they are at a point of the robot, along the base's axes."""
 
-    def __init__(self, states: Sequence[int], lever: complex = 0j) -> None:
+    def __init__(
+        self, states: Sequence[int], lever: complex = 0j, world_velocity: Sequence[float] = ()
+    ) -> None:
         self._states, self._lever = list(states), lever
+        self._world_velocity = complex(*world_velocity[:2]) if world_velocity else None
         self.measured = tuple(frozenset([state]) for state in states)
         self.angles = tuple(row for row, state in enumerate(states) if state == YAW)
         self.linear = not {AX, AY, *((X, Y) if lever else ())}.intersection(states)
+        self.linear &= not world_velocity
+        self._is_felt = np.isin(states, (AX, AY))
         self._matrix = self._of_all(np.zeros(8))[1][self._states]
         self._is_position = sorted(states) == [X, Y]
 
@@ -112,11 +118,18 @@ class PlanarObservation(ObservationModel):
         H[VX, YAW_RATE], H[VY, YAW_RATE] = -lever.imag, lever.real
         H[AX, VY], H[AX, YAW_RATE] = -rate, by_rate.real
         H[AY, VX], H[AY, YAW_RATE] = rate, by_rate.imag
+        if self._world_velocity is not None:
+            # The reading is along the world's axes, and is held against the base's.
+            seen = self._world_velocity * cmath.rect(1, -yaw)
+            velocity += self._world_velocity - seen
+            H[VX, YAW], H[VY, YAW] = -seen.imag, seen.real
         z = x + arm.real, y + arm.imag, yaw, velocity.real, velocity.imag, rate
         return np.array((*z, acceleration.real, acceleration.imag)), H
 
     def own_update(self, state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction | None:
         P = state.covariance
+        if self._is_felt.any():
+            return _feel(state, y, H, R)
         if not (self._is_position and len(y) == 2 and P[YAW, YAW] > _UNKNOWN_HEADING):
             return None
         if max(P[VX, VX], P[VY, VY]) > _KNOWN_SPEED:
@@ -125,6 +138,20 @@ class PlanarObservation(ObservationModel):
         aligned = align_heading(state, y[order], H[order], R[np.ix_(order, order)])
         S = aligned.innovation_covariance[np.ix_(order, order)]
         return aligned._replace(innovation=aligned.innovation[order], innovation_covariance=S)
+
+
+def _feel(state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
+    """An accelerometer tells of speed and yaw rate only while it keeps to its stated noise.
+
+    Otherwise its shaking would pass for the centripetal term, and swing what others measure well.
+    """
+    result = correct(state, y, H, R)
+    if result.nis < _SHAKING * len(y):
+        return result
+    rows = H[:, AX : AY + 1].any(axis=1)
+    H = H.copy()
+    H[rows, :AX] = 0.0
+    return correct(state, y, H, R)
 
 
 def default_density(measured: frozenset[int]) -> Vector:

@@ -11,6 +11,7 @@ from kalman_ros.config.configuration import Configuration, configure
 from kalman_ros.errors import InputError
 from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.recording import Event, message_events
+from kalman_ros.recordings.transforms import RecordedFeed
 from kalman_ros.ros.clients.listener import CLOCK_TYPE, Listener
 from kalman_ros.ros.transforms import follow_static_frames
 
@@ -44,15 +45,15 @@ class RunningFilter:
         # Controls come first among the sources, and a silent one stands for zero.
         controls = len(configuration.settings.controls)
         world = configuration.new_world()
-        if configuration.needs_tf:
-            follow_static_frames(node, world)
+        moving = ["/tf"] if configuration.needs_tf and follow_static_frames(node, world) else []
         messages = self._listener.record(
             [topic for source, topic in topics.items() if source >= controls],
             seconds,
             progress,
             types={topic: sources[s].type for s, topic in topics.items() if sources[s].type},
-            optional=list(topics.values()),
+            optional=[*topics.values(), *moving],
         )
+        world.feed = RecordedFeed(world, [[record for record in messages if record[0] in moving]])
         for topic in sorted(set(topics.values()) - {topic for topic, _, _ in messages}):
             warn(f"no message came on {topic}; that control is taken as zero")
         return list(message_events(messages, topics, configuration, warn, world))

@@ -1,16 +1,20 @@
 """What a filter with a pose has beyond any other: `~/set_pose`, and TF in and out."""
 
+import functools
+from typing import Any
+
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from kalman_ros.core.protocols import Estimate
 from kalman_ros.errors import InputError
+from kalman_ros.fusion.records import SECOND, Override
 from kalman_ros.messages.quaternions import is_rotation
 from kalman_ros.robots.body import BodyFamily
-from kalman_ros.robots.transform import Transform
-from kalman_ros.robots.settings import BodySettings
+from kalman_ros.robots.transform import IDENTITY, Transform
+from kalman_ros.robots.world import Missing
 from kalman_ros.ros.filter.runtime import Runtime
-from kalman_ros.ros.transforms import TransformPublisher, follow_static_frames
+from kalman_ros.ros.transforms import LiveFeed, TransformPublisher, follow_static_frames
 
 _UNSTATED = np.diag([0.25] * 3 + [0.07] * 3)
 """For a pose without a covariance: half a metre and 15°, about as well as one can click."""
@@ -19,17 +23,14 @@ _UNSTATED = np.diag([0.25] * 3 + [0.07] * 3)
 class Body:
     def __init__(self, runtime: Runtime, family: BodyFamily) -> None:
         self._runtime, self._family = runtime, family
-        node, general = runtime.node, runtime.configuration.settings.general
-        assert isinstance(general, BodySettings)
-        self._frame = general.frames__world
+        node, world = runtime.node, runtime.world
+        if kind := follow_static_frames(node, world):
+            world.feed = LiveFeed(node, runtime.clock, world, kind)
         self._transforms = None
-        if general.publish_tf:
+        if world.frames.is_published:
             self._transforms = TransformPublisher(
-                node, general, runtime.world, lambda text: runtime.warnings.throttled("tf", text)
+                node, world, lambda text: runtime.notices.say("tf", text)
             )
-        is_map = general.publish_tf and general.frames__world != general.frames__odom
-        if is_map or runtime.configuration.needs_tf:
-            follow_static_frames(node, runtime.world)
         node.create_subscription(PoseWithCovarianceStamped, "~/set_pose", self._set_pose, 10)
 
     def publish(self, stamp: int, state: Estimate) -> None:
@@ -37,18 +38,37 @@ class Body:
             self._transforms.publish(stamp, self._family.pose(state))
 
     def _set_pose(self, message: PoseWithCovarianceStamped) -> None:
-        position, q = message.pose.pose.position, message.pose.pose.orientation
-        covariance = np.reshape(message.pose.covariance, (6, 6))
-        pose = Transform((position.x, position.y, position.z), (q.x, q.y, q.z, q.w))
+        attempt = functools.partial(self._try_pose, message, self._runtime.clock.now())
+        if not attempt():
+            self._runtime.retry_soon(attempt)
+
+    def _try_pose(self, message: PoseWithCovarianceStamped, arrival: int) -> bool:
+        """False while TF may still come."""
+        world, header = self._runtime.world, message.header
+        frame, target = header.frame_id.lstrip("/"), world.frames.world
+        stamp = header.stamp.sec * SECOND + header.stamp.nanosec or arrival
+        link = world.find(target, frame, stamp, arrival)
+        if link is Missing.NOT_YET:
+            return False
         try:
-            if (frame := message.header.frame_id.lstrip("/")) not in ("", self._frame):
-                raise InputError(f"it is in the frame {frame}, expected {self._frame}")
-            if not is_rotation(pose.rotation):
-                raise InputError("its orientation is not a valid quaternion")
-            override = self._family.placed(pose, covariance)
-            if override.covariance is not None and not override.covariance.any():
-                override = self._family.placed(pose, _UNSTATED)
+            if isinstance(link, Missing):
+                why = "this filter itself publishes" if link is Missing.OWN else "TF does not have"
+                raise InputError(f"it is in the frame {frame}, expected {target}: {why} their link")
+            self._runtime.estimator.set_state(self._override(message.pose, link.transform))
         except InputError as error:
+            self._runtime.notices.say("set_pose", f"~/set_pose ignored: {error}")
             self._runtime.warnings.throttled("set_pose", f"~/set_pose ignored: {error}", 1.0)
-        else:
-            self._runtime.estimator.set_state(override)
+        return True
+
+    def _override(self, given: Any, carry: Transform) -> Override:
+        position, q = given.pose.position, given.pose.orientation
+        pose = Transform((position.x, position.y, position.z), (q.x, q.y, q.z, q.w))
+        if not is_rotation(pose.rotation):
+            raise InputError("its orientation is not a valid quaternion")
+        covariance = np.reshape(given.covariance, (6, 6))
+        if carry != IDENTITY:
+            turn = np.kron(np.eye(2), carry.matrix())
+            pose, covariance = carry.then(pose), turn.dot(covariance).dot(turn.T)
+        override = self._family.placed(pose, covariance)
+        is_stated = override.covariance is None or override.covariance.any()
+        return override if is_stated else self._family.placed(pose, _UNSTATED)

@@ -9,7 +9,6 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from kalman_ros.fusion.gate import silence_limit
 from kalman_ros.fusion.health import advice_on_runs
 from kalman_ros.fusion.records import SECOND, Outcome
-from kalman_ros.fusion.timeline import CONFIRMATIONS
 from kalman_ros.messages.output import set_stamp
 from kalman_ros.ros.filter.runtime import Runtime
 from kalman_ros.ros.filter.source import Source
@@ -40,6 +39,7 @@ class Diagnostics:
         self._past.append((self._started, [Counter() for _ in self._sources]))
         self._dropped_fields = [source.dropped_fields() for source in self._sources]
         self._in_runs = deque([[0] * len(self._sources)], maxlen=_RECENT_REPORTS)
+        self._noticed: dict[int, deque[Counter[str]]] = {}
         self._latest_clock = 0
         self._overloaded_until = 0.0
         runtime.clock.steady_timer(1.0, self._report)
@@ -55,7 +55,8 @@ class Diagnostics:
         recents = [after - before for before, after in zip(counts_before, counts, strict=True)]
         elapsed = time.monotonic() - since
         verdicts = [self._source_verdict(s, recents[s.index], now) for s in self._sources]
-        overall = self._filter_verdict(now)
+        counts_and_texts = runtime.notices.counts.copy(), runtime.notices.texts
+        overall = self._with_notices(-1, "filter", *counts_and_texts, self._filter_verdict(now))
         self._past.append((time.monotonic(), counts))
         self._restarts.append(runtime.estimator.restarts)
         self._dropped_fields = [source.dropped_fields() for source in self._sources]
@@ -121,13 +122,13 @@ class Diagnostics:
         health = self._runtime.estimator.health[index]
         if not source.recipe.enabled:
             return OK, "disabled"
-        heard = any(health.counts.values())
+        heard = any(health.counts.values()) or bool(source.waiting)
         silence = now - source.heard_at
         timeout = self._runtime.estimator.system.sources[index].timeout
         limit = silence_limit(timeout, max(track.interval, track.period) or 2 * SECOND)
         if not heard or (silence > limit and (sensor or timeout)):
             problem = graph_problem(
-                self._runtime.node, source.settings, source.kind, source.subscription
+                self._runtime.node, source.settings, source.kind, source.subscription, heard
             )
             if heard:
                 text = f"stale: no message for {silence / SECOND:.1f} s"
@@ -135,9 +136,30 @@ class Diagnostics:
                     (index, "stale"), STALE, name, text + f"; {problem}" * bool(problem)
                 )
             text = problem or "stale: the publisher has sent nothing yet"
-            return self._logged((index, text), WARN if sensor else OK, name, text)
-        if track.strays >= CONFIRMATIONS:
-            return self._logged((index, "offset"), ERROR, name, self._offset_advice(source))
+            # A control that nobody sends is zero, which is normal.
+            is_normal = not sensor and (not problem or problem.startswith("no publisher"))
+            return self._logged((index, text), OK if is_normal else WARN, name, text)
+        return self._with_notices(
+            index, name, *source.notices(), self._reading_verdict(source, recent)
+        )
+
+    def _with_notices(
+        self, index: int, name: str, counts: Counter[str], texts: dict[str, str], verdict: Verdict
+    ) -> Verdict:
+        """What was worked around lately comes first, as it may be the cause of the rest."""
+        past = self._noticed.setdefault(index, deque([Counter()], maxlen=_RECENT_REPORTS))
+        lasting = list(counts - past[0])
+        past.append(counts)
+        for kind in lasting:
+            self._runtime.warnings.throttled((index, kind), f"{name}: {texts[kind]}")
+        if not lasting:
+            return verdict
+        parts = [texts[kind] for kind in lasting] + [verdict[1]] * (verdict[0] != OK)
+        return max(WARN, verdict[0]), ". Also: ".join(parts)
+
+    def _reading_verdict(self, source: Source, recent: Counter[Outcome]) -> Verdict:
+        name, index, sensor = source.settings.name, source.index, source.sensor
+        health = self._runtime.estimator.health[index]
         if recent[Outcome.RECOVERED]:
             return WARN, "recovered from a lock-out: the filter follows this sensor again"
         if sensor and health.refuses_motion and health.in_runs > self._in_runs[0][index]:
@@ -158,6 +180,7 @@ class Diagnostics:
             is_normal = reason in (Outcome.OUTLIER, Outcome.FIRST_POSE) and count <= max(
                 1, total / 4
             )
+            is_normal |= source.is_expected(reason) and count < total
             if reason in self._runtime.estimator.health[source.index].dropped and not is_normal:
                 text = f"dropping readings ({reason.value}): {source.advice(reason)}"
                 return ERROR if count == total else WARN, text
@@ -170,16 +193,6 @@ class Diagnostics:
             )
             return WARN, text
         return OK, "ok"
-
-    def _offset_advice(self, source: Source) -> str:
-        prefix = source.settings.prefix
-        offset = self._runtime.estimator.timeline.tracks[source.index].offset / SECOND
-        mended = source.settings.time_offset + offset
-        return (
-            f"its stamps are {abs(offset):.3f} s {'behind' if offset > 0 else 'ahead of'} the "
-            f"filter's time; set {prefix}time_offset to {mended:.3f} or {prefix}time_source to "
-            "arrival" + ("; if it really is that late, raise history" if 0 < offset < 60 else "")
-        )
 
     def _source_values(self, source: Source, recent: int, elapsed: float) -> dict[str, object]:
         estimator = self._runtime.estimator

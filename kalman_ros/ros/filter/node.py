@@ -106,6 +106,7 @@ class FilterNode(Node):  # type: ignore[misc]
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.estimator.reset(keep_controls=True)
         self.timed_output.forget()
+        self._runtime.world.reset()
         for source in self.sources:
             source.restart()
         response.success, response.message = True, "the filter starts again at the next reading"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import QoSPolicyKind, QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from kalman_ros.errors import InputError
@@ -29,6 +29,12 @@ class Topics:
         qos = QoSProfile(
             depth=settings.depth, reliability=ReliabilityPolicy[settings.reliability.upper()]
         )
+        if settings.durability == "transient_local":
+            # The middleware resends old messages only to a reliable reader.
+            qos.durability, qos.reliability = (
+                DurabilityPolicy.TRANSIENT_LOCAL,
+                ReliabilityPolicy.RELIABLE,
+            )
         create = self._node.create_subscription
         return self._create(create, kind, settings.topic_name, callback, qos, **options)
 

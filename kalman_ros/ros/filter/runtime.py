@@ -1,14 +1,21 @@
 """What the parts of one running filter share."""
 
+from collections.abc import Callable
+from typing import Any
+
 from rclpy.node import Node
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.estimator import Estimator
+from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import SECOND
+from kalman_ros.robots.world import WAIT_FOR_FRAME
 from kalman_ros.ros.clock import NodeClock
 from kalman_ros.ros.filter.log import Warnings
 from kalman_ros.ros.filter.qos import Topics
+
+_RETRY_PERIOD = 0.02
 
 
 class Runtime:
@@ -17,10 +24,27 @@ class Runtime:
         self.clock = NodeClock(node)
         self.topics = Topics(node, configuration.values)
         self.warnings = Warnings(node.get_logger())
+        self.notices = Notices()
         self.estimator = Estimator(configuration.system)
         self.world = configuration.new_world()
         self.failure: InputError | None = None
         """A mistake that shows only while the filter runs, and ends it."""
+        self._waiting: dict[Callable[[], bool], None] = {}
+        self._timer: Any = None
+
+    def retry_soon(self, attempt: Callable[[], bool]) -> None:
+        """Tries until it gives True. Meanwhile the estimator keeps the history that it may need."""
+        if not self._waiting:
+            self.estimator.be_patient(WAIT_FOR_FRAME)
+            self._timer = self._timer or self.clock.steady_timer(_RETRY_PERIOD, self._retry)
+            self._timer.reset()
+        self._waiting[attempt] = None
+
+    def _retry(self) -> None:
+        self._waiting = {attempt: None for attempt in self._waiting if not attempt()}
+        if not self._waiting:
+            self.estimator.be_patient(0)
+            self._timer.cancel()
 
     def restart_notice(self) -> str:
         jump = self.estimator.latest_jump / SECOND

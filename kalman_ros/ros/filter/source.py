@@ -1,7 +1,8 @@
 """One sensor's or control's subscription, and the topics that answer it."""
 
 import functools
-from collections import Counter
+import re
+from collections import Counter, deque
 from typing import Any
 
 from rclpy.serialization import deserialize_message
@@ -10,6 +11,7 @@ from std_msgs.msg import Float64MultiArray
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.advice import advice_on
+from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import USED, Moment, Outcome, Reading
 from kalman_ros.fusion.system import Sensor
 from kalman_ros.messages.channel import AnyChannel
@@ -17,6 +19,8 @@ from kalman_ros.messages.types import import_type
 from kalman_ros.ros.filter.arrays import ArrayPublisher
 from kalman_ros.ros.filter.runtime import Runtime
 from kalman_ros.ros.graph import published_types
+
+_MOST_WAITING = 5000
 
 
 class Source:
@@ -29,7 +33,9 @@ class Source:
         self.heard_at = 0
         self._channel: AnyChannel | None = None
         self._filtered: Any = None
+        self._unanswered: Any = None
         self.follow(runtime.configuration)
+        self.waiting: deque[tuple[bytes, int]] = deque(maxlen=_MOST_WAITING)
         if self.sensor:
             labels = ",".join([*self.settings.labels, "nis", "accepted"])
             publisher = runtime.topics.publisher(
@@ -95,35 +101,79 @@ class Source:
         runtime.node.get_logger().info(f"{self.settings.name}: reading {topic} ({kind})")
 
     def _receive(self, message: bytes) -> None:
+        self.heard_at = arrival = self._runtime.clock.now()
+        if self.waiting or not self._take(message, arrival):
+            if len(self.waiting) == self.waiting.maxlen:
+                self._give_up(self.waiting[0][0])
+            self.waiting.append((message, arrival))
+            self._runtime.retry_soon(self._retry)
+
+    def _retry(self) -> bool:
+        """Whether no message waits for TF any more."""
+        while self.waiting and self._take(*self.waiting[0]):
+            self.waiting.popleft()
+        return not self.waiting
+
+    def _give_up(self, message: bytes) -> None:
+        self._runtime.estimator.drop(self.index, Outcome.WAITING)
+        if self._filtered is not None:
+            self._filtered.publish(message)
+
+    def _take(self, message: bytes, arrival: int) -> bool:
+        """False if it has to wait."""
         runtime, channel = self._runtime, self._channel
         assert channel is not None
-        self.heard_at = runtime.clock.now()
         wanted = self._filtered is not None and self._filtered.get_subscription_count()
         try:
-            reading = channel.read(message, self.heard_at, wanted)
+            reading = channel.read(message, arrival, wanted)
         except InputError as error:
             runtime.failure = error
-            return
+            return True
         if isinstance(reading, Reading):
+            self._unanswered = reading.message
             outcome = runtime.estimator.add(reading)
+        elif reading is Outcome.WAITING:
+            return False
         else:
-            outcome = runtime.estimator.drop(self.index, reading)
-        if outcome is not Outcome.ACCEPTED or channel.notice or channel.reader.stamps.used_arrival:
+            self._unanswered, outcome = message, runtime.estimator.drop(self.index, reading)
+        if wanted and self._unanswered is not None:
+            # One message out for each message in: what was not filtered passes as it came.
+            self._filtered.publish(message)
+        self._unanswered = None
+        if outcome is not Outcome.ACCEPTED or channel.reader.stamps.used_arrival:
             self._report(outcome, channel)
+        return True
 
     def _report(self, outcome: Outcome, channel: AnyChannel) -> None:
         name, warnings = self.settings.name, self._runtime.warnings
-        if channel.notice:
-            warnings.once((self.index, "notice"), f"{name}: {channel.notice}")
         if channel.reader.stamps.used_arrival:
-            text = f"{name}: a message has a zero stamp; its time of arrival is used instead"
-            warnings.once((self.index, "zero stamp"), text)
+            channel.reader.stamps.used_arrival = False
+            channel.notices.say(
+                "zero stamp",
+                "a message has a zero stamp; its time of arrival is used instead. Mend the driver, "
+                f"or set {self.settings.prefix}time_source to arrival",
+            )
+            warnings.once(
+                (self.index, "zero stamp"), f"{name}: {channel.notices.texts['zero stamp']}"
+            )
         if outcome is Outcome.RECOVERED:
             text = f"{name}: recovered from a lock-out: the filter follows this sensor again"
             warnings.throttled((self.index, outcome), text, 1.0)
-        elif outcome not in USED and outcome not in (Outcome.DISABLED, Outcome.FIRST_POSE):
+        elif outcome not in USED and not self.is_expected(outcome):
             text = f"{name}: dropped a reading ({outcome.value}): {self.advice(outcome)}"
             warnings.throttled((self.index, outcome), text)
+
+    def is_expected(self, reason: Outcome) -> bool:
+        """Whether to drop a message for this reason is what the user asked for."""
+        by_name = any(re.search(r"\[\s*[^\d\s-]", field) for field in self.settings.fields)
+        is_anothers = reason is Outcome.MISSING and by_name  # joints of a second publisher
+        return is_anothers or reason in (Outcome.DISABLED, Outcome.FIRST_POSE, Outcome.OTHER_FRAME)
+
+    def notices(self) -> tuple[Counter[str], dict[str, str]]:
+        """How often each kind was said, and its latest text."""
+        own = self._runtime.estimator.health[self.index].notices
+        others = self._channel.notices if self._channel else Notices()
+        return own.counts + others.counts, own.texts | others.texts
 
     def dropped_fields(self) -> Counter[tuple[str, Outcome]]:
         """By name and reason, in messages whose other fields were used."""
@@ -139,8 +189,11 @@ class Source:
         """Publish what became of a sensor's reading."""
         reading, sensor = moment.reading, self.sensor
         assert sensor is not None
-        measured = reading.message and self._runtime.estimator.stepper.as_measured(moment)
+        # A reading that was set aside and proved right later has already passed unchanged.
+        is_due = reading.message is not None and reading.message is self._unanswered
+        measured = is_due and self._runtime.estimator.stepper.as_measured(moment)
         if measured and self._channel:
+            self._unanswered = None
             self._filtered.publish(self._channel.filtered(reading, *measured))
         if self._innovation.wanted():
             is_believed = moment.outcome in USED and moment.outcome is not Outcome.DOUBTED

@@ -1,0 +1,61 @@
+"""What a sensor on a robot can read: six vectors, each of three components."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from kalman_ros.core.protocols import ObservationModel
+from kalman_ros.robots.transform import Transform
+
+POSITION, ORIENTATION, LINEAR, ANGULAR, ACCELERATION, MAGNETIC = range(0, 18, 3)
+NAMES = (
+    *("x", "y", "z", "roll", "pitch", "yaw"),
+    *("vx", "vy", "vz", "roll_rate", "pitch_rate", "yaw_rate"),
+    *("ax", "ay", "az", "mx", "my", "mz"),
+)
+X, Y, Z, ROLL, PITCH, YAW = range(6)
+GRAVITY = 9.80665
+
+
+class Seat(NamedTuple):
+    """How one reading bears on the base. Its values are along the base's axes."""
+
+    components: tuple[int, ...]
+    lever: tuple[float, ...] = (0.0, 0.0, 0.0)
+    world_velocity: tuple[float, ...] = ()
+    """Stands for the linear velocity, if only the filter's own attitude can turn it."""
+
+
+@dataclass(frozen=True)
+class Mounting:
+    """How a sensor sits on the robot."""
+
+    components: tuple[int, ...]
+    is_derived: bool
+    """Whether the fields follow from the states. In a table, columns then have their names."""
+    observe: Callable[[Seat], ObservationModel]
+    offered: tuple[int, ...]
+    """What the family can read at all."""
+    mount: Transform | None = None
+    relative: bool = False
+    differential: bool = False
+    remove_gravity: bool = False
+
+    @property
+    def is_flat(self) -> bool:
+        return ROLL not in self.offered
+
+    @property
+    def observed(self) -> tuple[int, ...]:
+        return tuple(k + LINEAR * (self.differential and k < LINEAR) for k in self.components)
+
+
+def coordinate_of(field: str) -> int | None:
+    """East for a longitude, north for a latitude."""
+    word = re.split(r"[./]", field.lower())[-1]
+    return X if word in ("longitude", "lon", "lng") else Y if word in ("latitude", "lat") else None
+
+
+def is_geodetic(fields: Sequence[str]) -> bool:
+    return {X, Y} <= set(map(coordinate_of, fields))

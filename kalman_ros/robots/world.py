@@ -1,0 +1,114 @@
+"""What the sensors of one run have in common: the frames, and where the map lies on the Earth."""
+
+import enum
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from kalman_ros.fusion.records import SECOND
+from kalman_ros.messages.quaternions import quaternion_of
+from kalman_ros.robots.transform import IDENTITY, Transform
+from kalman_ros.robots.tree import Link, Tree
+
+TF_TYPE = "tf2_msgs/msg/TFMessage"
+WAIT_FOR_FRAME = 2 * SECOND
+WAIT_FOR_STAMP = 3 * SECOND // 10
+NED_IN_ENU = Transform(rotation=quaternion_of(math.pi, 0, math.pi / 2))
+FRD_IN_FLU = Transform(rotation=(1.0, 0.0, 0.0, 0.0))
+_FIXED_TO_THE_EARTH = ("odom", "map", "world", "earth", "utm")
+
+
+class Missing(enum.Enum):
+    NOT_YET = enum.auto()
+    UNKNOWN = enum.auto()
+    OWN = enum.auto()
+    """It would take a transform that this filter publishes, and so feed on itself."""
+
+
+class Frames(NamedTuple):
+    world: str = "odom"
+    odom: str = "odom"
+    base: str = "base_link"
+    is_published: bool = False
+
+    @property
+    def published_child(self) -> str:
+        return self.base if self.world == self.odom else self.odom
+
+
+class Feed:
+    """Where moving transforms come from. This one has none."""
+
+    def demand(self, arrival: int) -> None:
+        """A message that arrived then needs more than static transforms."""
+
+    def may_wait(self, frame: str | None, arrival: int) -> bool:
+        """For a frame that is unknown so far; with None, for a newer transform."""
+        return False
+
+
+class World:
+    def __init__(self, frames: Frames | None = None, datum: Sequence[float] = ()) -> None:
+        self.frames, self.tree, self.feed = frames or Frames(), Tree(), Feed()
+        self.datum = self._given_datum = tuple(datum)
+        """Latitude, longitude and altitude; empty until the first valid fix."""
+        self._own = (self.frames.published_child,) if self.frames.is_published else ()
+        self._static: dict[tuple[str, str], Link] = {}
+        self.has_one_source_of_position = False
+        self.moves = False
+        """Whether a transform from /tf was ever used."""
+
+    def reset(self) -> None:
+        self.datum = self._given_datum
+
+    def add(self, stamped_transforms: Iterable[Any], *, is_static: bool) -> None:
+        for stamped in stamped_transforms:
+            header, child = stamped.header, stamped.child_frame_id.lstrip("/")
+            if transform := Transform.of_message(stamped.transform):
+                stamp = None if is_static else header.stamp.sec * SECOND + header.stamp.nanosec
+                self.tree.add(header.frame_id.lstrip("/"), child, transform, stamp)
+        if is_static:
+            self._static.clear()
+
+    def is_fixed(self, frame: str) -> bool:
+        """Whether it stands still while the robot moves."""
+        return (
+            frame.rpartition("/")[2].removesuffix("_ned") in _FIXED_TO_THE_EARTH
+            or frame == self.frames.world
+            or frame in self.tree.ancestors(self.frames.odom)
+        )
+
+    def find(self, target: str, frame: str, stamp: int, arrival: int) -> Link | Missing:
+        """The frame's pose in the target, at the stamp."""
+        if frame == target or not frame:
+            return Link(IDENTITY)
+        if link := self._static.get((target, frame)):
+            return link
+        if self._own == (self.frames.odom,) and {target, frame} == {*self.frames[:2]}:
+            return Missing.OWN
+        link = self.tree.link(target, frame, stamp, self._own)
+        if link and link.is_static:
+            self._static[target, frame] = link
+            return link
+        self.feed.demand(arrival)
+        link = self.tree.link(target, frame, stamp, self._own)
+        if link is None:
+            if self.tree.route(target, frame):
+                return Missing.OWN
+            return Missing.NOT_YET if self.feed.may_wait(frame, arrival) else Missing.UNKNOWN
+        self.moves = self.moves or not link.is_static
+        return Missing.NOT_YET if link.lag and self.feed.may_wait(None, arrival) else link
+
+    def east_north_up(self, latitude: float, longitude: float, altitude: float) -> list[float]:
+        """Metres from the datum, which the first valid fix sets if the user has not."""
+        from pymap3d import geodetic2enu  # only a filter with GNSS pays for loading it
+
+        # Receivers say 0, 0 while they start.
+        if not (abs(latitude) <= 90 and abs(longitude) <= 360 and (latitude or longitude)):
+            return [math.nan] * 3
+        has_altitude = abs(altitude) < 1e5
+        if not has_altitude:
+            altitude = self.datum[2] if self.datum else 0.0
+        self.datum = self.datum or (latitude, longitude, altitude)
+        east, north, up = geodetic2enu(latitude, longitude, altitude, *self.datum)
+        return [float(east), float(north), float(up) if has_altitude else math.nan]
