@@ -8,14 +8,9 @@ from contextlib import closing
 
 import pytest
 
-pytest.importorskip("rosbags", reason="needs the `tools` extra")
-
-from rosbags.highlevel import AnyReader
-from rosbags.typesys import Stores, get_typestore
-
 from kalman_ros.errors import InputError
 from kalman_ros.recordings.bags import Bag, is_bag
-from support.bags import custom_types, message, write_bag
+from support.bags import custom_types, message, need_rosbags, write_bag
 
 KINDS = [("mcap", c) for c in (None, "file", "message", "storage")]
 KINDS += [("sqlite3", c) for c in (None, "file", "message")]
@@ -189,6 +184,10 @@ def test_memory_does_not_follow_the_length(tmp_path):
     ],
 )
 def test_outside_bags_agree_with_the_reader_of_rosbags(data_folder, name):
+    need_rosbags()
+    from rosbags.highlevel import AnyReader
+    from rosbags.typesys import Stores, get_typestore
+
     path, warnings = data_folder / "bags" / name, []
     with AnyReader([path], default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
         expected = sorted((time, connection.topic) for connection, time, _ in reader.messages())
@@ -201,6 +200,7 @@ def test_outside_bags_agree_with_the_reader_of_rosbags(data_folder, name):
 
 
 def test_outside_types_of_other_versions(data_folder):
+    need_rosbags()
     ranges, _ = read(data_folder / "bags/webots_range_db3", "/left_sensor")
     assert len(ranges) == 609 and not hasattr(ranges[0], "variance")
     with Bag(data_folder / "bags/husky_ros1.bag", [], print) as bag:

@@ -1,7 +1,7 @@
 """Read ROS 1 and ROS 2 bags, whole or cut off, without ROS.
 
-rosbags parses the definitions and decodes the messages. Its readers refuse a file without its
-index, or with one odd topic, so the containers are walked here.
+apt has no rosbags, and its readers refuse a file without its index or with one odd topic. So the
+containers, the definitions and the messages are all read here.
 """
 
 from kalman_ros.recordings.bags.bag import Bag

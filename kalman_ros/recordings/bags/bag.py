@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from kalman_ros.errors import InputError
+from kalman_ros.recordings.bags.decoder import Decoder
 from kalman_ros.recordings.bags.files import bag_files, open_storage
+from kalman_ros.recordings.bags.schema import full_name
+from kalman_ros.recordings.bags.standard_types import rosbags_advice
 from kalman_ros.recordings.bags.storage import Channel, absolute, in_time_order
-
-if TYPE_CHECKING:
-    from kalman_ros.recordings.bags.decoder import Decoder
 
 HOPELESS = 100
 """A topic that starts with this many undecodable messages has the wrong definition."""
@@ -24,10 +24,6 @@ class Bag:
     def __init__(
         self, path: Path, message_folders: Sequence[Path], warn: Callable[[str], None]
     ) -> None:
-        try:
-            from kalman_ros.recordings.bags.definitions import full_name
-        except ImportError as error:
-            raise InputError(f"reading bags needs `pip install rosbags` ({error})") from None
         self.path = Path(path)
         self._folders = [Path(folder) for folder in message_folders]
         for folder in self._folders:
@@ -65,8 +61,6 @@ class Bag:
         self, topics: Iterable[str], progress: Callable[[float], None]
     ) -> Iterator[tuple[str, int, Any]]:
         """Topic, receive time in nanoseconds and message, in the order of receive time."""
-        from kalman_ros.recordings.bags.decoder import Decoder
-
         wanted = set(topics)
         decoders: dict[Channel, Decoder] = {}
         types: dict[str, str] = {}
@@ -87,11 +81,12 @@ class Bag:
         for channel, decoder in decoders.items():
             self._report_refusals(channel.topic, decoder)
 
-    def _report_refusals(self, topic: str, decoder: "Decoder") -> None:
+    def _report_refusals(self, topic: str, decoder: Decoder) -> None:
         if not decoder.decoded:
             raise InputError(
                 f"{topic}: the messages do not fit the definition of {decoder.type}; if the bag "
                 "holds none, name the .msg files that it was recorded with by --messages DIR"
+                + rosbags_advice()
             )
         if decoder.refused:
             self._warn(f"{topic}: skipped {decoder.refused} that did not decode as {decoder.type}")

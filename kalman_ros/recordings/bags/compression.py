@@ -7,40 +7,47 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from kalman_ros.errors import InputError
+from kalman_ros.recordings.bags import native
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 STEP = 4096
 
 
 @functools.cache
-def _zstd() -> Any:
-    """Which of these rosbags brings depends on its version and on Python's."""
-    for name in ("compression.zstd", "backports.zstd"):
+def _factory(method: str) -> Any:
+    """A Python package where there is one, as on systems that have no such library of their own."""
+    if method == "bz2":
+        return bz2.BZ2Decompressor
+    if method == "lz4":
+        module = _first_of("lz4.frame")
+        return module.LZ4FrameDecompressor if module else native.Lz4
+    if method == "zstd":
+        if module := _first_of("compression.zstd", "backports.zstd"):
+            return module.ZstdDecompressor
+        # Its older releases do not tell where a frame ends.
+        module = _first_of("zstandard")
+        if module and hasattr(module.ZstdDecompressor().decompressobj(), "eof"):
+            return lambda: module.ZstdDecompressor().decompressobj()
+        return native.Zstd
+    raise InputError(f"the bag's compression {method!r} is unknown; use zstd, lz4 or bz2")
+
+
+def _first_of(*names: str) -> Any:
+    for name in names:
         try:
-            return importlib.import_module(name).ZstdDecompressor
+            return importlib.import_module(name)
         except ImportError:
             continue
-    module = importlib.import_module("zstandard")
-    return lambda: module.ZstdDecompressor().decompressobj()
-
-
-def _decompressor(method: str) -> Any:
-    if method == "zstd":
-        return _zstd()()
-    if method == "lz4":
-        return importlib.import_module("lz4.frame").LZ4FrameDecompressor()
-    if method == "bz2":
-        return bz2.BZ2Decompressor()
-    raise InputError(f"the bag's compression {method!r} is unknown; use zstd, lz4 or bz2")
+    return None
 
 
 def expand_stream(pieces: Iterable[bytes], method: str) -> Iterator[bytes]:
     """Raises EOFError after the last good bytes of a stream that is cut or damaged."""
-    decompressor = _decompressor(method)
+    decompressor = _factory(method)()
     for piece in pieces:
         while piece:
             if decompressor.eof:
-                decompressor = _decompressor(method)
+                decompressor = _factory(method)()
             try:
                 expanded = decompressor.decompress(piece)
             except Exception as error:  # Each library has an error class of its own.

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.serde import SerdeError
-from rosbags.typesys.store import Typestore
 
 from kalman_ros.errors import InputError
 from kalman_ros.recordings.bags.compression import ZSTD_MAGIC, expand
-from kalman_ros.recordings.bags.definitions import candidates, full_name
+from kalman_ros.recordings.bags.definitions import candidates
+from kalman_ros.recordings.bags.schema import full_name
 from kalman_ros.recordings.bags.storage import Channel
+from kalman_ros.recordings.bags.wire import Read, Wire
 
 PADDING = 3
 PADDING_PER_EMPTY_ARRAY = 8
@@ -37,9 +37,14 @@ class Decoder:
         self.type = full_name(channel.type)
         self._is_ros1 = channel.encoding == "ros1"
         try:
-            self._stores = list(candidates(channel, folders))
+            schemas = list(candidates(channel, folders))
         except InputError as error:
             raise InputError(f"{channel.topic}: {error}") from None
+        self._versions = [
+            [Wire(schema, order, self._is_ros1).message(self.type) for order in "><"]
+            for schema in schemas
+        ]
+        """For each, how to read it big-endian and little-endian."""
         self.decoded = 0
         self.refused = 0
 
@@ -47,27 +52,28 @@ class Decoder:
         """None if no version fits. The first version that fits is kept for the whole topic."""
         if data.startswith(ZSTD_MAGIC) and not self._is_ros1:
             data = expand(data, "zstd")
-        for store in self._stores:
+        for version in self._versions:
             try:
-                message = self._decode(store, data)
-            except (SerdeError, struct.error, ValueError, IndexError, AssertionError):
+                message = self._decode(version, data)
+            except (struct.error, ValueError, OverflowError):
                 continue
-            self._stores = [store]
+            self._versions = [version]
             self.decoded += 1
             return message
         self.refused += 1
         return None
 
-    def _decode(self, store: Typestore, data: bytes) -> Any:
+    def _decode(self, version: Sequence[Read], data: bytes) -> Any:
+        found: list[Any] = []
         if self._is_ros1:
-            return store.deserialize_ros1(data, self.type)
+            if version[1](data, 0, found) != len(data):
+                raise ValueError("not as long as its type")
+            return found[0]
         if data[:2] not in (b"\0\0", b"\0\1"):
             raise ValueError("not plain CDR")
-        # deserialize_cdr() would refuse the padding that real publishers leave.
-        definition = store.get_msgdef(self.type)
-        read = definition.deserialize_cdr_le if data[1] else definition.deserialize_cdr_be
-        message, end = read(data[4:], 0, definition.cls, store)
-        excess = len(data) - 4 - end - PADDING
-        if excess > 0 and excess > PADDING_PER_EMPTY_ARRAY * _empty_arrays(message):
+        excess = len(data) - 4 - version[data[1]](data[4:], 0, found)
+        if excess < 0:
+            raise ValueError("shorter than its type")
+        if excess > PADDING and excess > PADDING + PADDING_PER_EMPTY_ARRAY * _empty_arrays(found):
             raise ValueError("longer than its type")
-        return message
+        return found[0]

@@ -6,113 +6,124 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-from rosbags.interfaces import Nodetype
-from rosbags.typesys import (
-    Stores,
-    TypesysError,
-    get_types_from_idl,
-    get_types_from_msg,
-    get_typestore,
-)
-from rosbags.typesys.store import Typestore
 
 from kalman_ros.errors import InputError
+from kalman_ros.recordings.bags.idl import is_idl, parse_idl
+from kalman_ros.recordings.bags.msg import parse_msg
+from kalman_ros.recordings.bags.schema import PRIMITIVES, Fields, Schema, full_name
+from kalman_ros.recordings.bags.standard_types import DISTRIBUTIONS, rosbags_advice, standard_type
 from kalman_ros.recordings.bags.storage import Channel
 
-Source = Callable[[str], Any]
-"""Gives a type's constants and fields as rosbags parses them, or None."""
+Source = Callable[[str], Fields | None]
 
-# A bag without definitions is most likely from Humble or before, but converters make them too.
-DISTRIBUTIONS = (Stores.ROS2_HUMBLE, Stores.LATEST, Stores.ROS2_FOXY)
-
-
-def full_name(name: str) -> str:
-    return name.replace("/", "/msg/") if name.count("/") == 1 else name
-
-
-def _parse(text: str, name: str) -> dict[str, Any]:
-    text = text.replace("\r\n", "\n")
-    sections = re.split(r"^={80}\nIDL: .*\n", text, flags=re.MULTILINE)
-    if len(sections) == 1 and not re.search(r"^\s*module \w+\s*\{", text, flags=re.MULTILINE):
-        return dict(get_types_from_msg(text, name))
-    types: dict[str, Any] = {}
-    for section in filter(str.strip, sections):
-        types.update(get_types_from_idl(section))
-    return types
+_SECTION = re.compile(r"^={3,}[ \t]*\n(?:MSG|IDL): *(\S+)[ \t]*$", re.MULTILINE)
+_SUFFIXES = (".msg", ".idl")
+_DEEPEST = 50
+_TIME, _DURATION = "builtin_interfaces/msg/Time", "builtin_interfaces/msg/Duration"
+_BUILT_IN = {
+    _TIME: parse_msg("int32 sec\nuint32 nanosec", _TIME),
+    _DURATION: parse_msg("int32 sec\nuint32 nanosec", _DURATION),
+    "std_msgs/msg/Empty": (),  # Its definition cannot be told from a missing one.
+}
+# In ROS 1 these are primitives, so its bags do not define them.
+_ROS1_BUILT_IN = {
+    _TIME: parse_msg("uint32 sec\nuint32 nanosec", _TIME),
+    _DURATION: parse_msg("int32 sec\nint32 nanosec", _DURATION),
+}
 
 
-def _from_file(path: Path | None, name: str) -> Any:
+def parse(text: str, name: str, is_ros1: bool = False) -> Schema:
+    """A type, and those that a bag appends to it. Raises ValueError."""
+    first, *rest = _SECTION.split(text.replace("\r\n", "\n"))
+    sections = [(name, first)] if first.strip() or not rest else []
+    schema: Schema = dict(_ROS1_BUILT_IN) if is_ros1 else {}
+    for title, body in [*sections, *zip(rest[::2], rest[1::2], strict=True)]:
+        if is_idl(body):
+            schema.update(parse_idl(body))
+        else:
+            schema[full_name(title)] = parse_msg(body, title, is_ros1)
+    for title, fields in schema.items():
+        names = {field.name for field in fields}
+        if len(names) < len(fields) or not all(map(str.isidentifier, [*names, *title.split("/")])):
+            raise ValueError(f"{title} has a name that is not valid, or not unique")
+    return schema
+
+
+def _from_file(path: Path | None, name: str) -> Fields | None:
     if path is None:
         return None
     try:
-        return _parse(path.read_text(encoding="utf-8-sig", errors="replace"), name).get(name)
-    except (TypesysError, OSError):
-        raise InputError(f"{path} cannot be read as the definition of {name}") from None
+        return parse(path.read_text(encoding="utf-8-sig", errors="replace"), name).get(name)
+    except (ValueError, OSError) as error:
+        raise InputError(f"{path} cannot be read as the definition of {name}: {error}") from None
 
 
-def _from_workspace(name: str) -> Any:
+def _from_workspace(name: str) -> Fields | None:
     prefixes = [*os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep), sys.prefix]
-    paths = (Path(prefix, "share", f"{name}.msg") for prefix in prefixes if prefix)
+    paths = (
+        Path(prefix, "share", name + end) for prefix in prefixes if prefix for end in _SUFFIXES
+    )
     return _from_file(next((path for path in paths if path.is_file()), None), name)
 
 
-def _from_folder(folder: Path, name: str) -> Any:
+def _from_folder(folder: Path, name: str) -> Fields | None:
     """A file in a folder named for its package wins; a checkout may have any name, though."""
     package, leaf = name.split("/")[0], name.split("/")[-1]
-    paths = sorted(folder.resolve().rglob(f"{leaf}.msg")) if leaf.isidentifier() else []
-    own = [path for path in paths if package in path.parts[-3:-1]]
-    if not own and _from_distribution(Stores.LATEST, name):
+    if not leaf.isidentifier():
         return None
-    if not own and len({path.read_bytes() for path in paths}) > 1:
-        raise InputError(f"{folder} has several {leaf}.msg; give --messages that of {package}")
-    return _from_file(next(iter(own or paths), None), name)
+    paths = [path for end in _SUFFIXES for path in sorted(folder.resolve().rglob(leaf + end))]
+    own = [path for path in paths if package in path.parts[-3:-1]]
+    if own or not paths:
+        return _from_file(next(iter(own), None), name)
+    if _from_workspace(name) or standard_type("LATEST", name):
+        return None
+    if len({path.read_bytes() for path in paths if path.suffix == paths[0].suffix}) > 1:
+        raise InputError(f"{folder} has several {paths[0].name}; give --messages that of {package}")
+    return _from_file(paths[0], name)
 
 
-def _from_distribution(distribution: Stores, name: str) -> Any:
-    return get_typestore(distribution).fielddefs.get(name)
+def _gather(name: str, sources: Sequence[Source]) -> Schema:
+    """The type and all that it holds, each from the first source that has it."""
+    schema: Schema = {}
 
-
-def _build(name: str, sources: Sequence[Source]) -> Typestore:
-    store = get_typestore(Stores.EMPTY)
-    types, needed = {}, [name]
-    while needed:
-        current = needed.pop()
-        if current in types or current in store.fielddefs:
-            continue
-        definition = next(filter(None, (source(current) for source in sources)), None)
-        if definition is None:
+    def add(current: str, depth: int) -> None:
+        if current in schema or current in PRIMITIVES:
+            return
+        if depth > _DEEPEST:
+            raise InputError(f"the definition of {current} holds itself; correct it")
+        found = (source(current) for source in (*sources, _BUILT_IN.get))
+        fields = next((fields for fields in found if fields is not None), None)
+        if fields is None:
             raise InputError(
                 f"the bag has no usable definition of {current}; source the workspace that has "
-                "it, or name the folder of its .msg file with --messages DIR"
+                f"it, or name the folder of its .msg file with --messages DIR{rosbags_advice()}"
             )
-        types[current] = definition
-        for _, (kind, detail) in definition[1]:
-            if kind in (Nodetype.ARRAY, Nodetype.SEQUENCE):
-                kind, detail = detail[0]
-            if kind == Nodetype.NAME:
-                needed.append(detail)
-    store.register(types)
-    return store
+        for field in fields:
+            add(field.type, depth + 1)
+        schema[current] = fields
+
+    add(name, 0)
+    return schema
 
 
-def candidates(channel: Channel, folders: Sequence[Path]) -> Iterator[Typestore]:
+def candidates(channel: Channel, folders: Sequence[Path]) -> Iterator[Schema]:
     """Each version of the channel's type, best first. Raises InputError if there is none."""
-    name = full_name(channel.type)
+    name, text = full_name(channel.type), channel.definition
     sources: list[Source] = [_from_workspace, *(partial(_from_folder, f) for f in folders)]
-    sources += [partial(_from_distribution, distribution) for distribution in DISTRIBUTIONS]
+    sources += [partial(standard_type, distribution) for distribution in DISTRIBUTIONS]
+    is_ros1 = channel.encoding == "ros1"
     try:
-        recorded = _parse(channel.definition, name) if channel.definition.strip() else {}
-    except TypesysError:
+        # ROS 1 always records the definition, so there an empty one is that of an empty message.
+        recorded = parse(text, name, is_ros1) if text.strip() or is_ros1 else {}
+    except ValueError:
         recorded = {}
     if name in recorded:
-        yield _build(name, [recorded.get, *sources])
+        yield _gather(name, [recorded.get, *sources])
         return
     problems = []
     for preferred in sources:
         try:
-            yield _build(name, [preferred, *sources])
+            yield _gather(name, [preferred, *sources])
         except InputError as error:
             problems.append(error)
     if len(problems) == len(sources):
