@@ -223,3 +223,62 @@ def test_clean_blocks_give_what_reading_row_by_row_gives(write, monkeypatch, see
     monkeypatch.setattr(table, "_clean_block", lambda *_: None)
     assert in_blocks == list(events(path, settings))
     assert len(in_blocks) > 180
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize(
+    "form",
+    [
+        "(9.0, {})",
+        "[9,{}]",
+        "[ 9.   {} ]",
+        "{{9; {}}}",
+        "[nan, {}, '...']",
+        "array('d', [9.0, {}])",
+        "array([9., {}], dtype=float32)",
+        "[np.float64(9.0), np.float64({})]",
+    ],
+)
+def test_an_element_of_a_list_is_a_field(write, form, separator):
+    rows = [["time", "names", "d"]]
+    for time, value in (("00.0", 1.5), ("00.5", -2.25), ("01.0", 3)):
+        rows.append([f"1970/01/01/00:00:{time}", "\"('a', 'b')\"", f'"{form.format(value)}"'])
+    path = write("".join(separator.join(row) + "\n" for row in rows))
+    assert read(path, "d[1]") == EXPECTED
+    assert Table(path, pytest.fail).numeric_columns() == ("d[0]", "d[1]")
+
+
+def test_lists_of_changing_length_beside_plain_columns(write):
+    path = write('t,d,x\n0,"(7,)",1.5\n0.5,"(8, 4)",-2.25\nt,d,x\n1,(),3\n')
+    assert read(path, "x") == read(path, "2") == EXPECTED
+    assert read(path, "d[0]") == [(0, [7]), (S // 2, [8])]
+    assert read(path, "d[1]") == [(S // 2, [4])]
+
+
+def test_lists_without_a_header_or_as_the_only_column(write):
+    assert read(write('0,"[1.5]"\n0.5,"[-2.25]"\n1,"[3]"\n'), "1[0]", time_source="0") == EXPECTED
+    assert read(write('d\n"(0, 1.5)"\n"(0, -2.25)"\n"(0, 3)"\n'), "d[1]", rate=2) == EXPECTED
+
+
+def test_a_last_list_that_is_cut_off_is_left_out(write):
+    warnings = []
+    path = write('t,d\n0,"[1.5, 0]"\n0.5,"[-2.25, 0]"\n1,"[3, 0]"\n1.5,"[4')
+    assert read(path, "d[0]", warn=warnings.append) == EXPECTED
+    assert len(warnings) == 1 and "cut off" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("cell", "field", "complaint"),
+    [
+        ("[1, 2]", "d", r"is a list.*d\[0\]"),
+        ("[1, 2]", "d[2]", r"no column.*d\[1\]"),
+        ("[1, oops]", "d[1]", "line 3.*not a number"),
+        ("[1,5, 2,5]", "d[1]", "line 3.*not a number"),
+        ("[100 200; 300 400]", "d[1]", "line 3.*not a number"),
+        ("[[1, 2], [3, 4]]", "d[1]", "line 3.*not a number"),
+        ("(1.5)", "d[0]", "line 3.*not a number"),
+    ],
+)
+def test_a_list_is_never_guessed_at(write, cell, field, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(write(f't,d\n0,"[1, 2]"\n0.5,"{cell}"\n'), field)

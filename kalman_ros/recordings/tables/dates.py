@@ -9,7 +9,7 @@ from kalman_ros.fusion.records import SECOND
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
-    r"(?:(?P<day>.+?)(?:t|,? +|_))??(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)?"
+    r"(?:(?P<day>.+?)(?:[t_/-]|,? +))??(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)?"
     r"\s*(?P<half>[ap]m)? *(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?"
 )
 _DIGITS = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})")

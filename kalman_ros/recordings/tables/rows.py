@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from kalman_ros.errors import InputError
+from kalman_ros.recordings.tables import lists
 from kalman_ros.recordings.tables.shape import COMMENT, Row, Shape
 
 _CUT_NUMBER = re.compile(r"[-+]|[-+]?[\d.,]+[eE][-+]?")
@@ -22,7 +23,8 @@ class Rows:
     def read(self, progress: Callable[[float], None]) -> Iterator[tuple[int, Row]]:
         """Each row with the number of its line."""
         shape = self._shape
-        width, line = len(shape.columns), shape.lines_before_data
+        width, line = shape.width, shape.lines_before_data
+        listed = shape.list_columns
         size = max(self._path.stat().st_size, 1)
         with self._path.open("rb") as raw, io.TextIOWrapper(raw, shape.encoding, "replace") as file:
             reader = csv.reader(self._lines(file), delimiter=shape.separator, skipinitialspace=True)
@@ -35,7 +37,7 @@ class Rows:
                     if not line % _LINES_PER_REPORT:
                         progress(min(raw.tell() / size, 1.0))
                     if (len(row) == width and not self._is_unfinished) or self._mend(row, line):
-                        yield line, row
+                        yield line, lists.spread(row, width, listed) if listed else row
             except csv.Error as error:
                 raise InputError(f"line {line + 1}: {error}; look for an unclosed quote") from None
         progress(1.0)
@@ -50,19 +52,25 @@ class Rows:
     def _check_quotes(self, row: Row, line: int) -> None:
         shape = self._shape
         swallowed = (cell.partition("\n")[2] for cell in row)
-        if any(text.count(shape.separator) >= max(len(shape.columns) - 1, 1) for text in swallowed):
+        if any(text.count(shape.separator) >= max(shape.width - 1, 1) for text in swallowed):
             raise InputError(f"line {line}: a quote is not closed and hides later rows; remove it")
 
+    def _is_cut_off(self, cell: str) -> bool:
+        is_list = self._shape.width - 1 in dict(self._shape.list_columns)
+        return lists.is_cut_off(cell) if is_list else bool(_CUT_NUMBER.fullmatch(cell))
+
     def _ends_early(self, row: Row) -> bool:
-        lengths = [len(cell) for cell in self._shape.filled(len(self._shape.columns) - 1)[:-1]]
+        if lists.is_list(row[-1]):
+            return False
+        lengths = [len(cell) for cell in self._shape.filled(self._shape.width - 1)[:-1]]
         return len(lengths) >= 10 and 0 < len(row[-1]) < min(lengths)
 
     def _mend(self, row: Row, line: int) -> bool:
         """Whether the row is to be read."""
-        width = len(self._shape.columns)
+        width = self._shape.width
         if not "".join(row).strip("-= \t"):
             return False
-        if self._is_unfinished and (len(row) < width or _CUT_NUMBER.fullmatch(row[-1])):
+        if self._is_unfinished and (len(row) < width or self._is_cut_off(row[-1])):
             self._warn(f"line {line}, the last, is cut off and was left out")
             return False
         if self._is_unfinished and self._ends_early(row):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from kalman_ros.config.files import BYTE_ORDER_MARKS
 from kalman_ros.errors import InputError
-from kalman_ros.recordings.tables import cells, dates
+from kalman_ros.recordings.tables import cells, dates, lists
 
 _SAMPLE_BYTES = 1 << 20
 _SAMPLE_LINES = 400
@@ -28,6 +28,10 @@ class Shape:
     separator: str
     decimal_mark: str
     columns: tuple[str, ...]
+    """The file's own, then one for each element of its lists."""
+    width: int
+    """How many are the file's own."""
+    list_columns: lists.Lists
     has_header: bool
     units: tuple[str, ...]
     """From a row under the header, or empty texts."""
@@ -62,13 +66,19 @@ def sniff(path: Path) -> Shape:
         data.pop()
     width = len(names) or _usual_width(data)
     sample = [row + [""] * (width - len(row)) for row in data if row != names]
+    columns = names or [str(column) for column in range(width)]
+    if found := lists.find(sample, width):
+        columns = columns + lists.names(columns, found)
+        sample = [lists.spread(row, width, found) for row in sample]
     return Shape(
         encoding=encoding,
         separator=separator,
         decimal_mark=cells.decimal_mark({cell for row in sample for cell in row}),
-        columns=tuple(names or map(str, range(width))),
+        columns=tuple(columns),
+        width=width,
+        list_columns=found,
         has_header=bool(names),
-        units=tuple(units + [""] * (width - len(units))),
+        units=tuple(units + [""] * (len(columns) - len(units))),
         lines_before_data=start,
         sample=sample,
     )
@@ -96,7 +106,7 @@ def _split(line: str, separator: str) -> Row:
 
 
 def _is_value(cell: str) -> bool:
-    return cells.is_number(cell) or dates.is_date(cell)
+    return cells.is_number(cell) or dates.is_date(cell) or lists.is_list(cell)
 
 
 def _fit(lines: list[str], separator: str) -> float:

@@ -214,14 +214,17 @@ class Table:
 
     def _is_decoration(self, row: Row) -> bool:
         """A rule, or the header again, as where files were joined."""
-        trimmed = tuple(cell.strip().lstrip("\ufeff") for cell in row)
-        return trimmed == self.columns or not "".join(trimmed).strip("-=")
+        width = self._shape.width
+        trimmed = tuple(cell.strip().lstrip("\ufeff") for cell in row[:width])
+        return trimmed == self.columns[:width] or not "".join(trimmed).strip("-=")
 
     def _number(self, row: Row, column: int, line: int) -> float:
         try:
             return cells.number(row[column], self._shape.decimal_mark)
         except ValueError as error:
-            raise self._bad_cell(row, (column,), line, error) from None
+            advice = ValueError(f"is a list; name an element, such as {self.columns[column]}[0]")
+            is_list = column in dict(self._shape.list_columns)
+            raise self._bad_cell(row, (column,), line, advice if is_list else error) from None
 
     def _bad_cell(self, row: Row, place: Place, line: int, error: ValueError) -> InputError:
         text = " ".join(row[column] for column in place)[:60]

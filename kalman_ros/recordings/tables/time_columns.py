@@ -52,7 +52,7 @@ class TimeColumns:
     def general(self, parameter: str) -> Place:
         """By the usual names; failing those, by what the first column holds."""
         shape = self._shape
-        ranked = [(r, i) for i in range(len(shape.columns)) if (r := self._rank(i)) is not None]
+        ranked = [(r, i) for i in range(shape.width) if (r := self._rank(i)) is not None]
         best = [i for rank, i in ranked if rank == min(ranked)[0]]
         if any(shape.filled(i) != shape.filled(best[0]) for i in best[1:]):
             choices = ", ".join(f"{shape.columns[i]} (number {i})" for i in best)
