@@ -74,7 +74,7 @@ $(VENV)/constraints.txt: $(CONSTRAINTS)
 	$(PYTHON) -c 'import site; print(*site.getsitepackages(), sep="\n")' \
 		> $(VENV)/lib/$(PYTHON_TAG:py%=python%)/site-packages/sourced_ros.pth
 	$(PIP) list --format=freeze \
-		| grep -E '^(numpy==|pytest==([7-9]|[1-9][0-9]))' | cat - $(CONSTRAINTS) > $@
+		| grep -E '^(numpy|pytest)==' | cat - $(CONSTRAINTS) > $@
 
 else
 

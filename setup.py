@@ -20,7 +20,7 @@ DEMO = ["matplotlib", "tqdm"]
 TEST = [
     "filterpy",
     "psutil",
-    "pytest>=7",
+    "pytest>=6.2.5",
     "pytest-timeout",
     "pytest-xdist",
     "setuptools",

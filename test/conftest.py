@@ -1,9 +1,14 @@
 """Fixtures for tests that run our programs; see support/__init__.py for an example."""
 
 import os
+import sys
 from pathlib import Path
 
 import pytest
+
+# pytest 6 has no `pythonpath` setting.
+TESTS = Path(__file__).resolve().parent
+sys.path[:0] = [str(TESTS.parent), str(TESTS)]
 
 pytest.register_assert_rewrite("support")
 

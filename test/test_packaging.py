@@ -18,7 +18,8 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 NOT_SOURCE = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "install", "log")
-ROSDEP_KEYS = {"PyYAML": "python3-yaml", "rosbags": "python3-rosbags-pip"}
+ROSDEP_KEYS = {"PyYAML": "python3-yaml"}
+ONLY_FROM_PIP = {"filterpy", "rosbags"}
 
 
 def build(hook, source, output):
@@ -110,9 +111,24 @@ def test_plain_install_brings_no_ros(metadata):
 
 
 def test_rosdep_installs_what_pip_would(metadata):
-    needed = requirements(metadata) | requirements(metadata, "tools")
+    needed = (requirements(metadata) | requirements(metadata, "tools")) - ONLY_FROM_PIP
     keys = {ROSDEP_KEYS.get(name, f"python3-{name}") for name in needed}
     assert keys <= {element.text for element in MANIFEST.findall("exec_depend")}
+
+
+def test_every_rosdep_key_is_for_apt():
+    """rosdep refuses pip on Ubuntu 24.04, and bloom everywhere."""
+    keys = [element.text for element in MANIFEST if element.tag.endswith("depend")]
+    assert [key for key in keys if key.endswith("-pip")] == []
+    assert not {f"python3-{name}" for name in ONLY_FROM_PIP} & set(keys)
+
+
+def test_no_test_module_needs_pip_to_be_imported():
+    """launch_testing imports every module while it collects, and a skip there drops others too."""
+    names = "|".join(ONLY_FROM_PIP)
+    at_the_top = rf"""^(?:(?:from|import) |(?:\w+ = )?pytest\.importorskip\(")(?:{names})\b"""
+    texts = {name: (ROOT / name).read_text("utf-8") for name in source_files("test/**/*.py")}
+    assert [name for name, text in texts.items() if re.search(at_the_top, text, re.M)] == []
 
 
 @pytest.mark.parametrize("distribution", ["jazzy", "kilted"])

@@ -20,7 +20,7 @@ _COMMANDS = {
     "init": "init",
     "import": "import_",
 }
-_TOOLS = ("scipy", "matplotlib", "rosbags", "tqdm")
+_TOOLS = ("scipy", "matplotlib", "tqdm")
 
 
 def add_commands(parser: argparse.ArgumentParser) -> None:
@@ -51,7 +51,8 @@ def run_command(arguments: argparse.Namespace) -> int:
             raise
         return _fail(
             f"this needs the Python package {package}: "
-            'run rosdep install, or pip install ".[tools]" in the checkout'
+            f"run `sudo apt install python3-{package}`, or in a virtual environment "
+            f"`pip install {package}`"
         )
     return status
 

@@ -6,7 +6,6 @@ from support import write_parameters
 from support.filters import walk
 
 sensor = pytest.importorskip("sensor_msgs.msg", reason="needs ROS 2")
-pytest.importorskip("rosbags")
 
 
 def test_a_bag_gives_the_estimates_that_its_messages_give_over_dds(ros, probe, tmp_path):
