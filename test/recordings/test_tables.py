@@ -1,5 +1,6 @@
 """CSV files in their many spellings give the same readings, or an error that names the cause."""
 
+import gc
 import math
 import os
 import tracemalloc
@@ -166,6 +167,7 @@ def test_memory_does_not_grow(write):
         path = write("t (s),x\n" + "".join(f"{i},1.5\n" for i in range(rows)))
         stream = events(path, [recipe("x")])
         next(stream)
+        gc.collect()  # Empties the free lists, whose reuse tracemalloc would not see.
         tracemalloc.start()
         count = 1 + sum(1 for _ in stream)
         peaks.append(tracemalloc.get_traced_memory()[1])

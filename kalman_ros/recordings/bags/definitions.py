@@ -85,13 +85,14 @@ def _from_folder(folder: Path, name: str) -> Fields | None:
 def _gather(name: str, sources: Sequence[Source]) -> Schema:
     """The type and all that it holds, each from the first source that has it."""
     schema: Schema = {}
+    sources = [*sources, _BUILT_IN.get]
 
     def add(current: str, depth: int) -> None:
         if current in schema or current in PRIMITIVES:
             return
         if depth > _DEEPEST:
             raise InputError(f"the definition of {current} holds itself; correct it")
-        found = (source(current) for source in (*sources, _BUILT_IN.get))
+        found = (source(current) for source in sources)
         fields = next((fields for fields in found if fields is not None), None)
         if fields is None:
             raise InputError(
