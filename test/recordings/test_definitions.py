@@ -17,8 +17,13 @@ from support.bags import need_rosbags
 from support.containers import write_mcap
 
 RULE = "=" * 80
-PACKAGES = ["builtin_interfaces", "diagnostic_msgs", "geometry_msgs", "nav_msgs", "rcl_interfaces"]
-PACKAGES += ["sensor_msgs", "shape_msgs", "std_msgs", "trajectory_msgs", "visualization_msgs"]
+PACKAGES = [
+    *(f"{name}_interfaces" for name in ("builtin", "rcl", "type_description")),
+    *(f"{name}_msgs" for name in ("action", "actionlib", "diagnostic", "geometry", "lifecycle")),
+    *(f"{name}_msgs" for name in ("nav", "rosgraph", "sensor", "service", "shape", "std")),
+    *(f"{name}_msgs" for name in ("stereo", "trajectory", "unique_identifier", "visualization")),
+    "rmw_dds_common",
+]
 
 
 def read(path, folders=()):
