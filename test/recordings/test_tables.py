@@ -284,3 +284,9 @@ def test_a_last_list_that_is_cut_off_is_left_out(write):
 def test_a_list_is_never_guessed_at(write, cell, field, complaint):
     with pytest.raises(InputError, match=complaint):
         read(write(f't,d\n0,"[1, 2]"\n0.5,"{cell}"\n'), field)
+
+
+@pytest.mark.parametrize("row", ["0.2,#DIV/0!,1,ok", "0.2,about 2,1,ok", ",-,,"])
+def test_a_stray_text_does_not_hide_a_column_of_numbers(write, row):
+    path = write(f"time,x,y,note\n0,1.5,1,ok\n{row}\n0.5,-2.25,2,7\n1,3,3,ok\n")
+    assert Table(path, pytest.fail).numeric_columns() == ("x", "y")

@@ -64,6 +64,7 @@ def sniff(path: Path) -> Shape:
     data = [row for i, row in enumerate(rows) if i >= start and i not in comments and any(row)]
     if len(data) > 1 and lines[-1] and len(data[-1]) < len(data[-2]):
         data.pop()
+    data = [row for row in data if "".join(row).strip("-=")]
     width = len(names) or _usual_width(data)
     sample = [row + [""] * (width - len(row)) for row in data if row != names]
     columns = names or [str(column) for column in range(width)]

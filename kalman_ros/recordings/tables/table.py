@@ -79,7 +79,7 @@ class Table:
         self._times = TimeColumns(self._shape, self._columns)
 
     def numeric_columns(self) -> tuple[str, ...]:
-        """Those whose first rows hold numbers, without the time."""
+        """Without the time. A stray text does not hide a column, so reading names that cell."""
         times = {*self._times.header(None), *self._times.received()}
         with contextlib.suppress(InputError):
             times.update(self._times.general(""))
@@ -89,7 +89,7 @@ class Table:
             name
             for i, name in enumerate(self.columns)
             if name and i not in times and (filled := self._shape.filled(i))
-            if all(map(cells.is_number, filled))
+            if 2 * sum(map(cells.is_number, filled)) > len(filled)
         )
 
     def events(
