@@ -212,7 +212,7 @@ def _collect(tree: object, pattern: str, sections: Sections) -> None:
             try:
                 _collect(child, inner, sections)
             except InputError as error:
-                if not isinstance(child, dict):
+                if not isinstance(child, dict) or "parameters" in key:
                     raise
                 sections.setdefault(inner, {})[_FAULT] = str(error)
         elif not pattern:

@@ -9,7 +9,7 @@ import numpy as np
 from kalman_ros.core import mixture
 from kalman_ros.core.analysis import influence
 from kalman_ros.core.arrays import Matrix, Vector, identity, symmetric
-from kalman_ros.core.kalman import Gaussian, correct
+from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.mixture import DOUBT_WIDTH, LIVELY, TWIN, Compared, Line
 from kalman_ros.core.protocols import Estimate
 from kalman_ros.fusion.comparison import Comparison
@@ -145,7 +145,7 @@ class DenseSight:
     def compare(self, estimate: Gaussian, mode: int) -> Compared:
         comparison, R = self._comparison, self._noises[mode]
         y, H = comparison.at(estimate.mean)
-        result = comparison.observation.own_update(estimate, y, H, R) or correct(estimate, y, H, R)
+        result = comparison.update_at(estimate, y, H, R)
         S = result.innovation_covariance
         return result.log_likelihood, result.nis, result.innovation, S, (result.state, y, H, R)
 

@@ -12,11 +12,12 @@ from kalman_ros.fusion.gate import silence_limit
 from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import SECOND, Reading
 from kalman_ros.fusion.system import System
-from kalman_ros.fusion.timeline import CONFIRMATIONS
+from kalman_ros.fusion.timeline import CONFIRMATIONS, Timeline
 
 _SLACK = SECOND // 4
 """What transport and a coarse /clock can explain."""
-_LONGEST_DELAY = 10 * SECOND
+LONGEST_DELAY = 10 * SECOND
+"""A stamp that is older is of another clock, and not merely late."""
 _WINDOW = _PROBATION = 2 * SECOND
 _DRIFTING_WINDOWS = 4
 _GAPS = 40
@@ -68,7 +69,8 @@ class _Clock:
             total, steps = abs(run[-1] - run[0]), map(int.__sub__, run[1:], run)
             is_steady = len(run) >= _DRIFTING_WINDOWS and 2 * max(map(abs, steps)) < total
             self.minima, self.is_drifting = run[-200:], is_steady and total > _SLACK
-        self.window_end, self.least = self.arrival + _WINDOW, self.delay
+        length = _WINDOW if self.window_end else 2 * _SLACK
+        self.window_end, self.least = self.arrival + length, self.delay
 
     def is_alive(self, now: int) -> bool:
         return bool(self.arrival) and abs(now - self.arrival) <= silence_limit(0, self.period)
@@ -76,10 +78,15 @@ class _Clock:
 
 class Clocks:
     def __init__(
-        self, system: System, notices: Sequence[Notices], shift_time: Callable[[int], None]
+        self,
+        system: System,
+        timeline: Timeline,
+        notices: Sequence[Notices],
+        shift_time: Callable[[int], None],
     ) -> None:
         """`shift_time` moves the estimate from a source's own time to the node's."""
         self.system, self._notices, self._shift_time = system, notices, shift_time
+        self._timeline = timeline
         self._went_back_at: int | None = None
         self._arrival = 0
         self.forget()
@@ -105,7 +112,7 @@ class Clocks:
         own.hear(stamp, arrival)
         if own.delay == -self.system.sources[source].time_offset:
             self._watch_for_bursts(source, own)
-        is_punctual = -_SLACK <= own.delay <= _LONGEST_DELAY
+        is_punctual = -_SLACK <= own.delay <= LONGEST_DELAY
         if (
             is_punctual
             and own.stamp_since == arrival
@@ -113,14 +120,18 @@ class Clocks:
         ):
             own.suspicions = 0
             return reading
+        was_sound = not own.fault
         self._judge(source, own)
         if not own.fault:
             return reading
         self._notices[source].say("clock", own.fault)
-        return reading._replace(stamp=arrival - (self._leader.least if self._leader else 0))
+        stamp = arrival - (self._leader.least if self._leader else 0)
+        if was_sound and (ahead := (self._timeline.newest or stamp) - stamp) > _SLACK:
+            self._shift_time(-ahead)  # or the good sources would look late
+        return reading._replace(stamp=stamp)
 
     def _is_punctual(self, clock: _Clock) -> bool:
-        return -_SLACK <= clock.delay <= max(_LONGEST_DELAY, 2 * self.system.history)
+        return -_SLACK <= clock.delay <= max(LONGEST_DELAY, 2 * self.system.history)
 
     def _judge(self, source: int, own: _Clock) -> None:
         now, leader = own.arrival, self._leader
@@ -129,7 +140,7 @@ class Clocks:
             self._blame(source, own, "its stamps stand still while its messages come")
         elif self._is_punctual(own) and not own.is_drifting:
             own.suspicions = 0
-            if leader and leader is not own and abs(leader.least - own.delay) > _LONGEST_DELAY:
+            if leader and leader is not own and abs(leader.least - own.delay) > LONGEST_DELAY:
                 self._shift_time(leader.least)
                 self._leader = None
                 for other in (other for other in others if not self._is_punctual(other)):
@@ -151,7 +162,7 @@ class Clocks:
 
     def _contradicts(self, other: _Clock, own: _Clock) -> bool:
         lead, is_punctual = other.delay - own.delay, self._is_punctual(other)
-        if abs(lead) > max(_LONGEST_DELAY, 2 * self.system.history):
+        if abs(lead) > max(LONGEST_DELAY, 2 * self.system.history):
             return is_punctual or other is self._leader or self._leader is not own
         if other.is_drifting or abs(other.least - other.usual) > _SLACK / 2:
             return False
@@ -194,7 +205,10 @@ class Clocks:
         elif not own.suspicions:
             if leader is None or not leader.is_alive(own.arrival):
                 self._leader = None if any(map(self._is_punctual, others)) else own
-            if not -SECOND < own.least < _LONGEST_DELAY:
+                by_arrival = any(c.fault and c.is_alive(own.arrival) for c in self._clocks)
+                if by_arrival and self._leader and not leader:
+                    self._shift_time(-own.least)
+            if not -SECOND < own.least < LONGEST_DELAY:
                 leader, self._leader = self._leader, None
                 what, cure = self._offset_of(source, own)
                 self._leader = leader

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
+from kalman_ros.core.kalman import Correction, Gaussian, correct
 from kalman_ros.fusion.records import Reading, as_matrix
 from kalman_ros.fusion.system import Sensor, System
 
@@ -31,6 +32,12 @@ class Comparison:
         expected, H = self.system.expect(self.sensor, mean, self.observation)
         y = self.sensor.space.minus(self.values, expected)
         return (y[self.rows], H[self.rows]) if self._partial else (y, H)
+
+    def update(self, prior: Gaussian, noise: Matrix | None = None) -> Correction:
+        return self.update_at(prior, *self.at(prior.mean), self.noise if noise is None else noise)
+
+    def update_at(self, prior: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
+        return self.observation.own_update(prior, y, H, R) or correct(prior, y, H, R)
 
     def in_full(self, innovation: Vector) -> Sequence[float]:
         """With NaN for the values that were missing."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import Estimate
-from kalman_ros.fusion.clocks import Clocks
+from kalman_ros.fusion.clocks import LONGEST_DELAY, Clocks
 from kalman_ros.fusion.health import Health
 from kalman_ros.fusion.records import BLANK, SECOND, Context, Moment, Outcome, Override, Reading
 from kalman_ros.fusion.start import overridden
@@ -34,8 +34,10 @@ class Estimator:
         self.on_fused, self.on_final = on_fused, on_final
         self.health = [Health() for _ in system.sources]
         self.timeline = Timeline(len(system.sources), len(system.controls), system.history)
-        self._clocks = Clocks(system, [health.notices for health in self.health], self._shift_time)
-        self._patience = 0
+        self._clocks = Clocks(
+            system, self.timeline, [health.notices for health in self.health], self._shift_time
+        )
+        self._patience, self._has_shifted = 0, False
         self.restarts = 0
         self.latest_jump = 0
         self._failures = 0
@@ -48,6 +50,7 @@ class Estimator:
         self.system = system
         self.stepper = stepper_for(system)
         self.timeline.history, self._clocks.system = system.history + self._patience, system
+        self._relied_on = system.sensors_by_source if len(system.sensors) > 1 else {}
         self._radians = {
             source: rows
             for source, sensor in system.sensors_by_source.items()
@@ -67,6 +70,8 @@ class Estimator:
                 return self.drop(reading.source, Outcome.FUTURE)
             timeline.hear(reading)
             reading = judged
+        if reading.source in self._relied_on:
+            self.health[reading.source].watch_for_sticking(reading.values)
         if reading.source in self._radians:
             self._watch_for_degrees(reading)
         if not math.isfinite(sum(reading.values)):
@@ -154,19 +159,28 @@ class Estimator:
                 ),
                 votes={},
             )
+            self._has_shifted = True
         self.timeline.shift(offset)
 
     def _note_strays(self, reading: Reading) -> None:
         track, prefix = self.timeline.tracks[reading.source], self.system.prefix(reading.source)
-        if track.strays >= CONFIRMATIONS and track.offset > 0:
-            delay = track.offset / SECOND
-            self.health[reading.source].notices.say(
-                "late",
-                f"its readings come {delay:.3f} s late, and are dropped; raise history to "
-                f"{1.5 * delay:.2g}. Only if it is its clock that is wrong, "
+        if track.strays < CONFIRMATIONS:
+            return
+        offset = track.offset / SECOND
+        mended = self.system.sources[reading.source].time_offset / SECOND + offset
+        text = (
+            f"its stamps are {abs(offset):.3f} s {'behind' if offset > 0 else 'ahead of'} the "
+            f"filter's time; set {prefix}time_offset to {mended:.3f} or "
+            f"{prefix}time_source to arrival"
+        )
+        if 0 < track.offset < LONGEST_DELAY:
+            text = (
+                f"its readings come {offset:.3f} s late, and are dropped; raise history to "
+                f"{1.5 * offset:.2g}. Only if it is its clock that is wrong, "
                 f"set {prefix}time_source "
-                "to arrival",
+                "to arrival"
             )
+        self.health[reading.source].notices.say("clock", text)
 
     def _watch_for_degrees(self, reading: Reading) -> None:
         for row in self._radians[reading.source]:
@@ -196,6 +210,8 @@ class Estimator:
         if reading.stamp > last.stamp or (reading.stamp, reading.source) >= last[:2]:
             moment = self.stepper.step(self.latest, reading)
             if moment is not None:
+                if self._has_shifted:
+                    moment, self._has_shifted = moment._replace(continues=False), False
                 self._recent.append(moment)
                 self.latest = moment
         elif reading.stamp < self._base.reading.stamp:

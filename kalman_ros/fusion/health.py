@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import USED, Moment, Outcome
-from kalman_ros.fusion.system import Sensor, System
+from kalman_ros.fusion.system import System
 
 WINDOW = 200
 _ENOUGH = 50
+_STUCK = 20
 _RUN = 3
 _LONG_RUN = 5
 _REFUSED = (Outcome.OUTLIER, Outcome.DOUBTED, Outcome.RECOVERED)
@@ -26,6 +27,8 @@ class Health:
         self.longest_run = 0
         self._run = 0
         self._miss: Sequence[float] = ()
+        self._values: Sequence[float] = ()
+        self._fresh = self._repeats = 0
 
     def note(self, moment: Moment) -> None:
         outcome = moment.outcome
@@ -36,6 +39,20 @@ class Health:
             self._run = 0
         if (degrees := len(moment.innovation_covariance)) and outcome is not Outcome.LEAPT:
             self.recent_nis.append(moment.nis / degrees if outcome is Outcome.ACCEPTED else None)
+
+    def watch_for_sticking(self, values: Sequence[float]) -> None:
+        """A sensor that was noisy and now repeats itself exactly. At rest, zeros are normal."""
+        if values != self._values:
+            self._fresh = min(self._fresh + 1, _STUCK) if not self._repeats else 0
+            self._values, self._repeats = values, 0
+            return
+        self._repeats += 1
+        if self._repeats >= _STUCK <= self._fresh and any(values):
+            self.notices.say(
+                "stuck",
+                f"its last {self._repeats} readings are exactly alike, as if its "
+                "driver hung; restart that",
+            )
 
     def _extend_run(self, miss: list[float]) -> None:
         """Real motion stays on its side, and changes less in a step than it has come so far."""
@@ -67,14 +84,21 @@ class Health:
         accepted = [nis for nis in self.recent_nis if nis is not None]
         return sum(accepted) / len(accepted) if accepted else None
 
-    def advice(self, sensor: Sensor) -> str | None:
+    def advice(self, system: System, source: int) -> str | None:
+        sensor = system.sensors_by_source[source]
         name, gate, ratio = sensor.name, sensor.gate, self.nis_ratio()
         if len(self.recent_nis) < _ENOUGH or ratio is None:
             return None
         rejected = self.recent_nis.count(None) / len(self.recent_nis)
         knobs = f"sensors.{name}.noise or model.process_noise"
         if ratio > 2 or (ratio > 1.4 and rejected > 0.1 + 1 - gate):
-            return f"noise is set too low (NIS is {ratio:.2g} times its due): raise {knobs}"
+            others = ", ".join(other.name for other in system.bearing_on(source))
+            suspects = f", unless it or one of {others} has a wrong sign, unit or offset" * bool(
+                others
+            )
+            return (
+                f"noise is set too low (NIS is {ratio:.2g} times its due): raise {knobs}{suspects}"
+            )
         if ratio < 0.4 * (gate or 1) ** 2:
             return f"noise is set too high (NIS is {ratio:.2g} of its due): lower {knobs}"
         return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import symmetric
 from kalman_ros.core.axes import Axes
-from kalman_ros.core.kalman import Gaussian, correct
+from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import Estimate
 from kalman_ros.fusion import gate, runaway, start
 from kalman_ros.fusion.comparison import Comparison
@@ -133,8 +133,7 @@ class Stepper:
                 votes = {**votes, source: gate.anchored(vote, reading.values, state, True)}
                 return Moment(reading, state, context, votes, Outcome.STARTED)
 
-        terms = prior, *comparison.at(prior.mean), comparison.noise
-        state, y, S, _, nis = comparison.observation.own_update(*terms) or correct(*terms)
+        state, y, S, _, nis = comparison.update(prior)
         outcome = Outcome.ACCEPTED
         if self.gated:
             is_tested = gate.is_test(S.diagonal().tolist(), comparison.noise.diagonal().tolist())
@@ -165,7 +164,7 @@ class Stepper:
             held = runaway.held(prior, comparison, vote)
             return rejected._replace(state=held, coasting=prior) if held else rejected
         # The reading gets a second hearing.
-        state, y, _, _, nis = correct(halted, *comparison.at(halted.mean), comparison.noise)
+        state, y, _, _, nis = comparison.update(halted)
         if not gate.passes(comparison.sensor, earlier, nis, len(y)):
             return rejected._replace(state=halted)
         state = self._wrapped(state)

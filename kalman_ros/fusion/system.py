@@ -220,6 +220,11 @@ class System:
             for source, own in sensors.items()
         }
 
+    def bearing_on(self, source: int) -> list[Sensor]:
+        """The other sensors whose errors show in this one's innovations."""
+        reach = self.reach(self.sensors_by_source[source])
+        return [s for k, s in self.sensors_by_source.items() if k != source and s.measured & reach]
+
     @functools.cached_property
     def rivals(self) -> dict[int, dict[int, Sensor]]:
         """Of those, the ones that measure some of the very same states."""

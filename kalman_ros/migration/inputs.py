@@ -103,7 +103,7 @@ def _convert(original: Original, name: str, kind: str, flatten: bool) -> dict[st
             pieces[part.name] = {"states": states, **options.get(part.name, {}), **gate}
         elif distance < _NO_THRESHOLD:
             original.note(key, f"no effect, as before: no {part.name} is fused from this input.")
-    _note_frames(original, name, kind, topic, pieces.get("pose", {}))
+    _note_frames(original, name, kind, topic)
     separate = ("gate", "enabled", "differential")
     if len(pieces) > 1 and any(key in piece for piece in pieces.values() for key in separate):
         return {f"{name}_{part}": {**common, **piece} for part, piece in pieces.items()}
@@ -178,7 +178,7 @@ def _gate(original: Original, key: str, distance: float, degrees: int) -> Sensor
     return {"gate": round(share, 4 - math.floor(math.log10(min(share, 1 - share))))}
 
 
-def _note_frames(original: Original, name: str, kind: str, topic: str, pose: Sensor) -> None:
+def _note_frames(original: Original, name: str, kind: str, topic: str) -> None:
     if kind == "odom" and topic.endswith("odometry/gps"):
         original.note(
             name,
@@ -186,5 +186,3 @@ def _note_frames(original: Original, name: str, kind: str, topic: str, pose: Sen
             "node, give this sensor the receiver's topic, the type sensor_msgs/msg/NavSatFix and "
             'the states [x, "y"], and set datum. The world frame then points east and north.',
         )
-    elif kind != "imu" and pose and not pose.keys() & {"differential", "relative"}:
-        original.note(name, "its poses must be in the world frame; TF does not move them there.")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError, nearest
+from kalman_ros.fusion.advice import advice_on
 from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import Outcome, Reading
 from kalman_ros.messages.channel import AnyChannel
@@ -223,4 +224,5 @@ def _warn_of(channel: AnyChannel, name: str, warn: Warn) -> None:
         warn(f"{name}: some stamps are zero; the time of arrival was used for those")
     for (index, reason), count in reader.dropped_fields.items():
         dropped = reader.recipe.fields[index]
-        warn(f"{name}: dropped the field {dropped} {count} times ({reason.value})")
+        advice = advice_on(reason, reader.recipe.prefix)
+        warn(f"{name}: dropped the field {dropped} {count} times ({reason.value}): {advice}")

@@ -83,9 +83,12 @@ def summary(configuration: Configuration, estimator: Estimator) -> Iterator[str]
             yield f"  {reason.value} {count}: {advice}"
         for text in health.notices.texts.values():
             yield f"  Warning: {text}"
-        sensor = configuration.system.sensors_by_source.get(source)
-        if sensor and (advice := health.advice(sensor)) and "too low" in advice:
-            yield f"  Warning: {advice}"
+        if (
+            source in configuration.system.sensors_by_source
+            and (text := health.advice(configuration.system, source) or "")
+            and "too low" in text
+        ):
+            yield f"  Warning: {text}"
         if doubted := health.counts[Outcome.DOUBTED]:
             yield f"  doubted, of those used: {doubted}"
         if leaps := health.counts[Outcome.LEAPT]:

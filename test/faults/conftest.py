@@ -21,7 +21,9 @@ def play(request):
     ros = request.getfixturevalue("ros")
 
     def live(config, script):
-        if any("/tf" in topic for _, topic, _ in script) and not importlib.util.find_spec("tf2_msgs"):
+        if any("/tf" in topic for _, topic, _ in script) and not importlib.util.find_spec(
+            "tf2_msgs"
+        ):
             pytest.skip("needs tf2_msgs")
         return play_live(ros, config, script)
 

@@ -11,7 +11,9 @@ POSE, UPSIDE_DOWN = {"states": ["x", "y", "yaw"]}, (math.pi, 0, 0)
 
 
 def slam(make_pose, until=1.5, frame="map"):
-    return every(0.1, until, "/slam", lambda t: odometry(t, make_pose(t), frames=(frame, "base_link")))
+    return every(
+        0.1, until, "/slam", lambda t: odometry(t, make_pose(t), frames=(frame, "base_link"))
+    )
 
 
 def test_a_pose_is_carried_through_a_static_transform(play):
@@ -38,7 +40,9 @@ def test_a_frame_that_tf_never_heard_of_is_read_as_it_is_and_both_are_named(play
 
 def test_never_through_a_transform_that_the_filter_publishes(offline):
     config = {**planar(slam=POSE, odom=POSE), "frames": {"world": "map"}, "publish_tf": True}
-    script = slam(lambda t: (100 + t, 0, 0)) + every(0.05, 2, "/odom", lambda t: odometry(t, (t, 0, 0)))
+    script = slam(lambda t: (100 + t, 0, 0)) + every(
+        0.05, 2, "/odom", lambda t: odometry(t, (t, 0, 0))
+    )
     script += every(0.1, 2, "/tf", lambda t: transform(t, "map", "odom", 50))
     last, said = offline(config, script)
     assert last["x"] == pytest.approx(101.5, abs=0.05)
@@ -52,22 +56,32 @@ def test_never_through_a_transform_that_the_filter_publishes(offline):
 def test_a_twist_along_the_worlds_axes_is_turned_into_the_base(play, frame):
     script = every(0.05, 3, "/imu", lambda t: imu(t, angles=(0, 0, math.pi / 2)))
     script += every(0.05, 3, "/gnss", lambda t: twist(t, (0, 2), frame), 0.01)
-    last, said = play(planar(imu={"states": "yaw"}, gnss={"states": ["vx", "vy"], "noise": 1e-4}), script)
+    last, said = play(
+        planar(imu={"states": "yaw"}, gnss={"states": ["vx", "vy"], "noise": 1e-4}), script
+    )
     assert (last["x"], last["y"], last["vx"]) == pytest.approx((0, 6, 2), abs=0.15)
     assert f"set sensors.gnss.frame to {frame}" in said
 
 
 def test_an_odometry_turns_such_a_twist_by_its_own_attitude_unless_told_otherwise(offline):
-    script = every(0.1, 1, "/odom", lambda t: odometry(t, (0, t, math.pi / 2), (0, 1), frames=("odom", "odom")))
+    script = every(
+        0.1, 1, "/odom", lambda t: odometry(t, (0, t, math.pi / 2), (0, 1), frames=("odom", "odom"))
+    )
     last, said = offline(planar(odom={"states": ["vx", "vy"], "frame": "odom"}), script)
-    assert (last["vx"], last["vy"]) == pytest.approx((1, 0), abs=1e-6) and "its velocities" not in said
+    assert (last["vx"], last["vy"]) == pytest.approx(
+        (1, 0), abs=1e-6
+    ) and "its velocities" not in said
     last, _ = offline(planar(odom={"states": ["vx", "vy"], "mount": [0] * 6}), script)
     assert (last["vx"], last["vy"]) == pytest.approx((0, 1), abs=1e-6)
 
 
 MOUNTS = {
-    "repeated on /tf": every(0.1, 3, "/tf", lambda t: transform(t, "base_link", "imu", 0, UPSIDE_DOWN)),
-    "a second late": [(1.2, "/tf_static", transform(0, "base_link", "imu", 0, UPSIDE_DOWN))],
+    "repeated on /tf": lambda: every(
+        0.1, 3, "/tf", lambda t: transform(t, "base_link", "imu", 0, UPSIDE_DOWN)
+    ),
+    "a second late": lambda: [
+        (1.2, "/tf_static", transform(0, "base_link", "imu", 0, UPSIDE_DOWN))
+    ],
 }
 
 
@@ -76,7 +90,7 @@ def test_readings_wait_for_their_mount(play, mount):
     script = every(0.02, 3, "/imu", lambda t: imu(t, -0.5, frame="imu"))
     script += every(0.05, 3, "/odom", lambda t: odometry(t))
     config = {**planar(imu={"states": "yaw_rate"}, odom={"states": "vx"}), "history": 0.3}
-    last, said = play(config, script + MOUNTS[mount])
+    last, said = play(config, script + MOUNTS[mount]())
     assert last["yaw"] == pytest.approx(1.5, abs=0.02) and "TF" not in said
 
 
@@ -93,14 +107,18 @@ def test_in_a_bag_of_two_robots_each_has_its_own_tf(offline):
 def test_a_mount_that_nobody_publishes_is_named_and_can_be_given(offline):
     script = every(0.02, 1, "/imu", lambda t: imu(t, -0.5, frame="imu"))
     assert "set sensors.imu.mount" in offline(planar(imu={"states": "yaw_rate"}), script).said
-    last, said = offline(planar(imu={"states": "yaw_rate", "mount": [0, 0, 0, *UPSIDE_DOWN]}), script)
+    last, said = offline(
+        planar(imu={"states": "yaw_rate", "mount": [0, 0, 0, *UPSIDE_DOWN]}), script
+    )
     assert last["yaw"] == pytest.approx(0.5, abs=0.01) and "TF" not in said
 
 
 @pytest.mark.parametrize("known", [None, "imu", "imu_ned"])
 def test_an_imu_in_north_east_down_is_converted(offline, known):
     """It turns left from east, so its compass heading falls from 90°."""
-    script = every(0.02, 2, "/imu", lambda t: imu(t, -0.5, (0, 0, math.pi / 2 - t / 2), frame="imu_ned"))
+    script = every(
+        0.02, 2, "/imu", lambda t: imu(t, -0.5, (0, 0, math.pi / 2 - t / 2), frame="imu_ned")
+    )
     if known:
         angles = UPSIDE_DOWN if known == "imu_ned" else (0, 0, 0)
         script.append((0, "/tf_static", transform(0, "base_link", known, 0, angles)))

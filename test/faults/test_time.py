@@ -24,14 +24,18 @@ CLOCKS = {
 
 def drive(seconds, clock, base=lambda t: t, gyro_starts=0.0):
     """At 1 m/s and 0.02 rad/s."""
-    wheels = every(0.05, seconds, "/odom", lambda t: odometry(base(t), speed=(1, 0)), 0.001, 0.5 - gyro_starts)
+    wheels = every(
+        0.05, seconds, "/odom", lambda t: odometry(base(t), speed=(1, 0)), 0.001, 0.5 - gyro_starts
+    )
     return wheels + every(0.02, seconds, "/imu", lambda t: imu(clock(t), 0.02), 0.002, gyro_starts)
 
 
 @pytest.mark.parametrize("gyro_starts", [0, 0.5])
 @pytest.mark.parametrize("clock", CLOCKS)
 def test_a_bad_clock_costs_its_sensor_the_stamps_and_the_robot_nothing(offline, clock, gyro_starts):
-    last, said = offline(planar(odom=WHEELS, imu=GYRO), drive(40, CLOCKS[clock], gyro_starts=gyro_starts))
+    last, said = offline(
+        planar(odom=WHEELS, imu=GYRO), drive(40, CLOCKS[clock], gyro_starts=gyro_starts)
+    )
     assert math.hypot(last["x"], last["y"]) == pytest.approx(100 * math.sin(0.4), abs=0.7)
     assert last["yaw"] == pytest.approx(0.8, abs=0.02)
     assert last["time"] - EPOCH == pytest.approx(40, abs=0.1)
@@ -51,7 +55,9 @@ def test_the_same_in_a_simulation_that_counts_from_zero(offline, clock):
 @pytest.mark.parametrize("origin", [0, -EPOCH + 5])
 def test_stamps_that_all_keep_another_pace_are_right(offline, pace, origin):
     script = drive(30, lambda t: t + origin, lambda t: t + origin)
-    last, said = offline(planar(odom=WHEELS, imu=GYRO), [(at / pace, *rest) for at, *rest in script])
+    last, said = offline(
+        planar(odom=WHEELS, imu=GYRO), [(at / pace, *rest) for at, *rest in script]
+    )
     assert last["yaw"] == pytest.approx(0.6, abs=1e-3)
     assert "time of arrival is used" not in said
 
@@ -77,7 +83,9 @@ def test_a_lone_sensor_whose_stamps_stand_still_goes_by_arrival(offline, clock):
 def test_stamps_since_boot_are_named_with_the_offset_that_mends_them(play, offline):
     script = every(0.05, 1.5, "/raw", lambda t: point(t + 17 - EPOCH, 1))
     assert "TF and others may discard it" in play(walk(fields="point.x"), script).said
-    offset = float(re.search(r"time_offset to (\S+)", offline(walk(fields="point.x"), script).said)[1])
+    offset = float(
+        re.search(r"time_offset to (\S+)", offline(walk(fields="point.x"), script).said)[1]
+    )
     last, said = offline(walk(fields="point.x", time_offset=offset), script)
     assert last["time"] - EPOCH == pytest.approx(1.5, abs=0.01) and "stamps" not in said
 
@@ -99,7 +107,10 @@ def test_bursts_without_stamps_are_named_and_a_time_field_cures_them(play, offli
         message.point.y = EPOCH + t
         return message
 
-    script = [(math.ceil(at * 10 + 0.01) / 10 + at / 1000, *rest) for at, *rest in every(0.01, 1.5, "/raw", sample)]
+    script = [
+        (math.ceil(at * 10 + 0.01) / 10 + at / 1000, *rest)
+        for at, *rest in every(0.01, 1.5, "/raw", sample)
+    ]
     model = {"type": "constant_velocity"}
     said = play(walk(1, 1e-6, model, fields="point.x"), script).said
     assert "arrive in bursts" in said and "sensors.raw.time_source" in said

@@ -41,28 +41,43 @@ def test_differential_odometry_that_restarts_has_not_moved(play, restart, pause)
     def wheels(t):
         return odometry(t, (t if t < restart else t - restart - pause, 0, 0), variance=1e-6)
 
-    script = [entry for entry in every(0.05, 3, "/odom", wheels) if not 0 <= entry[0] - restart < pause]
+    script = [
+        entry for entry in every(0.05, 3, "/odom", wheels) if not 0 <= entry[0] - restart < pause
+    ]
     last, said = play(planar(odom={**POSE, "differential": True}), script)
     assert last["x"] == pytest.approx(2.95, abs=0.05) and "its pose leapt" in said
 
 
 def test_noisy_differential_poses_and_hard_starts_are_motion(offline):
     random = np.random.default_rng(0)
-    script = every(0.02, 10, "/odom", lambda t: odometry(t, (3 * max(t - 5, 0) + random.normal(0, 0.01), 0, 0)))
+    script = every(
+        0.02, 10, "/odom", lambda t: odometry(t, (3 * max(t - 5, 0) + random.normal(0, 0.01), 0, 0))
+    )
     last, said = offline(planar(odom={**POSE, "differential": True}), script)
     assert last["x"] == pytest.approx(15, abs=0.3) and "leapt" not in said
 
 
 def test_with_noise_given_a_covariance_of_leftover_memory_is_not_looked_at(play):
     script = every(0.05, 0.5, "/imu", lambda t: imu(t, 0.3, variance=3e-320))
-    assert play(planar(imu={"states": "yaw_rate", "noise": 0.01}), script).last["yaw_rate"] == pytest.approx(0.3)
+    assert play(planar(imu={"states": "yaw_rate", "noise": 0.01}), script).last[
+        "yaw_rate"
+    ] == pytest.approx(0.3)
 
 
 def test_a_shaking_accelerometer_spoils_neither_speed_nor_yaw_rate(offline):
     random = np.random.default_rng(0)
     script = every(0.02, 10, "/odom", lambda t: odometry(t, speed=(1, 0), rate=0.5, variance=1e-3))
-    script += every(0.02, 10, "/imu", lambda t: imu(t, force=random.normal([0, 0.5, 0], 3), variance=1e-5), 0.01, 0.01)
-    last, _ = offline(planar(odom={"states": ["vx", "vy", "yaw_rate"]}, imu={"states": ["ax", "ay"]}), script)
+    script += every(
+        0.02,
+        10,
+        "/imu",
+        lambda t: imu(t, force=random.normal([0, 0.5, 0], 3), variance=1e-5),
+        0.01,
+        0.01,
+    )
+    last, _ = offline(
+        planar(odom={"states": ["vx", "vy", "yaw_rate"]}, imu={"states": ["ax", "ay"]}), script
+    )
     assert (last["vx"], last["yaw_rate"]) == pytest.approx((1, 0.5), abs=0.1)
     assert last["yaw"] == pytest.approx(5 - math.tau, abs=0.05)
 

@@ -110,5 +110,5 @@ def test_nis_tells_when_the_noise_is_set_wrongly(factor, advice, gate):
     kalman = Filter(walk(0, 0.01 * factor, gate=gate))
     for k, z in enumerate(np.random.default_rng(0).normal(0, 0.1, size=300)):
         kalman.add(k / 10, z)
-    said = kalman.health().advice(kalman.configuration.system.sensors[0])
+    said = kalman.health().advice(kalman.configuration.system, 0)
     assert said is None if advice is None else advice in said and "sensors.raw.noise" in said

@@ -11,13 +11,15 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from kalman_ros.cli.main import main
-from support.bags import TYPES, write_bag
+from support.bags import TYPES, need_rosbags, write_bag
 from support.programs import write_parameters
 
 EPOCH = 1_700_000_000
 
 
 def blank(kind):
+    need_rosbags()
+
     def of(form, detail):
         if form.name == "BASE":
             return "" if detail[0] == "string" else 0
@@ -49,7 +51,9 @@ def _turn(owner, angles):
     _fill(owner, [0] * 4 if angles is None else Rotation.from_euler("xyz", angles).as_quat())
 
 
-def odometry(stamp, pose=(0, 0, 0), speed=(0, 0), rate=0, variance=1e-4, frames=("odom", "base_link")):
+def odometry(
+    stamp, pose=(0, 0, 0), speed=(0, 0), rate=0, variance=1e-4, frames=("odom", "base_link")
+):
     """`pose` is x, y and yaw; a yaw of None gives a zero quaternion."""
     message = _stamped("nav_msgs/msg/Odometry", stamp, frames[0])
     message.child_frame_id = frames[1]
@@ -91,7 +95,10 @@ def point(stamp, x, frame=""):
 
 
 def transform(stamp, parent, child, x=0, angles=(0, 0, 0)):
-    one, message = _stamped("geometry_msgs/msg/TransformStamped", stamp, parent), blank("tf2_msgs/msg/TFMessage")
+    one, message = (
+        _stamped("geometry_msgs/msg/TransformStamped", stamp, parent),
+        blank("tf2_msgs/msg/TFMessage"),
+    )
     one.child_frame_id, one.transform.translation.x, message.transforms = child, float(x), [one]
     _turn(one.transform.rotation, angles)
     return message
@@ -112,11 +119,18 @@ class Result(NamedTuple):
 def play_bag(folder, capsys, config, script):
     name = f"bag{len(list(folder.glob('bag*')))}"
     ordered = sorted(script, key=lambda entry: entry[0])
-    bag = write_bag(folder / name, [(topic, EPOCH * 10**9 + round(at * 1e9), m) for at, topic, m in ordered])
+    bag = write_bag(
+        folder / name, [(topic, EPOCH * 10**9 + round(at * 1e9), m) for at, topic, m in ordered]
+    )
     file = write_parameters(folder / "f.yaml", config)
-    assert main(["run", str(file), str(bag), "-o", str(folder / "out.csv")]) == 0, capsys.readouterr()
+    assert main(["run", str(file), str(bag), "-o", str(folder / "out.csv")]) == 0, (
+        capsys.readouterr()
+    )
     table = np.atleast_1d(np.genfromtxt(folder / "out.csv", delimiter=",", names=True))
-    return Result({state: table[state][-1] for state in table.dtype.names}, "".join(capsys.readouterr()))
+    return Result(
+        {state: table[state][-1] for state in table.dtype.names},
+        "".join(capsys.readouterr()).replace(str(folder), ""),
+    )
 
 
 def play_live(ros, config, script):
@@ -137,15 +151,21 @@ def play_live(ros, config, script):
     for at, topic, message in sorted(copy.deepcopy(script), key=lambda entry: entry[0]):
         for header in (own.header for own in getattr(message, "transforms", [message])):
             if header.stamp.sec > EPOCH / 2:
-                _set_time(header.stamp, (header.stamp.sec - EPOCH) * 10**9 + header.stamp.nanosec + start)
+                _set_time(
+                    header.stamp, (header.stamp.sec - EPOCH) * 10**9 + header.stamp.nanosec + start
+                )
         data = bytes(TYPES.serialize_cdr(message, message.__msgtype__))
         time.sleep(max(at - (time.time_ns() - start) / 1e9, 0))  # the script's own pace
         publishers[topic].publish(data)
     end = time.time()
-    reports.next(lambda report: report.header.stamp.sec + report.header.stamp.nanosec / 1e9 > end + 0.5)
+    reports.next(
+        lambda report: report.header.stamp.sec + report.header.stamp.nanosec / 1e9 > end + 0.5
+    )
     probe.sync("/kalman")
     probe.spin_for(0.3)  # to take what is queued
     assert node.stop() == 0
-    said = [f"{s.name}: {s.message}" for report in reports for s in report.status if s.level != b"\0"]
+    said = [
+        f"{s.name}: {s.message}" for report in reports for s in report.status if s.level != b"\0"
+    ]
     states = estimates[-1].layout.dim[0].label.split(",")
     return Result(dict(zip(states, estimates[-1].data, strict=True)), "\n".join(said))

@@ -165,7 +165,7 @@ class Diagnostics:
         if sensor and health.refuses_motion and health.in_runs > self._in_runs[0][index]:
             text = advice_on_runs(self._runtime.estimator.system, index).replace("`", "")
             return self._logged((index, "runs"), WARN, name, text)
-        if sensor and (advice := health.advice(sensor)):
+        if sensor and (advice := health.advice(self._runtime.estimator.system, index)):
             self._runtime.warnings.throttled((index, "nis"), f"{name}: {advice}")
             return WARN, advice
         return self._drop_verdict(source, recent)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from kalman_ros.errors import InputError
 from kalman_ros.parameters import values as parse
 from kalman_ros.parameters.table import Declared, Live, TableReader, Values, parameter
-from kalman_ros.ros.simulator.settings import CommonSettings
+from kalman_ros.ros.simulator.settings import CommonSettings, SimSettings
 from kalman_ros.simulation.robot import Robot, Sensors, Truth
 
 _variance = parse.between(0, 1e6)
@@ -97,6 +97,7 @@ class RobotSettings(CommonSettings):
 def read_robot_settings(values: Values) -> tuple[RobotSettings, dict[str, Declared]]:
     reader = TableReader(values)
     settings = reader.read(RobotSettings)
+    reader.note_other_model("scenario: sensor", SimSettings, "")
     reader.refuse_unknown_names()
     reader.mistakes.raise_any()
     if settings.gnss__rate > settings.rate:

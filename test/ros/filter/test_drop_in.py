@@ -70,13 +70,17 @@ def test_a_latched_pose_is_advised_on_and_then_read(ros, probe):
     latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     probe.publisher("/raw", std.Float64, latched, subscribers=0).publish(std.Float64(data=5.0))
     ros.filter(walk(), name="deaf")
-    probe.diagnostics("deaf: raw", lambda s, _: "set sensors.raw.durability to transient_local" in s.message)
+    probe.diagnostics(
+        "deaf: raw", lambda s, _: "set sensors.raw.durability to transient_local" in s.message
+    )
     ros.filter(walk(durability="transient_local"), name="cured")
     probe.diagnostics("cured: raw", lambda _, values: values["used"] == "1")
 
 
 def test_a_control_of_the_wrong_type_is_a_warning(ros, probe):
-    controls = {name: {"fields": "data", "type": "std_msgs/msg/Float64"} for name in ("push", "rest")}
+    controls = {
+        name: {"fields": "data", "type": "std_msgs/msg/Float64"} for name in ("push", "rest")
+    }
     probe.publisher("/push", std.Int32, subscribers=0)
     ros.filter({**walk(model={"control_input": [1, 1]}), "controls": controls})
     assert probe.diagnostics("push", lambda s, _: "wrong type" in s.message)[0].level == b"\1"
@@ -96,7 +100,11 @@ def test_a_message_queued_before_a_bag_loops_is_not_stamped_ahead_of_the_clock(r
 
     output = {"type": "geometry_msgs/msg/PointStamped", "fields": "point.x"}
     ros.filter({**walk(fields="range"), "outputs": {"out": output}, "use_sim_time": True})
-    clock, raw, out = probe.publisher("/clock", Clock), probe.publisher("/raw", sensor.Range), probe.record("/out")
+    clock, raw, out = (
+        probe.publisher("/clock", Clock),
+        probe.publisher("/raw", sensor.Range),
+        probe.record("/out"),
+    )
     reports = probe.record("/diagnostics")
     for now, stamps in (199, [199]), (160, [200, 160, 160, 160]):
         tick = Clock()
@@ -126,7 +134,10 @@ def test_set_pose_goes_through_tf_which_is_subscribed_only_then(ros, probe):
     ros.filter(planar(raw={"states": "vx", "noise": 1}))
     raw, estimates = probe.publisher("/raw", geometry.Twist), probe.record("/kalman/estimate")
     set_pose = probe.publisher("/kalman/set_pose", geometry.PoseWithCovarianceStamped)
-    moving, link = probe.publisher("/tf", tf.TFMessage, subscribers=0), geometry.TransformStamped(child_frame_id="odom")
+    moving, link = (
+        probe.publisher("/tf", tf.TFMessage, subscribers=0),
+        geometry.TransformStamped(child_frame_id="odom"),
+    )
     link.header.frame_id, link.transform.translation.x = "map", 10.0
 
     def tick():

@@ -85,9 +85,9 @@ def test_the_sensor_that_disagrees_with_the_node_is_blamed_and_mended_live(ros, 
     assert "time_offset" not in status.message and int(values["used"]) > 3
 
     assert probe.set("/kalman", {"sensors.boot.time_offset": offset}).successful
-    status, _ = probe.diagnostics("boot", lambda _, v: int(v["used"]) > int(before["used"]) + 10)
-    assert "its stamps are" not in status.message
-    assert int(probe.diagnostics("filter")[1]["restarts"]) <= 1
+    _, after = probe.diagnostics("boot", lambda status, _: "its stamps" not in status.message)
+    assert int(after["used"]) > int(before["used"]) + 10
+    assert probe.diagnostics("filter")[1]["restarts"] == "0"
 
 
 def test_timed_output_follows_stamps_that_go_back_ten_seconds(ros, probe, executor):

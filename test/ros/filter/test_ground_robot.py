@@ -121,6 +121,7 @@ def test_map_to_odom_puts_the_base_at_the_estimate(ros, probe, tf):
     odometry.publish(tf(transforms=known))
 
     def ours():
+        pose.header.stamp.nanosec += 1
         poses.publish(pose)
         return [m.transforms[0] for m in transforms if m.transforms[0].header.frame_id == "map"]
 
