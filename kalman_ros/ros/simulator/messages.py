@@ -2,8 +2,9 @@
 
 from typing import Any
 
+import pymap3d
 from geometry_msgs.msg import PointStamped
-from sensor_msgs.msg import Imu, Range
+from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus, Range
 from std_msgs.msg import Float64, Float64MultiArray, MultiArrayDimension
 
 from kalman_ros.simulation.motion import Array
@@ -41,6 +42,20 @@ def sensor_message(type_name: str, frame: str, stamp: int, values: Array, varian
         message.orientation_covariance[0] = message.angular_velocity_covariance[0] = NOT_MEASURED
     else:
         _fill_vector(message.point, values)
+    return message
+
+
+def fix_message(
+    frame: str, stamp: int, fix: tuple[float, float, float], datum: tuple[float, ...], noise: float
+) -> Any:
+    """`fix` is east, north and up of the datum."""
+    message = stamped(NavSatFix(), frame, stamp)
+    message.status.status = NavSatStatus.STATUS_FIX
+    message.status.service = NavSatStatus.SERVICE_GPS
+    place = pymap3d.enu2geodetic(*fix, *datum)
+    message.latitude, message.longitude, message.altitude = map(float, place)
+    message.position_covariance[::4] = noise
+    message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_DIAGONAL_KNOWN
     return message
 
 

@@ -1,4 +1,4 @@
-"""kalman_sim: a seeded noisy sensor or robot, with ground truth.
+"""kalman_sim: a seeded noisy sensor, robot or flight, with ground truth.
 
 The node keeps time. A scenario publishes each sample's truth, and returns its readings, each with
 the time at which to send it and its publisher.
@@ -11,18 +11,23 @@ from rclpy.node import Node
 
 from kalman_ros.parameters.table import Values
 from kalman_ros.ros.parameters import declare
+from kalman_ros.ros.simulator.flight import FlightScenario
 from kalman_ros.ros.simulator.robot import RobotScenario
 from kalman_ros.ros.simulator.sensor import SensorScenario
 from kalman_ros.ros.simulator.settings import read_scenario
 from kalman_ros.simulation.timing import DelayLine, Schedule
 
 _LONGEST_TICK = 10_000_000  # nanoseconds; how finely a delay is kept
+_SCENARIOS: dict[str, type[SensorScenario | RobotScenario | FlightScenario]] = {
+    "sensor": SensorScenario,
+    "robot": RobotScenario,
+    "flight": FlightScenario,
+}
 
 
 class SimNode(Node):  # type: ignore[misc]
     def __init__(self, name: str, values: Values, **options: Any) -> None:
-        is_robot = read_scenario(values) == "robot"
-        self._scenario = RobotScenario(values) if is_robot else SensorScenario(values)
+        self._scenario = _SCENARIOS[read_scenario(values)](values)
         super().__init__(name, **options)
         self._schedule: Schedule | None = None
         self._in_flight: DelayLine[tuple[Any, Any]] = DelayLine()

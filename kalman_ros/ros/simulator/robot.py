@@ -3,13 +3,12 @@
 import math
 from typing import Any
 
-import pymap3d
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
+from sensor_msgs.msg import Imu, NavSatFix
 
 from kalman_ros.parameters.table import Values
-from kalman_ros.ros.simulator.messages import DEPTH, NOT_MEASURED, stamped
+from kalman_ros.ros.simulator.messages import DEPTH, NOT_MEASURED, fix_message, stamped
 from kalman_ros.ros.simulator.robot_settings import read_robot_settings
 from kalman_ros.simulation.robot import Truth
 
@@ -79,11 +78,5 @@ class RobotScenario:
         return message
 
     def _fix_message(self, stamp: int, fix: tuple[float, float, float]) -> Any:
-        message = stamped(NavSatFix(), self.settings.frames__base, stamp)
-        message.status.status = NavSatStatus.STATUS_FIX
-        message.status.service = NavSatStatus.SERVICE_GPS
-        place = pymap3d.enu2geodetic(*fix, *self.settings.datum)
-        message.latitude, message.longitude, message.altitude = map(float, place)
-        message.position_covariance[::4] = self._sensors.gnss_noise
-        message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_DIAGONAL_KNOWN
-        return message
+        settings = self.settings
+        return fix_message(settings.frames__base, stamp, fix, settings.datum, settings.gnss__noise)

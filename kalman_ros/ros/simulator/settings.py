@@ -44,7 +44,7 @@ def _message_type(value: object) -> str:
 @dataclass(frozen=True)
 class CommonSettings:
     scenario: str = parameter(
-        "sensor", parse.choice("sensor", "robot"), "What is simulated: sensor or robot."
+        "sensor", parse.choice("sensor", "robot", "flight"), "One of sensor, robot and flight."
     )
     seed: int = parameter(0, parse.integer(0, 2**53 - 1), "The same seed gives the same values.")
     wait_for_subscribers: int = parameter(
