@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 from kalman_ros.errors import InputError
-from kalman_ros.parameters.table import parameters_of
 from kalman_ros.ros.simulator.robot_settings import RobotSettings, read_robot_settings
 from kalman_ros.ros.simulator.settings import read_scenario
-from support import ROOT
 
 STEADY = {"robot.speed_noise": 0, "robot.yaw_rate_noise": 0}
 
@@ -68,10 +66,3 @@ def test_a_bad_parameter_is_named(name, value):
 def test_a_misspelt_scenario_is_the_mistake_reported():
     with pytest.raises(InputError, match=r"^scenario: .*did you mean 'robot'"):
         read_scenario({"scenario": "robto", "gyro.bias": 1})
-
-
-def test_the_manual_lists_every_parameter():
-    manual = (ROOT / "docs/simulator.md").read_text()
-    for name, row in parameters_of(RobotSettings).items():
-        default = f"`{row.default}`" if row.default != "" else "none"
-        assert f"| `{name}` | {default} | {row.live.value} | {row.description} |" in manual

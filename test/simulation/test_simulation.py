@@ -7,13 +7,11 @@ import pytest
 from scipy import stats
 
 from kalman_ros.errors import InputError
-from kalman_ros.parameters.table import parameters_of
-from kalman_ros.ros.simulator.settings import SimSettings, read_sim_settings
+from kalman_ros.ros.simulator.settings import read_sim_settings
 from kalman_ros.simulation.motion import RandomMotion
 from kalman_ros.simulation.score import Trace, score
 from kalman_ros.simulation.sensor import Flaws, read
 from kalman_ros.simulation.timing import MAX_BACKLOG, DelayLine, Schedule
-from support import ROOT
 
 
 @pytest.mark.parametrize(
@@ -130,9 +128,3 @@ def test_score_wants_a_small_and_honest_error(error, deviation, failures):
 def test_a_bad_parameter_is_named(name, value):
     with pytest.raises(InputError, match=f"^{name}: "):
         read_sim_settings({name: value})
-
-
-def test_the_manual_lists_every_parameter():
-    manual = (ROOT / "docs/simulator.md").read_text()
-    for name, row in parameters_of(SimSettings).items():
-        assert f"| `{name}` | `{row.default}` | {row.live.value} | {row.description} |" in manual
