@@ -48,9 +48,8 @@ def build_system(
     if densities:
         model = BiasedModel(model, densities)
     history = nanoseconds(settings.general.history)
-    system = System(
-        model, sensors, controls, initial, history, _lively(settings.model, own, mistakes)
-    )
+    lively, unscented = _lively(settings.model, own, mistakes), settings.model.method == "unscented"
+    system = System(model, sensors, controls, initial, history, lively, unscented=unscented)
     if names.custom:
         with mistakes.about("model.type"), plugins.trial():
             system.typical_transition()

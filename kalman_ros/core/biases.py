@@ -19,3 +19,7 @@ class BiasedModel(ProcessModel):
         F, Q = np.eye(len(mean)), self._densities * dt
         F[:n, :n], Q[:n, :n] = inner.jacobian, inner.noise
         return Transition(np.concatenate([inner.mean, mean[n:]]), F, Q)
+
+    def advance(self, mean: Vector, dt: float, control: Vector) -> Vector:
+        n = len(self._model.states)
+        return np.concatenate([self._model.advance(mean[:n], dt, control), mean[n:]])

@@ -75,6 +75,10 @@ class ExtendedModel(ProcessModel):
             raise ModelFailure(f"the result of {_name(model.noise)} {flaw}")
         return Transition(predict(mean), F, symmetric(Q))
 
+    def advance(self, mean: Vector, dt: float, control: Vector) -> Vector:
+        result: Vector = _ask(self._model.predict, (len(mean),), mean, dt, control.copy())
+        return result
+
 
 class ExtendedObservation(ObservationModel):
     def __init__(
@@ -90,11 +94,11 @@ class ExtendedObservation(ObservationModel):
     def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
         H = _ask(self._observation.jacobian, (self._size, len(mean)), mean)
         if H is None:
-            H = numerical_jacobian(self._observe, mean, self.angles)
-        return self._observe(mean), H
+            H = numerical_jacobian(self.observe, mean, self.angles)
+        return self.observe(mean), H
 
-    def _observe(self, state: Vector) -> Vector:
-        result: Vector = _ask(self._observation.observe, (self._size,), state)
+    def observe(self, mean: Vector) -> Vector:
+        result: Vector = _ask(self._observation.observe, (self._size,), mean)
         return result
 
     def guess(self, reading: Vector) -> Mapping[int, float]:

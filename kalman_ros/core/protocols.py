@@ -38,6 +38,10 @@ class ProcessModel(Protocol):
 
     def propagate(self, mean: Vector, dt: float, control: Vector) -> Transition: ...
 
+    def advance(self, mean: Vector, dt: float, control: Vector) -> Vector:
+        """The predicted x alone, for a sigma point."""
+        return self.propagate(mean, dt, control).mean
+
 
 class ObservationModel(Protocol):
     """Says what a sensor would read."""
@@ -50,6 +54,10 @@ class ObservationModel(Protocol):
     def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
         """The expected z, and its Jacobian H."""
         ...
+
+    def observe(self, mean: Vector) -> Vector:
+        """The expected z alone, for a sigma point."""
+        return self.expect(mean)[0]
 
     def guess(self, reading: Vector) -> Mapping[int, float]:
         """Rough values of unknown states, about which to linearise a first reading."""

@@ -44,7 +44,9 @@ class AxisArithmetic:
         predict, densities, dt = self._predict, self._modes[index], (end - start) / SECOND
         return lambda axis, mode: predict(axis, densities[mode], dt)
 
-    def sight(self, sensor: Sensor, reading: Reading, rows: Sequence[int]) -> "AxisSight":
+    def sight(
+        self, sensor: Sensor, reading: Reading, rows: Sequence[int], context: Context
+    ) -> "AxisSight":
         return AxisSight(self, sensor, reading, rows[0])
 
     def unsurprised(

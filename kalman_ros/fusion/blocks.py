@@ -13,7 +13,7 @@ from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.mixture import DOUBT_WIDTH, LIVELY, TWIN, Compared, Line
 from kalman_ros.core.protocols import Estimate
 from kalman_ros.fusion.comparison import Comparison
-from kalman_ros.fusion.motion import predicted, transition_between
+from kalman_ros.fusion.motion import predicted, transition_between, unscented
 from kalman_ros.fusion.records import Context, Noise, Reading, as_matrix
 from kalman_ros.fusion.system import Lively, Sensor, System
 
@@ -93,13 +93,19 @@ class DenseArithmetic:
                 Q = step.noise.copy()
                 Q[: system.own_size, : system.own_size] *= factor
                 step = step._replace(noise=Q)
+            if step and system.unscented:
+                step = unscented(system, context, state, start, end, step)
             return self._masked(predicted(system, state, step), index)
 
         return move
 
-    def sight(self, sensor: Sensor, reading: Reading, rows: Sequence[int]) -> "DenseSight":
+    def sight(
+        self, sensor: Sensor, reading: Reading, rows: Sequence[int], context: Context
+    ) -> "DenseSight":
         values = [z if row in rows else math.nan for row, z in enumerate(reading.values)]
-        return DenseSight(self, Comparison(self.system, sensor, reading._replace(values=values)))
+        comparison = Comparison(self.system, sensor, reading._replace(values=values))
+        comparison.wide = context.wide
+        return DenseSight(self, comparison)
 
     def published(self, lines: Sequence[Line], covers: Sequence[Any]) -> Gaussian:
         """The heaviest line's mean, and the second moment of all explanations about it."""
@@ -144,7 +150,7 @@ class DenseSight:
 
     def compare(self, estimate: Gaussian, mode: int) -> Compared:
         comparison, R = self._comparison, self._noises[mode]
-        y, H = comparison.at(estimate.mean)
+        y, H, R = comparison.over(estimate, R)
         result = comparison.update_at(estimate, y, H, R)
         S = result.innovation_covariance
         return result.log_likelihood, result.nis, result.innovation, S, (result.state, y, H, R)

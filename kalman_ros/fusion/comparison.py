@@ -7,11 +7,15 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Correction, Gaussian, correct
+from kalman_ros.core.unscented import bend
 from kalman_ros.fusion.records import Reading, as_matrix
 from kalman_ros.fusion.system import Sensor, System
 
 
 class Comparison:
+    wide: Vector | None = None
+    """The variances of unknown states, across which no sigma points are spread."""
+
     def __init__(self, system: System, sensor: Sensor, reading: Reading) -> None:
         self.system = system
         self.sensor = sensor
@@ -33,8 +37,21 @@ class Comparison:
         y = self.sensor.space.minus(self.values, expected)
         return (y[self.rows], H[self.rows]) if self._partial else (y, H)
 
+    def over(self, prior: Gaussian, R: Matrix) -> tuple[Vector, Matrix, Matrix]:
+        """y, H and R to update this estimate with, by the system's method."""
+        y, H = self.at(prior.mean)
+        if not self.system.unscented or self.observation.linear:
+            return y, H, R
+        n, rows, spaces = self.system.own_size, self.rows, (self.system.space, self.sensor.space)
+        own = Gaussian(prior.mean[:n], prior.covariance[:n, :n])
+        tangent = self.observation.expect(own.mean)[1] if self._partial else H[:, :n]
+        shift, slope, scatter = bend(self.observation.observe, tangent, own, spaces, self.wide)
+        H = np.hstack([H[:, :n] + slope[rows], H[:, n:]])
+        innovation = self.sensor.space.minus(np.array(self.in_full(y)), shift)
+        return innovation[rows], H, R + scatter[np.ix_(rows, rows)]
+
     def update(self, prior: Gaussian, noise: Matrix | None = None) -> Correction:
-        return self.update_at(prior, *self.at(prior.mean), self.noise if noise is None else noise)
+        return self.update_at(prior, *self.over(prior, self.noise if noise is None else noise))
 
     def update_at(self, prior: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
         return self.observation.own_update(prior, y, H, R) or correct(prior, y, H, R)

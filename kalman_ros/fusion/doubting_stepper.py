@@ -236,7 +236,7 @@ class DoubtingStepper(Stepper):
             if not rows:
                 continue
             lines, covers = parts[index]
-            sight = self.arithmetic.sight(sensor, reading, rows)
+            sight = self.arithmetic.sight(sensor, reading, rows, before.context)
             leap = min(leap_rate * doubter.interval / SECOND, 0.5)
             odds = tuple.__new__(Odds, (false_share, leap, settling))
             lines, likelihood, doubt, has_leapt, compared = mixture.weighed(

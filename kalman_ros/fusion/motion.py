@@ -5,6 +5,7 @@ import numpy as np
 from kalman_ros.core.arrays import Vector, identity
 from kalman_ros.core.kalman import Gaussian, spread
 from kalman_ros.core.protocols import Estimate, Transition
+from kalman_ros.core.unscented import bend
 from kalman_ros.fusion.records import SECOND, Context
 from kalman_ros.fusion.system import System
 
@@ -28,18 +29,51 @@ def transition_between(
     if not system.controls:
         dt = _interval(system, context, start, end)
         return model.propagate(mean, dt, _NO_CONTROL) if dt > 0 else None
+    total = Transition(mean, identity(len(mean)), np.zeros((len(mean), len(mean))))
+    for dt, control in _legs(system, context, start, end):
+        mean, F, Q = model.propagate(total.mean, dt, control)
+        total = Transition(mean, F.dot(total.jacobian), spread(total.noise, F, Q))
+    return total
+
+
+def unscented(
+    system: System, context: Context, state: Estimate, start: int, end: int, step: Transition
+) -> Transition:
+    """The same step over the whole spread of the estimate. Q must be final, lively or not."""
+    if system.model.linear:
+        return step
+    legs = _legs(system, context, start, end)
+
+    def advance(mean: Vector) -> Vector:
+        for dt, control in legs:
+            mean = system.model.advance(mean, dt, control)
+        return mean
+
+    whole, spaces = Gaussian(state.mean, state.covariance), (system.space, system.space)
+    shift, slope, scatter = bend(advance, step.jacobian, whole, spaces, _wide(system, context))
+    return Transition(step.mean + shift, step.jacobian + slope, step.noise + scatter)
+
+
+def _wide(system: System, context: Context) -> Vector | None:
+    """A bias is never too wide for sigma points: the model does not see it."""
+    if context.wide is None:
+        return None
+    return np.where(np.arange(len(context.wide)) < system.own_size, context.wide, np.inf)
+
+
+def _legs(system: System, context: Context, start: int, end: int) -> list[tuple[float, Vector]]:
+    """dt and u of each stretch in which no control runs out."""
     expiries = (
         message.stamp + system.controls[source].timeout
         for source, message in context.controls.items()
     )
-    total = Transition(mean, identity(len(mean)), np.zeros((len(mean), len(mean))))
+    legs = []
     for stop in sorted({end, *(expiry for expiry in expiries if start < expiry < end)}):
         dt = _interval(system, context, start, stop)
         if dt > 0:
-            mean, F, Q = model.propagate(total.mean, dt, _control(system, context, stop))
-            total = Transition(mean, F.dot(total.jacobian), spread(total.noise, F, Q))
+            legs.append((dt, _control(system, context, stop)))
         start = stop
-    return total
+    return legs
 
 
 def _interval(system: System, context: Context, start: int, end: int) -> float:

@@ -11,7 +11,7 @@ from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import Estimate
 from kalman_ros.fusion import gate, runaway, start
 from kalman_ros.fusion.comparison import Comparison
-from kalman_ros.fusion.motion import predicted, transition_between
+from kalman_ros.fusion.motion import predicted, transition_between, unscented
 from kalman_ros.fusion.records import SECOND, Context, Moment, Noise, Outcome, Reading, Vote
 from kalman_ros.fusion.system import Sensor, System
 
@@ -78,6 +78,8 @@ class Stepper:
         step = transition_between(
             system, before.context, before.state.mean, since, stamp, reading=reading
         )
+        if system.unscented and step:
+            step = unscented(system, before.context, before.state, since, stamp, step)
         state = predicted(system, before.state, step)
         return state if state.is_finite() else None
 
@@ -133,6 +135,7 @@ class Stepper:
                 votes = {**votes, source: gate.anchored(vote, reading.values, state, True)}
                 return Moment(reading, state, context, votes, Outcome.STARTED)
 
+        comparison.wide = context.wide
         state, y, S, _, nis = comparison.update(prior)
         outcome = Outcome.ACCEPTED
         if self.gated:

@@ -98,6 +98,7 @@ class System:
     history: int = SECOND
     lively: tuple[Lively, ...] = ()
     """One for each state that is not a bias."""
+    unscented: bool = False
 
     @functools.cached_property
     def doubts(self) -> bool:

@@ -69,6 +69,13 @@ class ModelSettings:
         f"One of {', '.join(f'`{name}`' for name in LINEAR)}, a family of robots, "
         "or `package.module:Class`. Required.",
     )
+    method: str = parameter(
+        "extended",
+        v.choice("extended", "unscented"),
+        "`extended` or `unscented`: how [your own classes](models.md#the-unscented-filter), of "
+        "the model and of sensors, are linearised.",
+        models=(*LINEAR, CUSTOM),
+    )
     axes: tuple[str, ...] = parameter(
         "",
         v.names,

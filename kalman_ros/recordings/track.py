@@ -10,9 +10,10 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity
 from kalman_ros.core.axes import covariance_list, state_list
+from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import ObservationModel, Transition
 from kalman_ros.core.smoother import smooth_in_place
-from kalman_ros.fusion.motion import transition_between
+from kalman_ros.fusion.motion import transition_between, unscented
 from kalman_ros.fusion.records import Context, Moment, Outcome
 from kalman_ros.fusion.system import Sensor, System
 from kalman_ros.recordings.hindsight import Hindsight
@@ -111,6 +112,8 @@ class Track:
                 span = slice(rows.start, last + 1)
                 if self._hindsight:
                     transitions = self._hindsight.widened(transitions, rows.start + 1)
+                if self.system.unscented:
+                    transitions = list(map(self._unscented_after, rows, transitions))
                 space = self.system.space
                 smooth_in_place(self.means[span], self.covariances[span], transitions, space)
                 progress(1 - rows.start / len(self.stamps))
@@ -124,6 +127,12 @@ class Track:
             self.system, self._contexts[row], mean, start, end, reading=reading
         )
         return step or Transition(mean, identity(n), np.zeros((n, n)))
+
+    def _unscented_after(self, row: int, step: Transition) -> Transition:
+        state = Gaussian(self.means[row], self.covariances[row])
+        start, end = self._stamps[row : row + 2]
+        with np.errstate(all="ignore"):
+            return unscented(self.system, self._contexts[row], state, start, end, step)
 
     def sensor(self, source: int) -> SensorTrack:
         sensor = self.system.sources[source]

@@ -48,3 +48,27 @@ class SineWithJacobian(Sine):
 class WrongShape(Coasting):
     def predict(self, state, dt, control):
         return np.zeros(3)
+
+
+class Pushed(Coasting):
+    def predict(self, state, dt, control):
+        return state[0] + state[1] * dt + control[0] * dt**2 / 2, state[1] + control[0] * dt
+
+
+class Squaring(Model):
+    states = ("x",)
+
+    def predict(self, state, dt, control):
+        return state**2
+
+
+class First(Observation):
+    def observe(self, state):
+        return state[0]
+
+
+class Heading(Observation):
+    angles = (0,)
+
+    def observe(self, state):
+        return math.remainder(state[0], math.tau)

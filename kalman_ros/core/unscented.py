@@ -1,0 +1,68 @@
+"""The unscented transform, as a correction to a tangent: the filter keeps its linear algebra."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_ros.core.arrays import Matrix, Vector, factor
+from kalman_ros.core.kalman import Gaussian
+from kalman_ros.core.space import Space
+
+_SPREAD = 3.0
+"""n + κ. It matches a Gaussian's fourth moment, and keeps the points near however large n is."""
+_STILL_UNKNOWN = 1e-3
+"""Of a state's wide variance."""
+_LOST_IN_ROUNDING = 1e-10
+
+
+class Bend(NamedTuple):
+    """What the sigma points add to a function's value, its Jacobian and its noise."""
+
+    shift: Vector
+    slope: Matrix
+    scatter: Matrix
+
+
+def bend(
+    function: Callable[[Vector], Vector],
+    jacobian: Matrix,
+    state: Gaussian,
+    spaces: tuple[Space, Space],
+    wide: Vector | None = None,
+) -> Bend:
+    """With α = 1, β = 1 and κ = 3 - n, for which the scatter is a sum of squares.
+
+    `spaces` are those of the argument and of the result. A pair of points that would say nothing
+    of the function near the estimate is left on the tangent, where it adds nothing.
+    """
+    x, centre = state.mean, function(state.mean)
+    lower, pivots = factor(state.covariance)
+    lengths = np.sqrt(_SPREAD * pivots)
+    steps = lower * lengths
+    rises = jacobian.dot(steps)
+    usable = (lengths > _LOST_IN_ROUNDING * np.abs(x)) & _are_near(steps, rises, spaces, wide)
+    slopes, curves = np.zeros((2, *jacobian.shape))
+    for k in np.flatnonzero(usable):
+        try:
+            above = spaces[1].minus(function(x + steps[:, k]), centre + rises[:, k])
+            below = spaces[1].minus(function(x - steps[:, k]), centre - rises[:, k])
+        except ArithmeticError:
+            continue  # outside the function's domain, which the estimate itself is not
+        if np.isfinite(above + below).all():
+            slopes[:, k], curves[:, k] = (above - below) / (2 * lengths[k]), (above + below) / 2
+    slope = np.linalg.solve(lower.T, slopes.T).T
+    return Bend(curves.sum(axis=1) / _SPREAD, slope, curves.dot(curves.T) / _SPREAD)
+
+
+def _are_near(
+    steps: Matrix, rises: Matrix, spaces: tuple[Space, Space], wide: Vector | None
+) -> Vector:
+    """Which pairs neither span an unknown state nor pass each other on the far side of a circle."""
+    limits = math.inf if wide is None else _SPREAD * _STILL_UNKNOWN * wide[: len(steps), None]
+    near: Vector = np.asarray((steps * steps <= limits).all(axis=0))
+    for changes, space in zip((steps, rises), spaces, strict=True):
+        for index, circle in space.circles.items():
+            near &= np.abs(changes[index]) < circle.period / 4
+    return near
