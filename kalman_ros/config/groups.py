@@ -27,7 +27,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Settings:
-    """Sensors, controls and outputs are in the order of their names, as in a parameter dump."""
+    """Sensors, controls and outputs are in the order of their names, as in a parameter dump,
+    unless the family changes that."""
 
     model: ModelSettings
     controls: tuple[ControlSettings, ...]
@@ -72,7 +73,9 @@ def read_settings(reader: TableReader) -> Settings:
     reader.refuse_unknown_names()
     if not settings.sensors:
         reader.mistakes.add("sensors", "at least one is required, such as sensors.raw.fields")
-    return settings
+        return settings
+    family, sensors = family.for_sensors(settings.model, settings.sensors, reader.mistakes)
+    return dataclasses.replace(settings, family=family, sensors=tuple(sensors))
 
 
 def _note_keys_of_robots(reader: TableReader, settings: Settings) -> None:

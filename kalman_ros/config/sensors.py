@@ -154,8 +154,16 @@ def build_recipe(
     if sensor and sensor.valid_range:
         with mistakes.about(settings.prefix + "valid_range"):
             valid_range = _pairs(sensor.valid_range, size)
-    mounting = None
+    mounting, fallback = None, (0.0,) * size
     if sensor:
+        with mistakes.about(settings.prefix + "fallback_noise"):
+            given = matrices.per_field(sensor.fallback_noise, size)
+            fallback = tuple(
+                own or usual
+                for own, usual in zip(
+                    given, [*family.default_noise(sensor), *fallback], strict=False
+                )
+            )
         with mistakes.about(settings.prefix + "states"):
             mounting = family.mounting(sensor, names)
     return Recipe(
@@ -167,6 +175,7 @@ def build_recipe(
         valid_range=valid_range,
         circles=_circles(sensor, size, mistakes) if sensor else {},
         noise=noise,
+        fallback=fallback,
         enabled=not sensor or sensor.enabled,
         ignore_marks=bool(sensor and sensor.ignore_marks),
         time_source=settings.time_source or "auto",

@@ -12,8 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.core.kalman import STIFF, Gaussian
-from kalman_ros.core.protocols import Estimate
+from kalman_ros.core.kalman import STIFF, Estimate, Gaussian
 
 Axis = tuple[float, ...]
 AxesStep = tuple[list[Axis], list[float], list[float], float]

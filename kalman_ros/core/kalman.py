@@ -1,7 +1,7 @@
 """The Kalman filter's two steps, as pure functions on immutable records."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,16 @@ _record = tuple.__new__
 
 STIFF = 1e6
 """A reading this many times more precise than its prediction is fused in square-root form."""
+
+
+class Estimate(Protocol):
+    """A Gaussian, or a cheaper record that can show itself as one."""
+
+    @property
+    def mean(self) -> Vector: ...
+
+    @property
+    def covariance(self) -> Matrix: ...
 
 
 class Gaussian(NamedTuple):

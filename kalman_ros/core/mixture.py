@@ -20,7 +20,7 @@ ECHO = 0.25
 leaps are much rarer than false readings, two that agree are not yet a leap."""
 TWIN = 0.1
 """Two estimates are as one when their squared distance is under this share of the variance."""
-_WEIGHTLESS = 1e-12
+WEIGHTLESS = 1e-12
 _RARE_RUN = 1e-5
 _new = tuple.__new__
 
@@ -122,7 +122,9 @@ def advanced(
     return result
 
 
-def weighed(lines: Sequence[Line], sight: Sight, odds: Odds, is_backed: bool) -> Weighing:
+def weighed(
+    lines: Sequence[Line], sight: Sight, odds: Odds, is_backed: bool, lightest: float = WEIGHTLESS
+) -> Weighing:
     """`is_backed`: another sensor vouches for the heaviest line, so this one cannot unseat it."""
     false, leap, settling = odds
     compare, absorb = sight.compare, sight.absorb
@@ -165,7 +167,7 @@ def weighed(lines: Sequence[Line], sight: Sight, odds: Odds, is_backed: bool) ->
     total += leaping
 
     # A line that is lighter than a fresh leap is not worth its cost.
-    least = total * (leap or _WEIGHTLESS)
+    least = total * (leap or lightest)
     incumbent, challengers = candidates[0], []
     if leaping and leaping >= least:
         first, (calm, lively) = lines[0], comparisons[0]
@@ -176,7 +178,9 @@ def weighed(lines: Sequence[Line], sight: Sight, odds: Odds, is_backed: bool) ->
         if is_backed:
             heaviest = max(leaping, *(candidate[0] for candidate in candidates))
             candidates[0] = incumbent = (heaviest, *incumbent[1:])
-        candidates = _survivors(candidates, least, MOST_LINES - len(challengers), sight)
+        candidates = _survivors(
+            candidates, least, max(MOST_LINES, len(lines)) - len(challengers), sight
+        )
         candidates = sorted(candidates + challengers, key=lambda candidate: -candidate[0])
     kept = sum([candidate[0] for candidate in candidates])
     _, rest, doubt, compared = candidates[0]

@@ -1,20 +1,11 @@
 """The two questions that every model and every observation answers."""
 
-from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Correction, Gaussian
-
-
-class Estimate(Protocol):
-    """A Gaussian, or a cheaper record that can show itself as one."""
-
-    @property
-    def mean(self) -> Vector: ...
-
-    @property
-    def covariance(self) -> Matrix: ...
+from kalman_ros.core.space import Space
 
 
 class Transition(NamedTuple):
@@ -35,12 +26,36 @@ class ProcessModel(Protocol):
     linear: bool = False
     period: float | None = None
     """None in continuous time. Else seconds per step, where 0 makes each reading one step."""
+    space: Space | None = None
+    """Its own, where wrapping `angles` does not do."""
+    starting: frozenset[int] | None = None
+    """The states that may start at their first reading; None for all."""
+    unobserved: tuple[str, ...] | None = None
+    """The states that drift; None has them found from F and H."""
+    splits: bool = False
+    """Whether it ever has `hypotheses`."""
 
     def propagate(self, mean: Vector, dt: float, control: Vector) -> Transition: ...
 
     def advance(self, mean: Vector, dt: float, control: Vector) -> Vector:
         """The predicted x alone, for a sigma point."""
         return self.propagate(mean, dt, control).mean
+
+    def driven(self, mean: Vector, dt: float, sample: Any) -> Transition:
+        """Over an interval that ends at a sample from `ObservationModel.drive`."""
+        raise TypeError("this model is not driven by a sensor")
+
+    def constrained(self, state: Gaussian, sample: Any) -> Gaussian:
+        """With what the model itself knows, after such a step."""
+        return state
+
+    def started(self, before: Gaussian, after: Gaussian) -> Gaussian:
+        """May amend an estimate in which states have just started."""
+        return after
+
+    def hypotheses(self, state: Gaussian) -> Sequence[tuple[float, Gaussian]]:
+        """Weighted estimates to go on with side by side, if one Gaussian no longer does."""
+        return ()
 
 
 class ObservationModel(Protocol):
@@ -50,6 +65,20 @@ class ObservationModel(Protocol):
     """For each value of a reading, the states that it tells about."""
     angles: tuple[int, ...] = ()
     linear: bool = False
+    driven: tuple[int, ...] = ()
+    """The rows that move the state, and are not held against it."""
+    answer: "ObservationModel | None" = None
+    """What goes into the filtered message, if not what the sensor would read."""
+    is_cautious: bool = False
+    """Whether it starts its states itself, and trusts readings less than their noise says."""
+
+    def drive(self, values: Sequence[float], noise: Any) -> Any:
+        """The sample for `ProcessModel.driven`, or None."""
+        return None
+
+    def difference(self, values: Vector, expected: Vector) -> Vector | None:
+        """The innovation, where subtracting would not do."""
+        return None
 
     def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
         """The expected z, and its Jacobian H."""
@@ -64,5 +93,8 @@ class ObservationModel(Protocol):
         return {}
 
     def own_update(self, state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction | None:
-        """An update to use instead of the linearised one, where that would not do."""
+        """An update to use instead of the linearised one, where that would not do.
+
+        An empty S says that the reading was not believed.
+        """
         return None

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from kalman_ros.core.arrays import Vector
+from kalman_ros.core.kalman import Estimate, Gaussian
 
 
 class Circle(NamedTuple):
@@ -25,6 +26,11 @@ class Circle(NamedTuple):
 
 
 class Space:
+    is_curved = False
+    """Whether a change cannot simply be added to the mean, and the mean is not what users see."""
+    columns: tuple[str, ...] = ()
+    """What a table of estimates has beyond the states and their variances."""
+
     def __init__(self, circles: Mapping[int, Circle]) -> None:
         self.circles = circles
 
@@ -45,3 +51,14 @@ class Space:
         for index, circle in self.circles.items():
             change[index] = circle.shortest(change[index])
         return change
+
+    def shown(self, state: Estimate) -> Estimate:
+        """As the states' names promise."""
+        return state
+
+    def taken(self, state: Gaussian) -> Gaussian:
+        """The reverse of `shown`."""
+        return state
+
+    def more_columns(self, mean: Vector) -> list[float]:
+        return []

@@ -3,9 +3,8 @@
 import math
 
 from kalman_ros.core.axes import STEPS, Axes
-from kalman_ros.core.kalman import Gaussian
+from kalman_ros.core.kalman import Estimate, Gaussian
 from kalman_ros.core.linear import ContinuousModel
-from kalman_ros.core.protocols import Estimate
 from kalman_ros.fusion import gate
 from kalman_ros.fusion.records import SECOND, Moment, Outcome, Reading
 from kalman_ros.fusion.stepper import Stepper

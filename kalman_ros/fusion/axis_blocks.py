@@ -7,9 +7,8 @@ from typing import Any
 from kalman_ros.core import mixture
 from kalman_ros.core.axes import Axes, Axis
 from kalman_ros.core.axis_moments import ARITHMETIC
-from kalman_ros.core.kalman import Gaussian
+from kalman_ros.core.kalman import Estimate, Gaussian
 from kalman_ros.core.mixture import DOUBT_WIDTH, TWIN, Compared, Line
-from kalman_ros.core.protocols import Estimate
 from kalman_ros.fusion.blocks import COVER, DEFAULT_SPAN, Block
 from kalman_ros.fusion.records import SECOND, Context, Noise, Reading
 from kalman_ros.fusion.system import Doubt, Sensor, System
@@ -39,7 +38,7 @@ class AxisArithmetic:
         ]
 
     def mover(
-        self, index: int, context: Context, start: int, end: int, reading: bool
+        self, index: int, context: Context, start: int, end: int, reading: bool, sample: Any
     ) -> Callable[[Any, int], Any]:
         predict, densities, dt = self._predict, self._modes[index], (end - start) / SECOND
         return lambda axis, mode: predict(axis, densities[mode], dt)

@@ -9,9 +9,8 @@ import numpy as np
 from kalman_ros.core import mixture
 from kalman_ros.core.analysis import influence
 from kalman_ros.core.arrays import Matrix, Vector, identity, symmetric
-from kalman_ros.core.kalman import Gaussian
+from kalman_ros.core.kalman import Estimate, Gaussian
 from kalman_ros.core.mixture import DOUBT_WIDTH, LIVELY, TWIN, Compared, Line
-from kalman_ros.core.protocols import Estimate
 from kalman_ros.fusion.comparison import Comparison
 from kalman_ros.fusion.motion import predicted, transition_between, unscented
 from kalman_ros.fusion.records import Context, Noise, Reading, as_matrix
@@ -83,19 +82,22 @@ class DenseArithmetic:
         return Gaussian(mean, P + weight * other.covariance)
 
     def mover(
-        self, index: int, context: Context, start: int, end: int, reading: bool
+        self, index: int, context: Context, start: int, end: int, reading: bool, sample: Any
     ) -> Callable[[Any, int], Any]:
         system, factor = self.system, self._blocks[index].lively.factor
 
         def move(state: Gaussian, mode: int) -> Gaussian:
-            step = transition_between(system, context, state.mean, start, end, reading=reading)
+            step = transition_between(
+                system, context, state.mean, start, end, reading=reading, sample=sample
+            )
             if step and mode == LIVELY:
                 Q = step.noise.copy()
                 Q[: system.own_size, : system.own_size] *= factor
                 step = step._replace(noise=Q)
             if step and system.unscented:
                 step = unscented(system, context, state, start, end, step)
-            return self._masked(predicted(system, state, step), index)
+            state = self._masked(predicted(system, state, step), index)
+            return system.model.constrained(state, sample) if sample else state
 
         return move
 
@@ -129,7 +131,8 @@ class DenseArithmetic:
     ) -> tuple[Sequence[float], Noise]:
         y, S = np.full(size, math.nan), np.zeros((size, size))
         for rows, compared in found:
-            y[list(rows)], S[np.ix_(rows, rows)] = compared[2:4]
+            if len(compared[3]):
+                y[list(rows)], S[np.ix_(rows, rows)] = compared[2:4]
         present = np.isfinite(y)
         return y.tolist(), S[present][:, present]
 
@@ -160,9 +163,10 @@ class DenseSight:
         return -0.5 * float(np.log(widths).sum())
 
     def absorb(self, estimate: Gaussian, compared: Compared, good: float) -> Gaussian:
-        change = compared[4][0].mean - estimate.mean
+        space, after = self._arithmetic.system.space, compared[4][0].mean
+        change = space.minus(after, estimate.mean) if space.is_curved else after - estimate.mean
         P = (1 - good) * (estimate.covariance + good * (change * change[:, None]))
-        mean = self._arithmetic.system.space.plus(estimate.mean, good * change)
+        mean = space.plus(estimate.mean, good * change)
         return Gaussian(mean, P + good * compared[4][0].covariance)
 
     def leap(self, estimate: Gaussian, compared: Compared) -> Gaussian:

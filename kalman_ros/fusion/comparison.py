@@ -22,19 +22,25 @@ class Comparison:
         self.reading = reading
         self.observation = reading.observation or sensor.observation
         self.values = np.array(reading.values, dtype=float)
-        self.rows = [row for row, value in enumerate(reading.values) if math.isfinite(value)]
+        driven = self.observation.driven
+        self.rows = [
+            k for k, z in enumerate(reading.values) if math.isfinite(z) and k not in driven
+        ]
         self._partial = len(self.rows) < len(self.values)
         R = as_matrix(reading.noise)
         self.noise = R[np.ix_(self.rows, self.rows)] if self._partial else R
 
     @property
     def measured(self) -> frozenset[int]:
-        return frozenset().union(*(self.observation.measured[row] for row in self.rows))
+        rows = () if self.observation.is_cautious else self.rows
+        return frozenset().union(*(self.observation.measured[row] for row in rows))
 
     def at(self, mean: Vector) -> tuple[Vector, Matrix]:
         """The innovation y, and H."""
         expected, H = self.system.expect(self.sensor, mean, self.observation)
-        y = self.sensor.space.minus(self.values, expected)
+        y = self.observation.difference(self.values, expected)
+        if y is None:
+            y = self.sensor.space.minus(self.values, expected)
         return (y[self.rows], H[self.rows]) if self._partial else (y, H)
 
     def over(self, prior: Gaussian, R: Matrix) -> tuple[Vector, Matrix, Matrix]:
@@ -54,7 +60,12 @@ class Comparison:
         return self.update_at(prior, *self.over(prior, self.noise if noise is None else noise))
 
     def update_at(self, prior: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
-        return self.observation.own_update(prior, y, H, R) or correct(prior, y, H, R)
+        """An update without a gain has moved the mean by itself."""
+        result = self.observation.own_update(prior, y, H, R) or correct(prior, y, H, R)
+        if not (self.system.space.is_curved and result.gain.size):
+            return result
+        mean = self.system.space.plus(prior.mean, result.gain.dot(y))
+        return Correction(Gaussian(mean, result.state.covariance), *result[1:])
 
     def in_full(self, innovation: Vector) -> Sequence[float]:
         """With NaN for the values that were missing."""

@@ -7,17 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kalman_ros.core import mixture
-from kalman_ros.core.kalman import Gaussian
+from kalman_ros.core.kalman import Estimate, Gaussian
 from kalman_ros.core.mixture import Line, Odds
-from kalman_ros.core.protocols import Estimate
 from kalman_ros.fusion import gate, start
 from kalman_ros.fusion.axis_blocks import AxisArithmetic
 from kalman_ros.fusion.blocks import Block, DenseArithmetic, independent_blocks, rows_within
 from kalman_ros.fusion.comparison import Comparison
+from kalman_ros.fusion.motion import sample_of
 from kalman_ros.fusion.records import SECOND, Moment, Outcome, Reading
 from kalman_ros.fusion.stepper import Stepper
 from kalman_ros.fusion.system import Sensor, System
 
+_HOPELESS = 1e-6
+"""The weight at which a model's hypothesis is given up."""
 _NO_COVERS: dict[int, "Cover"] = {}
 
 
@@ -69,6 +71,7 @@ class DoubtingStepper(Stepper):
         self._shape = is_fast, [(block.states, block.has_modes) for block in blocks]
         self._fields = {source: self._fields_of(own) for source, own in self._sensors.items()}
         self._is_dense = not is_fast
+        self._lightest = _HOPELESS if system.model.splits else mixture.WEIGHTLESS
         self._reads_all = {
             source
             for source, own in self._sensors.items()
@@ -92,8 +95,26 @@ class DoubtingStepper(Stepper):
     def step(self, before: Moment, reading: Reading) -> Moment | None:
         if reading.source in self._reads_all and (after := self._unsurprised(before, reading)):
             return after
+        after = self._step(before, reading)
+        if after and self.system.model.splits and after.innovation and not _has_rivals(after):
+            return self._split(after)
+        return after
+
+    def _split(self, moment: Moment) -> Moment:
+        """The model's hypotheses go on as lines, until the readings have left one."""
+        assert isinstance(moment.state, Gaussian)
+        found = sorted(self.system.model.hypotheses(moment.state), key=lambda own: -own[0])
+        if not found:
+            return moment
+        lines = [_settled(self.blocks[0], own).lines[0]._replace(weight=w) for w, own in found]
+        parts = [Part(lines, _NO_COVERS)]
+        state, belief = self._published(parts, moment.reading.stamp), Belief(parts, self._shape)
+        return moment._replace(state=state, belief=belief, continues=False) if state else moment
+
+    def _step(self, before: Moment, reading: Reading) -> Moment | None:
         sensor, context = self._sensors.get(reading.source), before.context
-        if before.state is None or context.awaits_interval:
+        is_single = not (self.system.doubts or _has_rivals(before))
+        if is_single or before.state is None or context.awaits_interval:
             return super().step(before, reading)
         if sensor and context.unknown and self._starts_states(context.unknown, sensor, reading):
             return super().step(before, reading)
@@ -160,6 +181,8 @@ class DoubtingStepper(Stepper):
         return tuple.__new__(Moment, fields) if state else None
 
     def look_ahead(self, before: Moment, stamp: int) -> Estimate | None:
+        if not (self.system.doubts or _has_rivals(before)):
+            return super().look_ahead(before, stamp)
         coasted = self.coast(before, stamp, before.reading.source)
         return coasted.state if coasted else None
 
@@ -191,7 +214,9 @@ class DoubtingStepper(Stepper):
                 return True
         return False
 
-    def _advanced(self, before: Moment, stamp: int, is_reading: bool) -> list[Part]:
+    def _advanced(
+        self, before: Moment, stamp: int, is_reading: bool, sample: Any = None
+    ) -> list[Part]:
         belief, arithmetic, since = before.belief, self.arithmetic, before.reading.stamp
         if belief is None or belief.shape != self._shape:
             estimates = arithmetic.estimates_of(before.state)
@@ -202,7 +227,7 @@ class DoubtingStepper(Stepper):
         for index, (_, (_, share, duration), has_modes) in enumerate(self.blocks):
             lines, covers = parts[index]
             enter, leave = mixture.switching(share, duration, dt) if has_modes else (0.0, 0.0)
-            move = arithmetic.mover(index, before.context, since, stamp, is_reading)
+            move = arithmetic.mover(index, before.context, since, stamp, is_reading, sample)
             lines = mixture.advanced(lines, arithmetic.merge, move, enter, leave)
             parts[index] = tuple.__new__(Part, (lines, covers))
         return parts
@@ -220,7 +245,7 @@ class DoubtingStepper(Stepper):
     def _weigh(self, before: Moment, reading: Reading, sensor: Sensor | None) -> Moment | None:
         """None if the result is not finite."""
         stamp, source, values = reading[:3]
-        prior = self._advanced(before, stamp, sensor is not None)
+        prior = self._advanced(before, stamp, sensor is not None, sample_of(self.system, reading))
         if sensor is None:
             state, belief = self._published(prior, stamp), Belief(prior, self._shape)
             return self._steered(before, reading, state)._replace(belief=belief) if state else None
@@ -228,11 +253,11 @@ class DoubtingStepper(Stepper):
         earlier, rivals = before.votes.get(source), self.system.rivals[source]
         doubter = gate.cast(earlier, stamp, False, 0.0)
         is_backed = bool(rivals) and gate.is_backed(doubter, before.votes, rivals)
-        parts, found = prior.copy(), []
+        parts, found, driven = prior.copy(), [], sensor.observation.driven
         doubted: list[int] = []
         evidence, nis, leapt, is_lost = 0.0, 0.0, False, False
         for index, rows, false_share, leap_rate, settling in self._fields[source]:
-            rows = [row for row in rows if values[row] == values[row]]
+            rows = [row for row in rows if values[row] == values[row] and row not in driven]
             if not rows:
                 continue
             lines, covers = parts[index]
@@ -240,7 +265,7 @@ class DoubtingStepper(Stepper):
             leap = min(leap_rate * doubter.interval / SECOND, 0.5)
             odds = tuple.__new__(Odds, (false_share, leap, settling))
             lines, likelihood, doubt, has_leapt, compared = mixture.weighed(
-                lines, sight, odds, is_backed
+                lines, sight, odds, is_backed, self._lightest
             )
             evidence, nis, leapt = evidence + likelihood, nis + compared[1], leapt or has_leapt
             found.append((rows, compared))
@@ -256,12 +281,14 @@ class DoubtingStepper(Stepper):
             parts[index] = tuple.__new__(Part, (lines, covers))
 
         outcome = Outcome.DOUBTED if doubted else Outcome.LEAPT if leapt else Outcome.ACCEPTED
-        y, S = self.arithmetic.innovation(len(values), found)
+        y, S = self.arithmetic.innovation(len(values), found) if found or not driven else ((), ())
+        if found and not len(S):
+            outcome = Outcome.DOUBTED
         votes: Mapping[int, Any] = {
             **before.votes,
             source: gate.cast(earlier, stamp, not doubted, nis),
         }
-        if sensor.gate:
+        if sensor.gate and len(S):
             judged, gate_votes = self._judge(before.votes, reading, nis, len(S))
             if judged is not Outcome.ACCEPTED:
                 outcome, votes, parts, doubted = judged, gate_votes, prior, []
@@ -287,6 +314,10 @@ class DoubtingStepper(Stepper):
         lost = Gaussian(prior.mean, prior.covariance)
         state = self._wrapped(start.recovered(lost, comparison, before.context.wide))
         return Moment(reading, state, before.context, votes, Outcome.RECOVERED, continues=False)
+
+
+def _has_rivals(moment: Moment) -> bool:
+    return moment.belief is not None and len(moment.belief.parts[0].lines) > 1
 
 
 def _settled(block: Block, estimate: Any) -> Part:

@@ -4,8 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 
-from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.protocols import Estimate
+from kalman_ros.core.kalman import Estimate, Gaussian
 from kalman_ros.fusion.clocks import LONGEST_DELAY, Clocks
 from kalman_ros.fusion.health import Health
 from kalman_ros.fusion.records import BLANK, SECOND, Context, Moment, Outcome, Override, Reading
@@ -121,7 +120,7 @@ class Estimator:
         if moment.state is None:
             moment = moment._replace(context=moment.context._replace(override=override))
         else:
-            mean, P = overridden(Gaussian(moment.state.mean, moment.state.covariance), override)
+            mean, P = overridden(moment.state, override, self.system.space)
             unknown = {
                 index: limit
                 for index, limit in moment.context.unknown.items()

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from kalman_ros.core.chi_square import quantile
-from kalman_ros.core.protocols import Estimate
+from kalman_ros.core.kalman import Estimate
 from kalman_ros.fusion.records import SECOND, Vote
 from kalman_ros.fusion.system import Sensor
 

@@ -99,7 +99,7 @@ class Health:
             return (
                 f"noise is set too low (NIS is {ratio:.2g} times its due): raise {knobs}{suspects}"
             )
-        if ratio < 0.4 * (gate or 1) ** 2:
+        if ratio < 0.4 * (gate or 1) ** 2 and not sensor.observation.is_cautious:
             return f"noise is set too high (NIS is {ratio:.2g} of its due): lower {knobs}"
         return None
 

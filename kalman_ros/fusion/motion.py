@@ -1,12 +1,14 @@
 """From one moment to a later stamp: the model's steps, and controls that run out on the way."""
 
+from typing import Any
+
 import numpy as np
 
 from kalman_ros.core.arrays import Vector, identity
-from kalman_ros.core.kalman import Gaussian, spread
-from kalman_ros.core.protocols import Estimate, Transition
+from kalman_ros.core.kalman import Estimate, Gaussian, spread
+from kalman_ros.core.protocols import Transition
 from kalman_ros.core.unscented import bend
-from kalman_ros.fusion.records import SECOND, Context
+from kalman_ros.fusion.records import SECOND, Context, Reading
 from kalman_ros.fusion.system import System
 
 _NO_CONTROL = np.zeros(0)
@@ -19,11 +21,28 @@ def predicted(system: System, state: Estimate, transition: Transition | None) ->
     return Gaussian(system.space.canonical(mean), spread(state.covariance, F, Q))
 
 
+def sample_of(system: System, reading: Reading) -> Any:
+    """What the reading drives the model with, if anything."""
+    sensor = system.sensors_by_source.get(reading.source)
+    if sensor is None or not sensor.observation.driven:
+        return None
+    return (reading.observation or sensor.observation).drive(reading.values, reading.noise)
+
+
 def transition_between(
-    system: System, context: Context, mean: Vector, start: int, end: int, *, reading: bool
+    system: System,
+    context: Context,
+    mean: Vector,
+    start: int,
+    end: int,
+    *,
+    reading: bool,
+    sample: Any = None,
 ) -> Transition | None:
     """None if nothing moves. `reading` says whether a sensor's reading awaits at the end."""
     model = system.model
+    if sample:
+        return model.driven(mean, (end - start) / SECOND, sample)
     if model.period == 0:
         return model.propagate(mean, 1.0, _control(system, context, end)) if reading else None
     if not system.controls:

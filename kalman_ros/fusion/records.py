@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.core.protocols import Estimate, ObservationModel
+from kalman_ros.core.kalman import Estimate
+from kalman_ros.core.protocols import ObservationModel
 
 SECOND = 1_000_000_000
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity, placed
 from kalman_ros.core.diffuse import adopt
-from kalman_ros.core.kalman import Gaussian
+from kalman_ros.core.kalman import Estimate, Gaussian
+from kalman_ros.core.space import Space
 from kalman_ros.fusion.comparison import Comparison
 from kalman_ros.fusion.records import Context, Override
 
@@ -23,22 +24,27 @@ def first_prior(comparison: Comparison, context: Context) -> tuple[Gaussian, Con
     initial = system.initial
     wide = _wide_variances(comparison) if initial.wide is None else initial.wide
     state = Gaussian(np.zeros(len(wide)), np.diag(wide))
-    unknown = {i: wide[i] / 2 for sensor in system.sensors for i in sensor.measured if wide[i] > 0}
+    measured = [i for s in system.sensors if not s.observation.is_cautious for i in s.measured]
+    starting, space = system.model.starting, system.space
+    unknown = {
+        i: wide[i] / 2 for i in measured if wide[i] > 0 and (starting is None or i in starting)
+    }
     unknown.update({index: math.inf for sensor in system.sensors for index in sensor.biases})
 
     override = context.override
     if initial.state is not None:
         state = Gaussian(initial.state, state.covariance)
+    state = Gaussian(space.taken(state).mean, state.covariance)
     if initial.state is not None or (override and override.covariance is None):
         if initial.covariance is not None:
-            state = with_covariance(state, initial.covariance)
+            state = with_covariance(state, initial.covariance, space)
             unknown = _without(unknown, range(len(initial.covariance)))
         else:
             state, fresh, unknown = open_states(state, comparison, unknown)
             if fresh:
                 state = Gaussian(state.mean, adopted(state, comparison, fresh).covariance)
     if override:
-        state = overridden(state, override)
+        state = overridden(state, override, space)
         unknown = _without(unknown, [i for i in override.indices if i < system.own_size])
     return state, context._replace(unknown=unknown, wide=wide, override=None)
 
@@ -79,7 +85,7 @@ def open_states(
 
 def adopted(state: Gaussian, comparison: Comparison, fresh: list[int]) -> Gaussian:
     """The estimate with these states started at the reading."""
-    mean = state.mean.copy()
+    mean, space = state.mean.copy(), comparison.system.space
     for index, value in comparison.observation.guess(comparison.values).items():
         if index in fresh and math.isfinite(value):
             mean[index] = value
@@ -90,9 +96,14 @@ def adopted(state: Gaussian, comparison: Comparison, fresh: list[int]) -> Gaussi
     is_search = not comparison.observation.linear and len(fresh) == len(comparison.measured)
     for _ in range(_NONLINEAR_PASSES if is_search else 1):
         result = adopt(Gaussian(mean, P), directions, *comparison.at(mean), comparison.noise)
-        mean = mean.copy()
-        mean[fresh] = result.mean[fresh]
-    return result
+        if space.is_curved:
+            change = result.mean - mean
+            result = Gaussian(space.plus(mean, change), result.covariance)
+            mean = space.plus(mean, np.where(np.isin(range(len(mean)), fresh), change, 0.0))
+        else:
+            mean = mean.copy()
+            mean[fresh] = result.mean[fresh]
+    return comparison.system.model.started(state, result)
 
 
 def recovered(state: Gaussian, comparison: Comparison, wide: Vector) -> Gaussian:
@@ -103,17 +114,24 @@ def recovered(state: Gaussian, comparison: Comparison, wide: Vector) -> Gaussian
     return adopted(forgetful, comparison, [i for i in sorted(comparison.measured) if variances[i]])
 
 
-def overridden(state: Gaussian, override: Override) -> Gaussian:
-    mean = state.mean.copy()
+def overridden(state: Estimate, override: Override, space: Space) -> Gaussian:
+    shown = space.shown(state)
+    mean, P = shown.mean.copy(), shown.covariance
     mean[list(override.indices)] = override.mean
-    if override.covariance is None:
-        return Gaussian(mean, state.covariance)
-    return Gaussian(mean, placed(state.covariance, override.indices, override.covariance))
+    if override.covariance is not None:
+        P = placed(P, override.indices, override.covariance)
+    return space.taken(Gaussian(mean, P))
 
 
-def with_covariance(state: Gaussian, covariance: Matrix) -> Gaussian:
+def with_covariance(state: Gaussian, covariance: Matrix, space: Space) -> Gaussian:
     """A covariance of the model's own states leaves the biases' as it is."""
-    return Gaussian(state.mean, placed(state.covariance, range(len(covariance)), covariance))
+    return overridden(
+        state,
+        Override(
+            tuple(range(len(covariance))), space.shown(state).mean[: len(covariance)], covariance
+        ),
+        space,
+    )
 
 
 def rebased(context: Context, state: Gaussian) -> Context:

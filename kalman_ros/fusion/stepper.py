@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from kalman_ros.core.arrays import symmetric
 from kalman_ros.core.axes import Axes
-from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.protocols import Estimate
+from kalman_ros.core.kalman import Estimate, Gaussian
 from kalman_ros.fusion import gate, runaway, start
 from kalman_ros.fusion.comparison import Comparison
-from kalman_ros.fusion.motion import predicted, transition_between, unscented
+from kalman_ros.fusion.motion import predicted, sample_of, transition_between, unscented
 from kalman_ros.fusion.records import SECOND, Context, Moment, Noise, Outcome, Reading, Vote
 from kalman_ros.fusion.system import Sensor, System
 
@@ -32,7 +32,7 @@ class Stepper:
             with np.errstate(all="ignore"):
                 if not isinstance(source, Sensor):
                     return self._steered(before, reading, self._predict(before, reading.stamp))
-                after = self._read(before, reading, Comparison(self.system, source, reading))
+                after = self._read(before, reading, source)
                 assert isinstance(after.state, Gaussian)
                 if after.state.is_finite() and math.isfinite(after.nis):
                     return after
@@ -57,7 +57,7 @@ class Stepper:
             return state.positions(self._axes_of(reading.source, n // len(state)))
         observation = reading.observation or sensor.observation
         try:
-            z, H = observation.expect(state.mean[:n])
+            z, H = (observation.answer or observation).expect(state.mean[:n])
         except ArithmeticError:
             return None
         covariance = symmetric(H.dot(state.covariance[:n, :n]).dot(H.T))
@@ -70,33 +70,40 @@ class Stepper:
             self._axes[source, order] = [min(states) // order for states in measured]
         return self._axes[source, order]
 
-    def _predict(self, before: Moment, stamp: int, *, reading: bool = False) -> Gaussian | None:
+    def _predict(
+        self, before: Moment, stamp: int, *, reading: bool = False, sample: Any = None
+    ) -> Gaussian | None:
         """None before the start, and where an unstable model has run out of range."""
         if before.state is None:
             return None
         system, since = self.system, before.reading.stamp
         step = transition_between(
-            system, before.context, before.state.mean, since, stamp, reading=reading
+            system, before.context, before.state.mean, since, stamp, reading=reading, sample=sample
         )
         if system.unscented and step:
             step = unscented(system, before.context, before.state, since, stamp, step)
         state = predicted(system, before.state, step)
-        return state if state.is_finite() else None
+        if not state.is_finite():
+            return None
+        return system.model.constrained(state, sample) if sample else state
 
     def _steered(self, before: Moment, reading: Reading, state: Estimate | None) -> Moment:
         controls = {**before.context.controls, reading.source: reading}
         context = before.context._replace(controls=controls)
         return Moment(reading, state, context, before.votes, Outcome.ACCEPTED)
 
-    def _read(self, before: Moment, reading: Reading, comparison: Comparison) -> Moment:
+    def _read(self, before: Moment, reading: Reading, sensor: Sensor) -> Moment:
         if before.context.awaits_interval and reading.stamp > before.context.origin:
             before = self._at_steady_state(before, (reading.stamp - before.context.origin) / SECOND)
         if before.coasting:
             before = before._replace(state=before.coasting)
-        prior = self._predict(before, reading.stamp, reading=True)
+        sample = sample_of(self.system, reading)
+        prior = self._predict(before, reading.stamp, reading=True, sample=sample)
         if prior is None:
-            return self._start(before, reading, comparison)
-        return self._fuse(before, prior, reading, comparison)
+            return self._start(before, reading, Comparison(self.system, sensor, reading))
+        if len(sensor.observation.driven) == len(reading.values):
+            return Moment(reading, prior, before.context, before.votes, Outcome.ACCEPTED)
+        return self._fuse(before, prior, reading, Comparison(self.system, sensor, reading))
 
     def _at_steady_state(self, moment: Moment, interval: float) -> Moment:
         steady = self.system.steady_state(interval)
@@ -112,13 +119,15 @@ class Stepper:
         awaits_interval = initial.steady and initial.covariance is None
         context = context._replace(origin=reading.stamp, awaits_interval=awaits_interval)
         before = Moment(reading, prior, context, {}, Outcome.STARTED)
+        sample = sample_of(self.system, reading)
+        if initial.state is not None or override or sample:
+            prior = self._predict(before, reading.stamp, reading=True, sample=sample) or prior
         if initial.state is not None or override:
-            prior = self._predict(before, reading.stamp, reading=True) or prior
             return self._fuse(before, prior, reading, comparison)._replace(continues=False)
         after = self._fuse(before, prior, reading, comparison)
         if initial.covariance is not None:
             assert isinstance(after.state, Gaussian)
-            state = start.with_covariance(after.state, initial.covariance)
+            state = start.with_covariance(after.state, initial.covariance, self.system.space)
             after = after._replace(state=state, context=start.rebased(after.context, state))
         return after._replace(continues=False)
 
@@ -126,6 +135,8 @@ class Stepper:
         self, before: Moment, prior: Gaussian, reading: Reading, comparison: Comparison
     ) -> Moment:
         source, context, votes = reading.source, before.context, before.votes
+        if not comparison.rows and comparison.observation.driven:
+            return Moment(reading, prior, context, votes, Outcome.ACCEPTED)
         if context.unknown and self._may_start_states(context, source):
             prior, fresh, unknown = start.open_states(prior, comparison, context.unknown)
             context = context._replace(unknown=unknown)
@@ -138,7 +149,9 @@ class Stepper:
         comparison.wide = context.wide
         state, y, S, _, nis = comparison.update(prior)
         outcome = Outcome.ACCEPTED
-        if self.gated:
+        if not len(S) and comparison.observation.is_cautious:
+            outcome = Outcome.DOUBTED
+        elif self.gated:
             is_tested = gate.is_test(S.diagonal().tolist(), comparison.noise.diagonal().tolist())
             outcome, votes = self._judge(votes, reading, nis, len(y), state, is_tested)
         innovation = comparison.in_full(y)

@@ -12,7 +12,7 @@ from kalman_ros.fusion.system import System
 
 def stepper_for(system: System) -> Stepper:
     order = order_of_independent_axes(system)
-    if system.doubts:
+    if system.doubts or system.model.splits:
         return DoubtingStepper(system, order)
     if order and not (system.space.circles or any(own.circles for own in system.sensors)):
         return AxesStepper(system, order)

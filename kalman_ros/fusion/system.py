@@ -111,6 +111,8 @@ class System:
     @functools.cached_property
     def space(self) -> Space:
         """An angle wraps as the sensor that reads it does, and otherwise at ±π."""
+        if self.model.space:
+            return self.model.space
         circles = dict.fromkeys(self.model.angles, Circle())
         for sensor in self.sensors if self.model.linear else ():
             for row, circle in sensor.circles.items():
@@ -189,6 +191,8 @@ class System:
         return steady_state(F, Q, H, R)
 
     def unobservable_states(self) -> list[str]:
+        if self.model.unobserved is not None:
+            return list(self.model.unobserved)
         hidden = unobservable(self._short_jacobian, self.observation_matrix)
         noise, wide = self.typical_transition().noise, self.initial.wide
         fixed = set() if wide is None else set(np.flatnonzero(wide + noise.diagonal() == 0))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kalman_ros.core.protocols import Estimate
+from kalman_ros.core.kalman import Estimate
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND
 from kalman_ros.messages.cdr import Packings

@@ -41,11 +41,16 @@ class Reader:
         """Take over live changes."""
         self.recipe = self.stamps.recipe = recipe
         self._is_scaled = any(s != 1 for s in recipe.scale) or any(recipe.offset)
-        layout = self.layout
+        layout, self._fallback = self.layout, recipe.fallback or (0.0,) * len(recipe.fields)
+        self._unstated = self._fallback if all(self._fallback) else None
         extras = layout.angles, layout.limits, layout.fixes, layout.quaternion_parts, layout.poses
         self._is_plain = not (any(extras) or recipe.valid_range or self._is_scaled) and (
             recipe.enabled
-            and (recipe.noise is not None or len(layout.variances) == len(layout.fields))
+            and (
+                recipe.noise is not None
+                or len(layout.variances) == len(layout.fields)
+                or bool(self._unstated and not layout.variances)
+            )
         )
 
     def numbers(self, message: Any) -> list[Any]:
@@ -75,7 +80,9 @@ class Reader:
                 or (sum(stated) < LARGEST_VARIANCE and min(stated) >= SMALLEST_VARIANCE)
             ):
                 noise = self.recipe.noise
-                if noise is None and is_stated and not any(self._covariances(numbers)):
+                if noise is None and not is_stated:
+                    noise = self._unstated
+                elif noise is None and not any(self._covariances(numbers)):
                     noise = self._variances(numbers)
                 if noise is not None:
                     fields = stamp, self.recipe.source, values, noise, arrival, None, message
@@ -176,12 +183,14 @@ class Reader:
         units = list(self.recipe.scale)
         for fix in layout.fixes:
             units[fix.field] *= conventions.degrees_per_metre(fix.name, numbers[fix.latitude])
-            if numbers[fix.covariance_type] == 0:
+            if numbers[fix.covariance_type] == 0 and not self._fallback[fix.field]:
                 faults.setdefault(fix.field, Outcome.UNKNOWN_NOISE)
         variances = [1.0] * len(units)
         for field, unit in enumerate(units):
             variance = numbers[layout.variances[field]] if field in layout.variances else 0.0
-            if variance == 0:
+            if variance == 0 and self._fallback[field]:
+                variances[field] = self._fallback[field] * unit * unit
+            elif variance == 0:
                 faults.setdefault(field, Outcome.UNKNOWN_NOISE)
             elif not SMALLEST_VARIANCE <= variance < LARGEST_VARIANCE:
                 faults.setdefault(field, Outcome.BAD_COVARIANCE)

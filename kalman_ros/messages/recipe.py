@@ -21,6 +21,8 @@ class Recipe:
     """Of the fields that wrap, before `scale`."""
     noise: Noise | None = ()
     """None takes it from the message."""
+    fallback: tuple[float, ...] = ()
+    """For each field, the variance of a message that states none; 0 if there is no such."""
     enabled: bool = True
     ignore_marks: bool = False
     time_source: str = "auto"

@@ -241,6 +241,14 @@ class SensorSettings(SourceSettings):
         "R, after `scale`. `message`: the message's own covariance or variance for those fields.",
         Live.YES,
     )
+    fallback_noise: tuple[float, ...] = parameter(
+        0.0,
+        _each(0, 1e100),
+        "With `noise: message`, the variance that stands in where a message states none or zero; "
+        "one number, or one per field. 0 drops such a field, unless the "
+        "model has a default for it.",
+        Live.YES,
+    )
     valid_range: tuple[float, ...] = parameter(
         "",
         v.limits,

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import TextIO
 
 from kalman_ros.core.axes import states_and_variances
+from kalman_ros.core.kalman import Estimate
 from kalman_ros.fusion.records import Moment
 from kalman_ros.fusion.system import System
 
@@ -19,10 +20,10 @@ class EstimatesWriter:
         self._first_sensor = len(system.controls)
         self._waiting: list[Moment] = []
         states = system.model.states
-        self._size = len(states)
+        self._size, self._space = len(states), system.space
         # States' names begin with a letter, so no spreadsheet takes one for a formula.
         csv.writer(file, lineterminator="\n").writerow(
-            ["time", *states, *(f"{name}_var" for name in states)]
+            ["time", *states, *(f"{name}_var" for name in states), *system.space.columns]
         )
 
     def add(self, moment: Moment) -> None:
@@ -30,9 +31,13 @@ class EstimatesWriter:
         if len(self._waiting) >= _BLOCK:
             self.flush()
 
+    def _curved_numbers(self, state: Estimate) -> list[float]:
+        return states_and_variances(self._space.shown(state)) + self._space.more_columns(state.mean)
+
     def flush(self) -> None:
+        numbers = self._curved_numbers if self._space.is_curved else states_and_variances
         self.write(
-            (moment.reading.stamp, states_and_variances(moment.state))
+            (moment.reading.stamp, numbers(moment.state))
             for moment in self._waiting
             if moment.state is not None and moment.reading.source >= self._first_sensor
         )
@@ -40,13 +45,13 @@ class EstimatesWriter:
 
     def write(self, rows: Iterable[tuple[int, list[float]]]) -> None:
         size, write = self._size, self._file.write
-        numbers_format = ",%r" * size
+        numbers_format, rest_format = ",%r" * size, ",%r" * (size + len(self._space.columns))
         variances, variances_text = None, ""
         for stamp, numbers in rows:
             # At a steady rate the variances settle, and printing a float is slow.
             if numbers[size:] != variances:
                 variances = numbers[size:]
-                variances_text = numbers_format % tuple(variances)
+                variances_text = rest_format % tuple(variances)
             digits = str(abs(stamp)).zfill(10)
             time = f"{'-' if stamp < 0 else ''}{digits[:-9]}.{digits[-9:]}".rstrip("0").rstrip(".")
             write(f"{time}{numbers_format % tuple(numbers[:size])}{variances_text}\n")

@@ -24,7 +24,11 @@ def replay(
 ) -> Estimator:
     estimator = Estimator(configuration.system, on_final=on_final)
     gaps = None
-    if fills_gaps and isinstance(estimator.stepper, DoubtingStepper):
+    if (
+        fills_gaps
+        and configuration.system.doubts
+        and isinstance(estimator.stepper, DoubtingStepper)
+    ):
         gaps = _Gaps(estimator.stepper, on_final)
         estimator.on_final, events = gaps.on_final, gaps.noted(events)
     add, drop = estimator.add, estimator.drop

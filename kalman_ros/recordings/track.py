@@ -4,7 +4,7 @@ import array
 import functools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from kalman_ros.core.axes import covariance_list, state_list
 from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import ObservationModel, Transition
 from kalman_ros.core.smoother import smooth_in_place
-from kalman_ros.fusion.motion import transition_between, unscented
+from kalman_ros.fusion.motion import sample_of, transition_between, unscented
 from kalman_ros.fusion.records import Context, Moment, Outcome
 from kalman_ros.fusion.system import Sensor, System
 from kalman_ros.recordings.hindsight import Hindsight
@@ -49,12 +49,15 @@ class Track:
         self._contexts: list[Context] = []
         self._details = [array.array("d") for _ in system.sources]
         self._observations: dict[int, ObservationModel] = {}
-        self._hindsight = Hindsight(system) if system.doubts else None
+        self._hindsight = Hindsight(system) if system.doubts or system.model.splits else None
+        self._samples: dict[int, Any] = {}
 
     def add(self, moment: Moment) -> None:
         reading, state = moment.reading, moment.state
         if state is None:
             return
+        if sample := sample_of(self.system, reading):
+            self._samples[len(self._stamps)] = sample
         self._stamps.append(max(-(2**63), min(reading.stamp, 2**63 - 1)))
         self._sources.append(reading.source)
         self._continues.append(moment.continues)
@@ -88,16 +91,25 @@ class Track:
     def covariances(self) -> Matrix:
         return np.frombuffer(self._covariances).reshape(-1, self._size, self._size)
 
-    @property
-    def variances(self) -> Matrix:
-        return self.covariances.diagonal(axis1=1, axis2=2)
+    @functools.cached_property
+    def shown(self) -> tuple[Matrix, Matrix]:
+        """The states and their variances. Ask only after smoothing."""
+        means, variances = self.means, self.covariances.diagonal(axis1=1, axis2=2)
+        if self.system.space.is_curved:
+            means, variances = means.copy(), variances.copy()
+            for row, own in enumerate(map(Gaussian, self.means, self.covariances)):
+                state = self.system.space.shown(own)
+                means[row], variances[row] = state.mean, state.covariance.diagonal()
+        return means, variances
 
     def reading_rows(self) -> Iterator[tuple[int, list[float]]]:
-        """The stamp, the states and their variances at each reading of a sensor."""
-        variances, first_sensor = self.variances, len(self.system.controls)
+        """The stamp, the states, their variances and any more columns at each sensor's reading."""
+        (means, variances), first_sensor = self.shown, len(self.system.controls)
+        more_columns = self.system.space.more_columns
         for row, source in enumerate(self._sources):
             if source >= first_sensor:
-                yield self._stamps[row], self.means[row].tolist() + variances[row].tolist()
+                numbers = means[row].tolist() + variances[row].tolist()
+                yield self._stamps[row], numbers + more_columns(self.means[row])
 
     def smooth(self, progress: Progress) -> None:
         """Each stretch between two restarts by itself, backwards in chunks."""
@@ -124,7 +136,13 @@ class Track:
         start, end = self._stamps[row : row + 2]
         reading = self._sources[row + 1] >= len(self.system.controls)
         step = transition_between(
-            self.system, self._contexts[row], mean, start, end, reading=reading
+            self.system,
+            self._contexts[row],
+            mean,
+            start,
+            end,
+            reading=reading,
+            sample=self._samples.get(row + 1),
         )
         return step or Transition(mean, identity(n), np.zeros((n, n)))
 

@@ -181,7 +181,7 @@ def _diagnostics(
 def _states(axis: plots.TimeAxis, track: Track, names: Sequence[str]) -> Iterator[str]:
     yield '<h2>States</h2><section class="card">'
     for index, name in enumerate(names[:_MOST_STATES]):
-        image = plots.state_plot(axis, track.means[:, index], track.variances[:, index])
+        image = plots.state_plot(axis, *(own[:, index] for own in track.shown))
         yield _figure(name, "Smoothed." if track.smoothed else "", image)
     if len(names) > _MOST_STATES:
         yield _note(f"The first {_MOST_STATES} of {len(names)} states; the CSV file has them all.")

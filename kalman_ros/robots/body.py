@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from kalman_ros.core.arrays import Matrix
-from kalman_ros.core.protocols import Estimate, ObservationModel
+from kalman_ros.core.kalman import Estimate
+from kalman_ros.core.protocols import ObservationModel
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import Outcome, Override, Reading
@@ -18,6 +19,7 @@ from kalman_ros.robots.mounting import MountedSensor
 from kalman_ros.robots.poses import PoseHistory
 from kalman_ros.robots.settings import BodySettings, MountedSettings
 from kalman_ros.robots.transform import IDENTITY, Transform
+from kalman_ros.robots.watch import watch_for
 from kalman_ros.robots.world import Frames, World
 
 
@@ -49,12 +51,20 @@ class BodyFamily(Family):
             return super().observation(settings, names, size)
         mounting = self.mounting(settings, names)
         components = mounting.observed if mounting else self._components(settings)
-        return self.observe(Seat(components, settings.mount[:3] or IDENTITY.translation))
+        lever, drives = (
+            settings.mount[:3] or IDENTITY.translation,
+            bool(mounting and mounting.drives),
+        )
+        return self.observe(Seat(components, lever, drives=drives))
 
     def _components(self, settings: MountedSettings) -> tuple[int, ...]:
         names = tuple(NAMES[component] for component in self.offered)
         rows = StateNames(names, names).for_fields(settings.states, len(settings.labels))
         return tuple(self.offered[row] for row in rows)
+
+    def is_plain(self, settings: MountedSettings) -> bool:
+        """Whether a sensor's fields are its reading as they stand."""
+        return bool(settings.fields) and not is_geodetic(settings.fields)
 
     def mounting(self, settings: MountedSettings, names: StateNames) -> Mounting | None:
         is_special = settings.mount or settings.relative or settings.differential
@@ -64,7 +74,7 @@ class BodyFamily(Family):
                     "mount, relative and differential go with states, not with H or a class"
                 )
             return None
-        if settings.fields and not (is_special or is_geodetic(settings.fields)):
+        if not is_special and self.is_plain(settings):
             return None
         components = self._components(settings)
         if not settings.fields and len(set(components)) < len(components):
@@ -94,14 +104,19 @@ class BodyFamily(Family):
         if not recipe.mounting:
             return recipe, None
         sensor, history = MountedSensor.of_fields(recipe, world), PoseHistory()
+        watch = watch_for(recipe, notices)
 
         def convert(raw: Reading) -> Reading | Outcome:
             reading = sensor.convert(raw, history).reading
             if history.has_leapt:
                 notices.say("leap", leap_notice(recipe))
-            if recipe.noise is None or isinstance(reading, Outcome):
+            if isinstance(reading, Outcome):
                 return reading
-            return reading._replace(noise=recipe.noise)
+            stamp, source, values, noise, arrival, observation, _ = reading
+            if watch:
+                observation = watch.seen(stamp, values, observation)
+            noise = noise if recipe.noise is None else recipe.noise
+            return Reading(stamp, source, values, noise, arrival, observation)
 
         return raw_recipe(recipe), convert
 

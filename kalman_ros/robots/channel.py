@@ -21,19 +21,38 @@ from kalman_ros.messages.quaternions import (
 )
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.robots.components import LINEAR, ORIENTATION, Mounting, X, Y
+from kalman_ros.robots.heights import DEFAULT_NOISE, height_kind
 from kalman_ros.robots.mounting import PLAIN_SCENE, MountedSensor, Scene, weights
 from kalman_ros.robots.offers import Offer
 from kalman_ros.robots.placing import Placing
 from kalman_ros.robots.poses import PoseHistory
 from kalman_ros.robots.transform import IDENTITY, Transform
+from kalman_ros.robots.watch import watch_for
 from kalman_ros.robots.world import NED_IN_ENU, Missing, World
 
 _NO_ATTITUDE = [0.0, 0.0, 0.0, 1.0]
 
 
-def raw_recipe(recipe: Recipe, fields: Sequence[str] | None = None) -> Recipe:
+def raw_recipe(
+    recipe: Recipe, fields: Sequence[str] | None = None, components: Sequence[int] = ()
+) -> Recipe:
     """Reads the sensor's own components. With derived fields, scale and range apply afterwards."""
     noise = None if recipe.noise is None else ()
+    fallback = recipe.fallback
+    if fields is not None:
+        # Along the sensor's own axes, the largest of each vector's stands for all three.
+        groups = [k // 3 for k in recipe.mounting.components]
+        own = [
+            dict(zip(recipe.mounting.components, fallback, strict=True)).get(k) for k in components
+        ]
+        largest = [
+            max((r for r, g in zip(fallback, groups, strict=True) if g == k // 3), default=0.0)
+            for k in components
+        ]
+        fallback = tuple(a or b for a, b in zip(own, largest, strict=True))
+    if (height := height_kind(fields or recipe.fields)) and not any(fallback):
+        fallback = (DEFAULT_NOISE[height],)
+    recipe = dataclasses.replace(recipe, fallback=fallback)
     if fields is None:
         return dataclasses.replace(recipe, noise=noise)
     ones, zeros = (1.0,) * len(fields), (0.0,) * len(fields)
@@ -57,6 +76,7 @@ class MountedChannel(AnyChannel):
         self._placing = Placing(world, recipe, self.notices)
         self._extra = self._offer.extra_paths(self._mounting) if self._mounting.is_derived else {}
         self._channels: dict[tuple[str, ...] | None, Channel] = {}
+        self._components: dict[tuple[str, ...] | None, list[int]] = {}
         if self._mounting.is_derived:
             self._mount_at(self._mounting.mount or IDENTITY)
         else:
@@ -74,11 +94,15 @@ class MountedChannel(AnyChannel):
         components = sorted(needed.union(k for k in mounting.components if k < LINEAR))
         parts = components, matrix[:, components], offer.is_fix and X in components
         fields = offer.fields(components, self._recipe)
-        self._open(MountedSensor(mounting, self._world, mount, *parts), tuple(fields))
+        self._open(MountedSensor(mounting, self._world, mount, *parts, fields), tuple(fields))
 
     def _open(self, sensor: MountedSensor, fields: tuple[str, ...] | None) -> None:
         if fields not in self._channels:
-            recipe, paths = raw_recipe(self._recipe, fields), list(self._extra.values())
+            self._components[fields] = sensor.components
+            recipe, paths = (
+                raw_recipe(self._recipe, fields, sensor.components),
+                list(self._extra.values()),
+            )
             self._channels[fields] = Channel(
                 self._sample, recipe, self._decode, paths, self.notices
             )
@@ -89,12 +113,12 @@ class MountedChannel(AnyChannel):
     def follow(self, recipe: Recipe) -> None:
         self._recipe = recipe
         for fields, channel in self._channels.items():
-            channel.follow(raw_recipe(recipe, fields))
+            channel.follow(raw_recipe(recipe, fields, self._components[fields]))
         is_plain = not (recipe.valid_range or any(recipe.offset)) and set(recipe.scale) == {1}
         self._adjusts = self._mounting.is_derived and not is_plain
 
     def restart(self) -> None:
-        self._history = PoseHistory()
+        self._history, self._watch = PoseHistory(), watch_for(self._recipe, self.notices)
 
     def read(self, message: Any, arrival: int, keep: bool = False) -> Reading | Outcome:
         channel, scene = self._raw, PLAIN_SCENE
@@ -129,7 +153,10 @@ class MountedChannel(AnyChannel):
                 noise = as_matrix(noise) * np.outer(recipe.scale, recipe.scale)
             derivative = derivative * np.array(recipe.scale)[:, None]
         kept = (raw, derivative, rotation, scene, self._sensor, self._raw) if keep else None
-        fields = raw.stamp, raw.source, values, noise, arrival, reading.observation, kept
+        observation = reading.observation
+        if self._watch:
+            observation = self._watch.seen(raw.stamp, values, observation)
+        fields = raw.stamp, raw.source, values, noise, arrival, observation, kept
         return tuple.__new__(Reading, fields)
 
     def _scene(self, numbers: Sequence[Any], arrival: int) -> Scene | None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.protocols import ObservationModel
 from kalman_ros.robots.transform import Transform
 
@@ -16,6 +17,7 @@ NAMES = (
 )
 X, Y, Z, ROLL, PITCH, YAW = range(6)
 GRAVITY = 9.80665
+PRESSURE, RANGE = "fluid_pressure", "range"
 
 
 class Seat(NamedTuple):
@@ -25,6 +27,17 @@ class Seat(NamedTuple):
     lever: tuple[float, ...] = (0.0, 0.0, 0.0)
     world_velocity: tuple[float, ...] = ()
     """Stands for the linear velocity, if only the filter's own attitude can turn it."""
+    drives: bool = False
+    has_gravity: bool = False
+    height: str = ""
+    """PRESSURE or RANGE, if z is not read as such."""
+    beam: tuple[float, ...] = (0.0, 0.0, -1.0)
+    interval: float = 0.0
+    """The sensor's usual one."""
+    elapsed: float = 0.0
+    """If this sample is due for the slow corrections, the seconds since the last that was."""
+    steady_rate: tuple[float, ...] = ()
+    """Then also the gyro's mean, if the IMU has been steady."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,13 @@ class Mounting:
     relative: bool = False
     differential: bool = False
     remove_gravity: bool = False
+    has_gravity: bool = False
+    """Whether gravity is left in on purpose."""
+    drives: bool = False
+    iron: tuple[Vector, Matrix] | None = None
+    """A magnetometer's hard and soft."""
+    may_stand_alone: bool = False
+    """Whether its own frame does as the base, if TF has no other."""
 
     @property
     def is_flat(self) -> bool:

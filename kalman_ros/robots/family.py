@@ -67,6 +67,19 @@ class Family:
         type."""
         return False
 
+    def for_sensors(
+        self, settings: Any, sensors: Sequence[Any], mistakes: Mistakes
+    ) -> tuple["Family", Sequence[Any]]:
+        """A family whose states depend on its sensors gives a copy that knows them.
+
+        It may complete the sensors' settings, and change their order.
+        """
+        return self, sensors
+
+    def default_noise(self, settings: Any) -> tuple[float, ...]:
+        """For a sensor whose messages state none."""
+        return ()
+
     def states(self, settings: Any, mistakes: Mistakes) -> StateNames | None:
         """None if they cannot be told, which leaves little else to check."""
         raise NotImplementedError

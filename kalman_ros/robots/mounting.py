@@ -20,8 +20,10 @@ from kalman_ros.robots.components import (
     ACCELERATION,
     GRAVITY,
     LINEAR,
+    MAGNETIC,
     NAMES,
     ORIENTATION,
+    PRESSURE,
     YAW,
     Mounting,
     Seat,
@@ -31,6 +33,7 @@ from kalman_ros.robots.components import (
     coordinate_of,
     is_geodetic,
 )
+from kalman_ros.robots.heights import beam_of, height_kind
 from kalman_ros.robots.poses import PoseHistory
 from kalman_ros.robots.transform import IDENTITY, Transform
 from kalman_ros.robots.world import World
@@ -88,15 +91,26 @@ class MountedSensor:
         components: list[int],
         matrix: Matrix,
         geodetic: bool,
+        fields: Sequence[str],
     ) -> None:
         self.mount, self.components, self.matrix = mount, components, matrix
         self._mounting, self._world, self._geodetic = mounting, world, geodetic
-        self._seat = Seat(mounting.observed, mount.translation)
+        height = height_kind(fields) if mounting.observed == (Z,) else ""
+        self._seat = Seat(
+            mounting.observed,
+            mount.translation,
+            (),
+            mounting.drives,
+            mounting.has_gravity,
+            height,
+            beam_of(mount),
+        )
         self._observation = mounting.observe(self._seat)
+        self._with_gravity = mounting.observe(self._seat._replace(has_gravity=True))
         self._terms = [[(k, w) for k, w in enumerate(row) if w] for row in matrix.tolist()]
         self._is_selection = all(len(terms) == 1 for terms in self._terms)
         rows = list(enumerate(mounting.components))
-        self._pose_rows = [(row, k) for row, k in rows if k < LINEAR]
+        self._pose_rows = [(row, k) for row, k in rows if k < LINEAR and not height]
         self._linear_rows = [(row, k - LINEAR) for row, k in rows if k // 3 == LINEAR // 3]
         self._gravity_rows = [
             (row, k - ACCELERATION)
@@ -134,7 +148,7 @@ class MountedSensor:
             raise InputError("differential needs x, y and yaw, to know which way the robot went")
         if has_position and mounting.relative and not {X, Y} <= set(components):
             raise InputError("relative needs both x and y")
-        return MountedSensor(mounting, world, mount, components, matrix, geodetic)
+        return MountedSensor(mounting, world, mount, components, matrix, geodetic, recipe.fields)
 
     def convert(self, raw: Reading, history: PoseHistory, scene: Scene = PLAIN_SCENE) -> Converted:
         """An empty noise stays empty."""
@@ -143,6 +157,9 @@ class MountedSensor:
             attitude = None
         if self._geodetic:
             raws, noise = self._in_metres(list(raws), noise, scene.position)
+        if self._mounting.iron:
+            (hard, soft), axes = self._mounting.iron, [k - MAGNETIC for k in self.components]
+            raws = soft.dot(np.take(raws, np.argsort(axes)) - hard)[axes].tolist()
         values = [sum([raws[k] * weight for k, weight in terms]) for terms in self._terms]
         if attitude is not None and self._gravity_rows:
             # Without an attitude the robot is taken to be level: gravity is then not in x or y.
@@ -152,6 +169,9 @@ class MountedSensor:
                 values[row] -= up[axis]
         derivative = turning = self.matrix
         rotation: Sequence[float] = IDENTITY.rotation
+        if self._seat.height == PRESSURE:
+            values[0], slope = history.altimeter.read(raws[0])
+            derivative = turning = self.matrix * slope
         if self._pose_rows:
             turning, rotation = self._place(
                 values, raws, raw.stamp, history, scene._replace(attitude=attitude)
@@ -165,7 +185,9 @@ class MountedSensor:
             return Converted(reason if scene.carry else Outcome.NO_TRANSFORM, derivative)
         if len(noise):
             noise = self._turned(noise, turning)
-        observation = self._observation
+        observation = (
+            self._with_gravity if attitude is None and self._gravity_rows else self._observation
+        )
         if scene.velocity and self._linear_rows:
             if not scene.is_turned:
                 seat = self._seat._replace(world_velocity=tuple(scene.velocity))

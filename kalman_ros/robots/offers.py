@@ -16,8 +16,11 @@ from kalman_ros.robots.components import (
     NAMES,
     ORIENTATION,
     POSITION,
+    PRESSURE,
+    RANGE,
     Mounting,
     X,
+    Z,
 )
 
 _POSES, _TWISTS = ("pose.pose.", "pose.", ""), ("twist.twist.", "twist.")
@@ -41,6 +44,8 @@ class Offer(NamedTuple):
     frame: str | None
     """The path of the sensor's own frame. A pose's header names the world's instead."""
     has_header: bool
+    height: str
+    """The field that tells the height, if it has no position."""
 
     @staticmethod
     def of(sample: Any) -> "Offer":
@@ -62,12 +67,15 @@ class Offer(NamedTuple):
             "linear_acceleration" in names,
             frame,
             "header" in names,
+            next((name for name in (PRESSURE, RANGE) if name in names), ""),
         )
 
     def _field(self, component: int) -> str | None:
         group, axis = component - component % 3, component % 3
         if self.is_fix and group == POSITION:
             return ("longitude", "latitude", "altitude")[axis]
+        if component == Z and self.height:
+            return self.height
         axes = EULER if group == ORIENTATION else "xyz"
         return f"{self.groups[group]}.{axes[axis]}" if group in self.groups else None
 

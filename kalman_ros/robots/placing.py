@@ -17,6 +17,7 @@ class Placing:
     def __init__(self, world: World, recipe: Recipe, notices: Notices) -> None:
         self._world, self._notices = world, notices
         self._prefix, self._is_confirmed = recipe.prefix, bool(recipe.frame)
+        self._may_stand_alone = recipe.mounting.may_stand_alone
 
     def mount(self, frame: str, stamp: int, arrival: int) -> Transform | Missing:
         base = self._world.frames.base
@@ -29,6 +30,8 @@ class Placing:
                 return upright.then(FRD_IN_FLU)
             if upright is Missing.NOT_YET:
                 return upright
+        if self._may_stand_alone:
+            return IDENTITY
         how = "upside down, as its name says" if frame.endswith(_UPSIDE_DOWN) else "at the base"
         self._notices.say(
             "mount",

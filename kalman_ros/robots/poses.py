@@ -8,6 +8,7 @@ import numpy as np
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.fusion.records import SECOND
 from kalman_ros.messages.quaternions import rotation_vector
+from kalman_ros.robots.heights import Altimeter
 from kalman_ros.robots.transform import Transform
 
 _HARDEST = np.array([10.0, 50.0])
@@ -28,6 +29,7 @@ class Step(NamedTuple):
 class PoseHistory:
     def __init__(self) -> None:
         self.origin: Transform | None = None
+        self.altimeter = Altimeter()
         self.has_leapt = False
         self._previous: tuple[int, Transform] | None = None
         self._was_behind = False

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from kalman_ros.errors import InputError
 from kalman_ros.parameters import values as v
-from kalman_ros.parameters.settings import GeneralSettings, SensorSettings
+from kalman_ros.parameters.settings import GeneralSettings, ModelSettings, SensorSettings
 from kalman_ros.parameters.table import parameter
 
 
@@ -51,6 +51,27 @@ class MountedSettings(SensorSettings):
         True,
         v.boolean,
         "Take gravity out of an IMU's acceleration, by the IMU's own attitude.",
+    )
+
+
+@dataclass(frozen=True)
+class InertialSettings(MountedSettings):
+    integrate: bool = parameter(
+        True,
+        v.boolean,
+        "The first IMU with all three rates moves the state, and has its biases estimated. With "
+        "false it is read like any other sensor.",
+    )
+    hard_iron: tuple[float, ...] = parameter(
+        "", v.numbers, "Taken off a magnetometer's three values; `kalman init` fits it."
+    )
+    soft_iron: v.Rows = parameter("", v.rows, "The 3x3 matrix that then multiplies them.")
+
+
+@dataclass(frozen=True)
+class CompassSettings(ModelSettings):
+    declination: float = parameter(
+        0.0, v.between(-3.2, 3.2), "Radians by which magnetic north lies east of true north."
     )
 
 

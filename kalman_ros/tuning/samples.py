@@ -26,7 +26,7 @@ def in_order(configuration: Configuration, events: Sequence[Event]) -> list[Stre
 
     def note(moment: Moment) -> None:
         nonlocal has_started
-        if has_started and (moment.state is None or not moment.continues):
+        if has_started and (moment.state is None or not (moment.continues or moment.belief)):
             stretches.append([])
         has_started = moment.state is not None
         stretches[-1].append(moment.reading)

@@ -60,7 +60,7 @@ def try_out(configuration: Configuration, events: Sequence[Event]) -> Trial:
 
     def note(moment: Moment) -> None:
         track.add(moment)
-        if moment.outcome is Outcome.DOUBTED:
+        if moment.outcome is Outcome.DOUBTED and moment.belief:
             doubted[moment.reading.source][moment.belief.doubted] += 1
         elif moment.outcome is Outcome.OUTLIER:
             doubted[moment.reading.source] += 1

@@ -110,7 +110,8 @@ class Columns:
                     layout.variances[field] = slot(entry)
                 elif entry is not None and other.row != place.row:
                     layout.covariances[field, j] = slot(entry)
-        if recipe.noise is None and len(layout.variances) < len(routes):
+        has_fallback = recipe.fallback and all(recipe.fallback)
+        if recipe.noise is None and len(layout.variances) < len(routes) and not has_fallback:
             lacking = [name for i, name in enumerate(recipe.fields) if i not in layout.variances]
             raise InputError(
                 f"{recipe.prefix}noise: there is no covariance column for {', '.join(lacking)}; "

@@ -3,29 +3,23 @@
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.core.protocols import Estimate, ObservationModel, ProcessModel
+from kalman_ros.core.kalman import Estimate
+from kalman_ros.core.protocols import ObservationModel, ProcessModel
 from kalman_ros.fusion.overrides import checked_override
 from kalman_ros.fusion.records import Override
 from kalman_ros.messages.quaternions import euler_angles, quaternion_of
-from kalman_ros.parameters.settings import ModelSettings, OutputSettings
+from kalman_ros.parameters.settings import ModelSettings
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.robots.body import BodyFamily
 from kalman_ros.robots.components import NAMES, Seat
 from kalman_ros.robots.family import Output, StateNames
+from kalman_ros.robots.outputs import body_outputs
 from kalman_ros.robots.planar import model as planar
 from kalman_ros.robots.planar.model import STATES, YAW, PlanarObservation, X, Y
 from kalman_ros.robots.settings import BodySettings
 from kalman_ros.robots.transform import Transform
 
 _POSE_AXES = np.ix_((0, 1, 5), (0, 1, 5))
-_ODOMETRY = {
-    "x": "pose.pose.position.x",
-    "y": "pose.pose.position.y",
-    "yaw": "pose.pose.orientation.yaw",
-    "vx": "twist.twist.linear.x",
-    "vy": "twist.twist.linear.y",
-    "yaw_rate": "twist.twist.angular.z",
-}
 
 
 class PlanarFamily(BodyFamily):
@@ -57,18 +51,7 @@ class PlanarFamily(BodyFamily):
         return PlanarObservation(states, complex(*seat.lever[:2]), seat.world_velocity)
 
     def outputs(self, general: BodySettings) -> list[Output]:
-        settings = OutputSettings(
-            "odometry",
-            "~/odometry",
-            "nav_msgs/msg/Odometry",
-            tuple(_ODOMETRY.values()),
-            tuple(_ODOMETRY),
-            general.frames__world,
-            general.frames__base,
-            # Consumers invert the whole 6x6 matrix, and take a variance of zero for "unknown".
-            least_variance=1e-9,
-        )
-        return [(settings, [STATES.index(name) for name in _ODOMETRY])]
+        return body_outputs(general, STATES)
 
     def pose(self, state: Estimate) -> Transform:
         x, y, yaw = state.mean[:3].tolist()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
-from kalman_ros.core.protocols import Estimate
+from kalman_ros.core.kalman import Estimate
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND, Override
 from kalman_ros.messages.quaternions import is_rotation

@@ -111,6 +111,7 @@ class Diagnostics:
         if estimator.latest.state is not None:
             present = estimator.timeline.present(self._runtime.clock.now())
             state = estimator.estimate_at(present) or estimator.latest.state
+            state = estimator.system.space.shown(state)
             deviations = (abs(state.covariance.diagonal()) ** 0.5).tolist()
             for name, deviation in zip(estimator.system.model.states, deviations, strict=True):
                 values[f"deviation.{name}"] = deviation

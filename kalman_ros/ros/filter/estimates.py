@@ -8,14 +8,14 @@ from std_msgs.msg import Float64MultiArray
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.config.message_checks import output_messages
 from kalman_ros.core.axes import covariance_list, state_list
-from kalman_ros.core.protocols import Estimate
+from kalman_ros.core.kalman import Estimate
 from kalman_ros.ros.filter.arrays import ArrayPublisher
 from kalman_ros.ros.filter.qos import Topics
 
 
 class EstimatePublisher:
     def __init__(self, topics: Topics, configuration: Configuration) -> None:
-        states = configuration.system.model.states
+        states, self._space = configuration.system.model.states, configuration.system.space
         dimension = ",".join(states), len(states)
         self._mean = ArrayPublisher(topics.publisher(Float64MultiArray, "~/estimate"), [dimension])
         self._covariance = ArrayPublisher(
@@ -33,12 +33,15 @@ class EstimatePublisher:
             output.use_bytes(serialize_message)
 
     def publish(self, stamp: int, state: Estimate) -> None:
-        if self._mean.wanted():
-            self._mean.publish(state_list(state))
-        if self._covariance.wanted():
-            self._covariance.publish(covariance_list(state))
-        for publisher, output in self._outputs:
-            if publisher.get_subscription_count():
-                publisher.publish(output.fill(stamp, state))
+        outputs = [own for own in self._outputs if own[0].get_subscription_count()]
+        wants_mean, wants_covariance = self._mean.wanted(), self._covariance.wanted()
+        if outputs or wants_mean or wants_covariance:
+            shown = self._space.shown(state)
+            if wants_mean:
+                self._mean.publish(state_list(shown))
+            if wants_covariance:
+                self._covariance.publish(covariance_list(shown))
+            for publisher, output in outputs:
+                publisher.publish(output.fill(stamp, shown))
         for listener in self.listeners:
             listener(stamp, state)

@@ -1,0 +1,1 @@
+"""The orientation of an IMU."""

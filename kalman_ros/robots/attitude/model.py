@@ -1,0 +1,136 @@
+"""Attitude from a gyro, held level by an accelerometer that is never taken for gravity.
+
+The accelerometer is integrated to a horizontal velocity instead, and the filter observes that this
+stays near zero. Shaking and swinging then average out, as they do in the true velocity.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from kalman_ros.core.arrays import Matrix, Vector, identity
+from kalman_ros.core.kalman import Gaussian, correct, spread
+from kalman_ros.core.protocols import ProcessModel, Transition
+from kalman_ros.messages.quaternions import product, rotation_vector
+from kalman_ros.robots.components import GRAVITY
+from kalman_ros.robots.inertial import LONGEST_SAMPLE, Inertial
+from kalman_ros.robots.rotations import LOST, CurvedSpace, entries_of, exponential, turned
+
+STATES = (
+    *("roll", "pitch", "yaw", "roll_rate", "pitch_rate", "yaw_rate"),
+    *("gyro_bias_x", "gyro_bias_y", "gyro_bias_z", "sway_x", "sway_y"),
+)
+RATE, BIAS, SWAY = 3, 6, 9
+SPACE = CurvedSpace(0)
+DENSITY = (2.5e-7,) * 3 + (1.0,) * 3 + (1e-9,) * 3 + (1e-4,) * 2
+WIDE = (3.0, 3.0, 0.0) + (1.0,) * 3 + (0.0025,) * 3 + (0.0,) * 2
+
+import os
+
+E = lambda k, d: float(os.environ.get(k, d))
+_SCALE_ERROR = E("SC", 1e-3)
+"""In √s: the gyro's noise grows with the rate by this much."""
+_SWAY_DENSITY = E("SW", 0.1)
+_SWAY = E("SV", 2.0)
+"""In m/s. Beyond it the body is really setting off, and its velocity says ever less of the tilt."""
+_SWAY_MEMORY = E("SM", 5.0)
+_FIRST_TILT = 0.1
+_REST_DENSITY = E("RD", 1e-6)
+_LARGEST_BIAS_BY_COMPASS = 0.035
+
+
+class AttitudeModel(ProcessModel):
+    space = SPACE
+    starting = frozenset[int]()
+
+    def __init__(self, states: tuple[str, ...], density: Matrix) -> None:
+        self.states, self.density, self._has_compass = states, density, len(states) > len(STATES)
+        self.unobserved = () if self._has_compass else ("yaw",)
+        size = len(states)
+        self._driven_density = density.copy()
+        self._driven_density[RATE:BIAS] = self._driven_density[:, RATE:BIAS] = 0.0
+        self._driven = np.eye(size)
+        self._driven[RATE:BIAS, RATE:SWAY] = np.hstack([np.zeros((3, 3)), -np.eye(3)])
+        cells = [(row, BIAS + column) for row in range(3) for column in range(3)]
+        cells += [
+            (SWAY, 1),
+            (SWAY, 2),
+            (SWAY + 1, 0),
+            (SWAY + 1, 2),
+            (SWAY, SWAY),
+            (SWAY + 1, SWAY + 1),
+        ]
+        self._cells = np.array([row * size + column for row, column in cells])
+        self._variances = np.arange(BIAS) * (size + 1)
+        self._sway, self._rate = np.eye(size)[SWAY : SWAY + 2], np.eye(size)[BIAS:SWAY]
+
+    def propagate(self, mean: Vector, dt: float, control: Any) -> Transition:
+        """Without a sample, the rate holds."""
+        after, F, W = mean.copy(), identity(len(mean)).copy(), self.density
+        middle, after[:RATE] = _turn(mean[:RATE].tolist(), mean[RATE:BIAS].tolist(), dt)
+        F[:RATE, RATE:BIAS] = np.reshape(middle, (3, 3)) * dt
+        half = (identity(len(mean)) + F) / 2
+        return Transition(
+            after, F, (W + 4 * half.dot(W).dot(half.T) + F.dot(W).dot(F.T)) * (dt / 6)
+        )
+
+    def driven(self, mean: Vector, dt: float, sample: Inertial) -> Transition:
+        own = max(LONGEST_SAMPLE, 2 * sample.seat.interval)
+        if dt > own:
+            mean, F, Q = self.propagate(mean, dt - sample.seat.interval, None)
+            last = self.driven(mean, sample.seat.interval, sample)
+            return Transition(last.mean, last.jacobian.dot(F), spread(Q, last.jacobian, last.noise))
+        x = mean.tolist()
+        rate = [z - bias for z, bias in zip(sample.rate, x[BIAS:SWAY], strict=True)]
+        middle, x[:RATE] = _turn(x[:RATE], rate, dt)
+        x[RATE:BIAS] = rate
+        # Other readings may split the sample's interval, but none of them moves the sway.
+        span = sample.seat.interval if sample.force else 0.0
+        east, north, up = turned(middle, [part * span for part in sample.force or (0.0, 0.0, 0.0)])
+        kept = math.exp(-span / _SWAY_MEMORY)
+        x[SWAY], x[SWAY + 1] = kept * x[SWAY] + east, kept * x[SWAY + 1] + north
+        F, Q = self._driven.copy(), self._driven_density * dt
+        F.put(self._cells, [*(-dt * entry for entry in middle), up, 0.0, -up, 0.0, kept, kept])
+        gyro = sample.variances[:3]
+        turning = (sum(gyro) / 3 * span + _SCALE_ERROR**2 * sum(w * w for w in rate)) * dt
+        Q.flat[self._variances] += (turning, turning, turning, *gyro)
+        return Transition(np.array(x), F, Q)
+
+    def constrained(self, state: Gaussian, sample: Inertial) -> Gaussian:
+        seat, P = sample.seat, state.covariance
+        if sample.force and P[0, 0] + P[1, 1] > LOST:
+            mean, P = SPACE.levelled(state, sample.force, _FIRST_TILT)
+            mean[SWAY : SWAY + 2] = P[SWAY : SWAY + 2] = P[:, SWAY : SWAY + 2] = 0.0
+            P[SWAY, SWAY] = P[SWAY + 1, SWAY + 1] = (0.1 * GRAVITY) ** 2
+            return Gaussian(mean, P)
+        if not seat.elapsed or not sample.force:
+            return state
+        sway = state.mean[SWAY : SWAY + 2]
+        excess = sway.dot(sway) / (_SWAY**2 + 9 * (P[SWAY, SWAY] + P[SWAY + 1, SWAY + 1]))
+        R = _SWAY_DENSITY / seat.elapsed * (1 + excess * excess) * identity(2)
+        state = _corrected(state, -sway, self._sway, R)
+        return self._at_rest(state, sample) if seat.steady_rate else state
+
+    def _at_rest(self, state: Gaussian, sample: Inertial) -> Gaussian:
+        """A steady gyro reads its bias, unless that cannot be. A compass can tell a slow turn."""
+        miss = sample.seat.steady_rate - state.mean[BIAS:SWAY]
+        noise = _REST_DENSITY / sample.seat.elapsed
+        allowed = 3 * np.sqrt(state.covariance.diagonal()[BIAS:SWAY] + noise)
+        if self._has_compass:
+            allowed = np.minimum(allowed, _LARGEST_BIAS_BY_COMPASS)
+        if (np.abs(miss) > allowed).any():
+            return state
+        return _corrected(state, miss, self._rate, noise * identity(3))
+
+
+def _turn(vector: list[float], rate: list[float], dt: float) -> tuple[tuple[float, ...], Any]:
+    """The matrix halfway through the interval, and the rotation vector at its end."""
+    half = exponential(rate[0] * dt / 2, rate[1] * dt / 2, rate[2] * dt / 2)
+    middle = product(exponential(*vector), half)
+    return entries_of(middle), rotation_vector(product(middle, half))
+
+
+def _corrected(state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Gaussian:
+    result = correct(state, y, H, R)
+    return Gaussian(SPACE.plus(state.mean, result.gain.dot(y)), result.state.covariance)

@@ -1,0 +1,45 @@
+"""An IMU's sample, which moves the state instead of correcting it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from kalman_ros.core.protocols import ObservationModel
+from kalman_ros.fusion.records import Noise
+from kalman_ros.robots.components import ACCELERATION, ANGULAR, Seat
+
+GYRO, ACCELEROMETER = range(ANGULAR, ANGULAR + 3), range(ACCELERATION, ACCELERATION + 3)
+LONGEST_SAMPLE = 0.1
+"""Seconds that one sample can stand for, unless the IMU is always that slow."""
+
+
+class Inertial(NamedTuple):
+    """Along the base's axes. It stands for the interval that ends at its stamp."""
+
+    rate: Sequence[float]
+    force: Sequence[float] | None
+    variances: Sequence[float]
+    seat: Seat
+
+
+class SeatedObservation(ObservationModel):
+    """If the sensor drives, its rates are integrated, and with `takes_force` its force too."""
+
+    def __init__(self, seat: Seat, drives: bool, takes_force: bool) -> None:
+        self.seat = seat
+        wanted = [*GYRO, *ACCELEROMETER] if takes_force else GYRO
+        self.driven = tuple(map(seat.components.index, wanted)) if drives else ()
+
+    def drive(self, values: Sequence[float], noise: Noise) -> Inertial | None:
+        numbers = [values[row] for row in self.driven]
+        if math.isnan(sum(numbers[:3])):
+            return None
+        variances = noise if isinstance(noise, tuple) else noise.diagonal().tolist()
+        force = None if len(numbers) == 3 or math.isnan(sum(numbers)) else numbers[3:]
+        return Inertial(numbers[:3], force, [variances[row] for row in self.driven], self.seat)
+
+    def at(self, **timing: Any) -> "SeatedObservation":
+        """The same for a reading that differs only in its timing."""
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__, seat=self.seat._replace(**timing))
+        return twin

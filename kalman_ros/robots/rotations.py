@@ -1,0 +1,157 @@
+"""A state with a rotation in it.
+
+The mean holds the rotation as a vector, axis times angle. Its error is a small turn about the
+world's axes, so the covariance is sound at any attitude, and Euler angles are only shown.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from kalman_ros.core.arrays import Matrix, Vector, identity, symmetric
+from kalman_ros.core.kalman import Estimate, Gaussian
+from kalman_ros.core.space import Space
+from kalman_ros.messages.quaternions import (
+    Quaternion,
+    euler_angles,
+    inverse,
+    product,
+    quaternion_of,
+    rotation_vector,
+)
+
+LOST = 0.5
+"""A variance of an angle, in rad², at which it is as good as unknown."""
+
+
+def exponential(x: float, y: float, z: float) -> Quaternion:
+    angle = math.sqrt(x * x + y * y + z * z)
+    if not angle < math.inf:
+        raise OverflowError("a turn is not finite")
+    scale = math.sin(angle / 2) / angle if angle else 0.5
+    return x * scale, y * scale, z * scale, math.cos(angle / 2)
+
+
+def entries_of(quaternion: Sequence[float]) -> tuple[float, ...]:
+    """The matrix of a unit quaternion, row by row."""
+    x, y, z, w = quaternion
+    xx, yy, zz, xy, xz, yz = 2 * x * x, 2 * y * y, 2 * z * z, 2 * x * y, 2 * x * z, 2 * y * z
+    wx, wy, wz = 2 * w * x, 2 * w * y, 2 * w * z
+    return (
+        1 - yy - zz,
+        xy - wz,
+        xz + wy,
+        xy + wz,
+        1 - xx - zz,
+        yz - wx,
+        xz - wy,
+        yz + wx,
+        1 - xx - yy,
+    )
+
+
+def matrix_of(quaternion: Sequence[float]) -> Matrix:
+    return np.array(entries_of(quaternion)).reshape(3, 3)
+
+
+def skew(vector: Sequence[float] | Vector) -> Matrix:
+    """The cross product with this vector, as a matrix."""
+    x, y, z = vector.tolist() if isinstance(vector, np.ndarray) else vector
+    return np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0)).reshape(3, 3)
+
+
+def cross(a: Sequence[float], b: Sequence[float]) -> tuple[float, float, float]:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+def turned(entries: Sequence[float], vector: Sequence[float]) -> tuple[float, float, float]:
+    a, b, c, d, e, f, g, h, i = entries
+    x, y, z = vector
+    return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
+
+
+class CurvedSpace(Space):
+    """`first` is the index of the rotation's three states."""
+
+    is_curved = True
+    columns = ("qx", "qy", "qz", "qw")
+
+    def __init__(self, first: int) -> None:
+        super().__init__({})
+        self.first, self.turn = first, slice(first, first + 3)
+
+    def quaternion(self, mean: Vector) -> Quaternion:
+        return exponential(*mean[self.turn].tolist())
+
+    def plus(self, mean: Vector, change: Vector) -> Vector:
+        result: Vector = mean + change
+        result[self.turn] = rotation_vector(product(self.quaternion(change), self.quaternion(mean)))
+        return result
+
+    def minus(self, mean: Vector, other: Vector) -> Vector:
+        change: Vector = mean - other
+        change[self.turn] = rotation_vector(
+            product(self.quaternion(mean), inverse(self.quaternion(other)))
+        )
+        return change
+
+    def more_columns(self, mean: Vector) -> list[float]:
+        return list(self.quaternion(mean))
+
+    def shown(self, state: Estimate) -> Gaussian:
+        mean, J = self._showing(state.mean)
+        return Gaussian(mean, symmetric(J.dot(state.covariance).dot(J.T)))
+
+    def taken(self, state: Gaussian) -> Gaussian:
+        mean = self._taking(state.mean)
+        J = np.linalg.inv(self._showing(mean)[1])
+        return Gaussian(mean, symmetric(J.dot(state.covariance).dot(J.T)))
+
+    def _showing(self, own: Vector) -> tuple[Vector, Matrix]:
+        """The errors of roll and pitch are about level axes, which stay finite at a pitch of
+        90°."""
+        mean, J, k = own.copy(), identity(len(own)).copy(), self.first
+        mean[self.turn] = angles = euler_angles(self.quaternion(own))
+        cosine, sine = math.cos(angles[2]), math.sin(angles[2])
+        J[k : k + 2, k : k + 2] = (cosine, sine), (-sine, cosine)
+        return mean, J
+
+    def _taking(self, shown: Vector) -> Vector:
+        mean = shown.copy()
+        mean[self.turn] = rotation_vector(quaternion_of(*shown[self.turn].tolist()))
+        return mean
+
+    def yawed(self, state: Gaussian, angle: float, pairs: Sequence[int] = ()) -> Gaussian:
+        """Turned about the vertical, with the horizontal vectors that begin at `pairs`."""
+        T, change = identity(len(state.mean)).copy(), np.zeros(len(state.mean))
+        cosine, sine, change[self.first + 2] = math.cos(angle), math.sin(angle), angle
+        mean = self.plus(state.mean, change)
+        for k in (self.first, *pairs):
+            T[k : k + 2, k : k + 2] = (cosine, -sine), (sine, cosine)
+        for k in pairs:
+            mean[k : k + 2] = T[k : k + 2].dot(state.mean)
+        return Gaussian(mean, symmetric(T.dot(state.covariance).dot(T.T)))
+
+    def levelled(self, state: Gaussian, force: Sequence[float], variance: float) -> Gaussian:
+        """Tilted by the shortest turn that makes this specific force point up."""
+        x, y, z = turned(entries_of(self.quaternion(state.mean)), force)
+        change, sideways = np.zeros(len(state.mean)), math.hypot(x, y)
+        axis = (y / sideways, -x / sideways) if sideways else (1.0, 0.0)
+        change[self.first : self.first + 2] = np.multiply(axis, math.atan2(sideways, z))
+        mean, P, tilt = (
+            self.plus(state.mean, change),
+            state.covariance.copy(),
+            slice(self.first, self.first + 2),
+        )
+        if not P[self.first + 2, self.first + 2]:
+            # With nothing to tell the heading, it starts at zero.
+            mean[self.turn] = rotation_vector(
+                quaternion_of(
+                    *euler_angles(self.quaternion(mean))[:2],
+                    euler_angles(self.quaternion(state.mean))[2],
+                )
+            )
+        P[tilt] = P[:, tilt] = 0.0
+        P[tilt, tilt] = variance * identity(2)
+        return Gaussian(mean, P)

@@ -1,0 +1,132 @@
+"""The spatial model: its motion, how it finds its tilt and heading, and a vehicle's constraint."""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from kalman_ros.core.arrays import Matrix, Vector, identity, placed
+from kalman_ros.core.kalman import Gaussian, correct
+from kalman_ros.core.protocols import ProcessModel, Transition
+from kalman_ros.messages.quaternions import euler_angles
+from kalman_ros.robots.components import LINEAR, ORIENTATION
+from kalman_ros.robots.inertial import Inertial
+from kalman_ros.robots.rotations import LOST, matrix_of, skew
+from kalman_ros.robots.spatial.layout import HEADING, TURN, VELOCITY, Layout, SpatialSpace
+from kalman_ros.robots.spatial.motion import Motion
+
+E = lambda k, d: float(os.environ.get(k, d))
+_FIRST_TILT = E("FT", 0.03)
+_HEADINGS = 8
+_FORWARD = 0.4, 0.01
+"""How likely it is that the body moves along its x axis, and the variance of that."""
+_MOVING = 0.2
+_TILT_BY_WRONG_HEADING = 3e-4
+_VELOCITY_STATES = range(LINEAR, LINEAR + 3)
+
+
+class SpatialModel(ProcessModel):
+    space: SpatialSpace
+    starting = frozenset(range(LINEAR))
+
+    def __init__(
+        self,
+        states: tuple[str, ...],
+        layout: Layout,
+        space: SpatialSpace,
+        density: Matrix,
+        slip: float,
+        seeks_heading: bool,
+        unobserved: tuple[str, ...],
+    ) -> None:
+        self.states, self.space, self.density, self.unobserved = states, space, density, unobserved
+        self._layout, self._motion, self._slip = layout, Motion(layout, density), slip
+        self.splits = seeks_heading
+
+    def propagate(self, mean: Vector, dt: float, control: Any) -> Transition:
+        return self._motion.coast(mean, dt)
+
+    def driven(self, mean: Vector, dt: float, sample: Inertial) -> Transition:
+        return self._motion.driven(mean, dt, sample)
+
+    def constrained(self, state: Gaussian, sample: Inertial) -> Gaussian:
+        P, k = state.covariance, ORIENTATION
+        if sample.force and P[k, k] + P[k + 1, k + 1] > LOST:
+            mean, P = self.space.levelled(state, sample.force, _FIRST_TILT)
+            # Until now, gravity was integrated at an unknown tilt.
+            spread = P.diagonal()[VELOCITY].max() * identity(3)
+            return Gaussian(mean, placed(P, _VELOCITY_STATES, spread))
+        if self.splits and P[HEADING, HEADING] > LOST:
+            # Linearised about an arbitrary heading, noise would pass for news of it.
+            return Gaussian(state.mean, placed(P, [HEADING], np.array([[P[HEADING, HEADING]]])))
+        if self._layout.slip and sample.seat.elapsed:
+            return self._without_slip(state, sample.seat.elapsed)
+        return state
+
+    def _without_slip(self, state: Gaussian, dt: float) -> Gaussian:
+        """It rolls along one axis, which need not be quite the base's x: that lean is estimated."""
+        mean, k = state.mean, self._layout.slip
+        back = matrix_of(self.space.quaternion(mean)).T
+        rows, forward = back[1:] - np.outer(mean[k : k + 2], back[0]), back[0].dot(mean[VELOCITY])
+        H = np.zeros((2, len(mean)))
+        H[:, TURN], H[:, VELOCITY] = rows.dot(skew(mean[VELOCITY])), rows
+        H[:, k : k + 2] = -forward * identity(2)
+        y = -rows.dot(mean[VELOCITY])
+        result = correct(state, y, H, self._slip / dt * identity(2))
+        return Gaussian(self.space.plus(mean, result.gain.dot(y)), result.state.covariance)
+
+    def started(self, before: Gaussian, after: Gaussian) -> Gaussian:
+        """Without an accelerometer, what was known of the velocity is along the base's axes."""
+        if self._layout.accel_bias or (before.mean[TURN] == after.mean[TURN]).all():
+            return after
+        known, (mean, P) = self.space.shown(before), self.space.shown(after)
+        mean[VELOCITY] = known.mean[VELOCITY]
+        return self.space.taken(
+            Gaussian(mean, placed(P, _VELOCITY_STATES, known.covariance[VELOCITY, VELOCITY]))
+        )
+
+    def hypotheses(self, state: Gaussian) -> Sequence[tuple[float, Gaussian]]:
+        """Once a body of unknown heading moves, one for each of several headings."""
+        mean, P = state
+        if P[HEADING, HEADING] <= LOST or P[0, 0] + P[1, 1] > 1e6 or P[3, 3] + P[4, 4] > LOST:
+            return ()
+        known = state if self._layout.accel_bias else self.space.shown(state)
+        velocity, spread = (
+            known.mean[LINEAR : LINEAR + 2],
+            known.covariance.diagonal()[LINEAR : LINEAR + 2],
+        )
+        speed = math.hypot(*velocity)
+        if speed < max(_MOVING, 3 * math.sqrt(spread.max())):
+            return ()
+        ahead = (
+            math.atan2(mean[LINEAR + 1], mean[LINEAR])
+            - euler_angles(self.space.quaternion(mean))[2]
+        )
+        chances = [
+            ((1 - _FORWARD[0]) / _HEADINGS, (math.pi / _HEADINGS) ** 2, k * math.tau / _HEADINGS)
+            for k in range(_HEADINGS)
+        ]
+        chances = [(*_FORWARD, 0.0), *chances] if self._layout.accel_bias else chances
+        return [
+            (weight, self._headed(state, ahead + turn, variance, speed))
+            for weight, variance, turn in chances
+        ]
+
+    def _headed(self, state: Gaussian, turn: float, variance: float, speed: float) -> Gaussian:
+        """The fixes so far were followed with a wrong heading, which has left its mark."""
+        loosened = np.zeros(len(state.mean))
+        loosened[:2] = speed * speed
+        if self._layout.accel_bias:
+            mean, P = self.space.yawed(state, turn)
+            loosened[LINEAR : LINEAR + 2], loosened[ORIENTATION:HEADING] = (
+                speed * speed,
+                _TILT_BY_WRONG_HEADING,
+            )
+            return Gaussian(mean, placed(P, [HEADING], np.array([[variance]])) + np.diag(loosened))
+        mean, P = self.space.shown(state)
+        mean[HEADING] += turn
+        return self.space.taken(
+            Gaussian(mean, placed(P, [HEADING], np.array([[variance]])) + np.diag(loosened))
+        )
