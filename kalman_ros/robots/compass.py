@@ -11,13 +11,18 @@ from kalman_ros.robots.components import MAGNETIC, Seat
 from kalman_ros.robots.inertial import SeatedObservation
 from kalman_ros.robots.rotations import LOST, CurvedSpace, entries_of, turned
 
-MEMORY = ("field_north", "field_up", "field_disturbed")
-"""The undisturbed field, and for how many seconds the readings have not been it."""
+STATES = ("field_north", "field_up", "field_calm", "field_age", "field_bend")
+"""The usual field; how well the latest readings matched it; the seconds for which it has been
+known; and the angle by which the surroundings bend it, which keeps the heading's variance
+honest."""
+WIDE = (0.0, 0.0, 0.0, 0.0, 0.05**2)
 _TOLERANCE = 1 / 8
-_HEADING_DENSITY = 3e-3
+_HEADING_DENSITY = 0.02
 """In rad² s. A building bends the field for seconds on end, which no stated noise tells."""
-_FIELD_ERROR = 1e-3
-_LEARNING, _NEW_FIELD = 20.0, 60.0
+_LEARNING = 40.0
+_RELAPSE = 5.0
+"""A second of disturbance takes this many to get over, up to half a second."""
+_WIDEST_MISS = 0.3
 _NOTHING = np.zeros((0, 0))
 
 
@@ -45,59 +50,62 @@ class Compass(SeatedObservation):
 
     def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
         north, up = mean[self._memory : self._memory + 2].tolist()
-        east, north = north * math.sin(self._declination), north * math.cos(self._declination)
+        angle = self._declination + mean[self._memory + 4]
+        east, north = north * math.sin(angle), north * math.cos(angle)
         back = np.array(entries_of(self._space.quaternion(mean))).reshape(3, 3).T[self._axes]
         H = np.zeros((3, len(mean)))
         H[:, self._space.turn] = back.dot([[0, -up, north], [up, 0, -east], [-north, east, 0]])
+        H[:, self._memory + 4] = H[:, self._space.first + 2]
         return back.dot((east, north, up)), H
 
     def own_update(self, state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
         (x, P), k, dt = state, self._space.first, self.seat.elapsed
-        if len(y) < 3 or max(P[k, k], P[k + 1, k + 1]) > LOST:
+        yaw, bend, tilt = k + 2, self._memory + 4, (P[k, k] + P[k + 1, k + 1]) / 2
+        if len(y) < 3 or tilt > LOST / 2:
             return _skipped(state, len(y))
         field = np.zeros(3)
         field[self._axes] = y + self.expect(x)[0]
         east, north, up = turned(entries_of(self._space.quaternion(x)), field.tolist())
         level, mean = math.hypot(east, north), x.copy()
-        if level <= 0.02 * abs(up) or not self._is_undisturbed(mean, level, up, P[k, k], dt):
+        if level <= 0.02 * abs(up) or not self._is_undisturbed(mean, complex(level, up), tilt, dt):
             return _skipped(Gaussian(mean, P), 3)
-        miss = wrap(math.atan2(east, north) - self._declination)
-        noise = R.trace() / 3 / level**2 + (P[k, k] + P[k + 1, k + 1]) / 2 * (up / level) ** 2
-        is_lost = P[k + 2, k + 2] > LOST
-        s = (
-            P[k + 2, k + 2]
-            + noise
-            + (_HEADING_DENSITY / dt if dt and not is_lost else _FIELD_ERROR)
-        )
-        if is_lost:
+        miss = wrap(math.atan2(east, north) - self._declination - x[bend])
+        noise, link = R.trace() / 3 / level**2 + tilt * (up / level) ** 2, P[yaw] + P[bend]
+        variance = link[yaw] + link[bend]
+        if P[yaw, yaw] > LOST:
+            s = variance + noise
             mean, after = self._space.yawed(Gaussian(mean, P), miss, self._pairs)
-            after[k + 2] = after[:, k + 2] = 0.0
-            after[k + 2, k + 2] = min(s - P[k + 2, k + 2] + 0.01, LOST / 2)
+            after[yaw] = after[:, yaw] = -after[bend]
+            after[yaw, yaw] = after[bend, bend] + min(noise + 0.01, LOST / 2)
+        elif miss * miss > _WIDEST_MISS**2 + 9 * (variance + noise):
+            # Either the field is turned or the heading is wrong. The longer it lasts, the less we
+            # know.
+            after = P.copy()
+            after[yaw, yaw] += miss * miss * dt / (9 * min(mean[self._memory + 3] + 1, _LEARNING))
+            return _skipped(Gaussian(mean, after), 3)
         else:
-            gain = P[k + 2] / s
+            s = variance + noise + _HEADING_DENSITY / max(dt, 1e-4)
+            gain = link / s
             gain[k : k + 2] = 0.0
-            shrink = np.outer(gain, P[k + 2] - s / 2 * gain)
+            shrink = np.outer(gain, link - s / 2 * gain)
             mean, after = self._space.plus(mean, gain * miss), symmetric(P - shrink - shrink.T)
         innovation = np.array([miss, math.nan, math.nan])
         return Correction(
             Gaussian(mean, after), innovation, np.array([[s]]), _NOTHING, miss * miss / s
         )
 
-    def _is_undisturbed(
-        self, mean: Vector, level: float, up: float, tilt: float, dt: float
-    ) -> bool:
-        """Also keeps the memory in `mean`. A field that stays for a minute is the new normal."""
-        memory = mean[self._memory : self._memory + 3]
-        usual, found = complex(*memory[:2].tolist()), complex(level, up)
-        is_near = abs(found - usual) < (_TOLERANCE + 2 * math.sqrt(tilt)) * abs(usual)
-        if is_near:
-            usual += (found - usual) * min(dt * (1 / _LEARNING + 100 * tilt), 1.0)
-            memory[:] = usual.real, usual.imag, max(memory[2] - 2 * dt, 0.0)
-        elif not usual or memory[2] > _NEW_FIELD:
-            memory[:], is_near = (level, up, 0.0), True
-        else:
-            memory[2] += dt
-        return is_near
+    def _is_undisturbed(self, mean: Vector, found: complex, tilt: float, dt: float) -> bool:
+        """By strength and dip. Also moves the usual field in `mean`, slowly, to one that stays."""
+        memory = mean[self._memory : self._memory + 4]
+        north, up, calm, age = memory.tolist()
+        usual = complex(north, up) or found
+        reach, apart = (_TOLERANCE + 2 * math.sqrt(tilt)) * abs(usual), abs(found - usual)
+        is_near = apart < reach
+        calm = min(max(calm + dt * (1.0 if is_near else -_RELAPSE), -0.5), 0.5)
+        share = min(dt / (min(age, _LEARNING) + 0.1), 1.0) * (1.0 if is_near else reach / apart)
+        usual += (found - usual) * share
+        memory[:] = usual.real, usual.imag, calm, age + dt * is_near
+        return is_near and calm >= 0
 
 
 def _skipped(state: Gaussian, size: int) -> Correction:

@@ -92,7 +92,9 @@ class InertialFamily(BodyFamily):
             density[self._biases, self._biases] = self.driver.bias_noise
         return density
 
-    def with_given_bias(self, wide: Vector) -> Vector:
+    def with_shared_states(self, wide: Vector) -> Vector:
+        if self.has_compass:
+            wide[-len(compass.WIDE) :] = compass.WIDE
         if self.driver and self.driver.bias_variance:
             wide[self._biases] = self.driver.bias_variance
         return wide
@@ -102,7 +104,7 @@ class InertialFamily(BodyFamily):
         return [index for index, name in enumerate(self.names) if "_bias_" in name]
 
     def compass(self, seat: Seat, space: CurvedSpace, pairs: Sequence[int] = ()) -> compass.Compass:
-        memory = self.names.index(compass.MEMORY[0])
+        memory = self.names.index(compass.STATES[0])
         return compass.Compass(seat, space, memory, self.settings.declination, pairs)
 
     def is_plain(self, settings: Any) -> bool:

@@ -41,7 +41,7 @@ class AttitudeFamily(InertialFamily):
                 mistakes.add(sensor.prefix + "integrate", "attitude always does; remove it")
         if kinds.count(set(IMU)) != 1:
             mistakes.add("sensors", "attitude takes exactly one IMU; run a filter for each")
-        self.names = attitude.STATES + compass.MEMORY * self.has_compass
+        self.names = attitude.STATES + compass.STATES * self.has_compass
 
     def model(
         self,
@@ -59,7 +59,7 @@ class AttitudeFamily(InertialFamily):
     def wide_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector:
         wide = np.pad(attitude.WIDE, (0, len(self.names) - len(attitude.WIDE)))
         wide[2] = 3.0 * self.has_compass
-        return self.with_given_bias(wide)
+        return self.with_shared_states(wide)
 
     def observe(self, seat: Seat) -> ObservationModel:
         if sorted(seat.components) == [*range(MAGNETIC, MAGNETIC + 3)]:

@@ -26,17 +26,15 @@ SPACE = CurvedSpace(0)
 DENSITY = (2.5e-7,) * 3 + (1.0,) * 3 + (1e-9,) * 3 + (1e-4,) * 2
 WIDE = (3.0, 3.0, 0.0) + (1.0,) * 3 + (0.0025,) * 3 + (0.0,) * 2
 
-import os
 
-E = lambda k, d: float(os.environ.get(k, d))
-_SCALE_ERROR = E("SC", 1e-3)
+_SCALE_ERROR = 1e-3
 """In √s: the gyro's noise grows with the rate by this much."""
-_SWAY_DENSITY = E("SW", 0.1)
-_SWAY = E("SV", 2.0)
+_SWAY_DENSITY = 0.1
+_SWAY = 2.0
 """In m/s. Beyond it the body is really setting off, and its velocity says ever less of the tilt."""
-_SWAY_MEMORY = E("SM", 5.0)
+_SWAY_MEMORY = 5.0
 _FIRST_TILT = 0.1
-_REST_DENSITY = E("RD", 1e-6)
+_REST_DENSITY = 1e-6
 _LARGEST_BIAS_BY_COMPASS = 0.035
 
 

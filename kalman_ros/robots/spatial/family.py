@@ -1,7 +1,6 @@
 """The spatial family: which states its sensors call for, and `~/odometry`."""
 
 import math
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +24,6 @@ from kalman_ros.robots.spatial.model import SpatialModel
 from kalman_ros.robots.spatial.observation import SpatialObservation
 from kalman_ros.robots.transform import Transform
 
-E = lambda k, d: float(os.environ.get(k, d))
 _GYRO_BIAS = ("gyro_bias_x", "gyro_bias_y", "gyro_bias_z")
 _ACCEL_BIAS = ("accel_bias_x", "accel_bias_y", "accel_bias_z")
 _HEIGHTS = ("baro_offset", "ground")
@@ -63,7 +61,7 @@ class SpatialFamily(InertialFamily):
             _ACCEL_BIAS * self._is_inertial,
             _HEIGHTS * any(own.states == ("z",) for own in self.sensors),
             _LEAN * bool(self.settings.slip),
-            compass.MEMORY * self.has_compass,
+            compass.STATES * self.has_compass,
         )
         self.names = names = NAMES[:MAGNETIC] + sum(groups, ())
         firsts = _GYRO_BIAS[0], _ACCEL_BIAS[0], *_HEIGHTS, _LEAN[0]
@@ -81,7 +79,7 @@ class SpatialFamily(InertialFamily):
             is_open = is_placed or "yaw" in read or self.has_compass if angle == "yaw" else tilts
             is_told = bool(read & {angle, f"{angle}_rate"}) or (angle == "yaw" and self.has_compass)
             found[axis] = 0.0 if is_inertial else 1e-3, 1e8 * (axis in read)
-            found[angle] = E("GN", 1e-6) if self.driver else 1e-4 * is_free, math.pi**2 * is_open
+            found[angle] = 2e-6 if self.driver else 1e-4 * is_free, math.pi**2 * is_open
             found[f"{angle}_rate"] = (
                 1.0 if is_told else 0.02 * is_free * ("vx" in read),
                 4.0 * is_free * (is_told or "vx" in read),
@@ -90,7 +88,7 @@ class SpatialFamily(InertialFamily):
             # Wheels that report vx alone neither slide nor climb.
             moves = axis == "x" or "vx" not in read or feels or f"v{axis}" in read
             found[f"v{axis}"] = (
-                E("AN", 1e-3) if is_inertial else (0.1 if feels else 1.0) * moves,
+                3e-4 if is_inertial else (0.1 if feels else 1.0) * moves,
                 900.0 * moves,
             )
             found[f"a{axis}"] = 10.0 * feels, 25.0 * feels
@@ -98,8 +96,8 @@ class SpatialFamily(InertialFamily):
             found.update({name: (found[name][0], 1.0) for name in ("vx", "vy", "vz")})
         has_ground = any(len(own.states) > 1 for own in heights)
         extras = {
-            **dict.fromkeys(_GYRO_BIAS, (E("GB", 1e-9), E("GV", 1e-4))),
-            **dict.fromkeys(_ACCEL_BIAS, (E("AB", 1e-6), E("AV", 0.04))),
+            **dict.fromkeys(_GYRO_BIAS, (1e-9, 1e-4)),
+            **dict.fromkeys(_ACCEL_BIAS, (1e-6, 0.04)),
             **dict.fromkeys(_LEAN, (1e-8, 0.02)),
             "baro_offset": (1e-3, 1e6 * (len(heights) > 1)),
             "ground": (0.1 * has_ground, 1e6 * has_ground),
@@ -137,7 +135,7 @@ class SpatialFamily(InertialFamily):
         )
 
     def wide_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector:
-        return self.with_given_bias(np.array([wide for _, wide in self._by_state().values()]))
+        return self.with_shared_states(np.array([wide for _, wide in self._by_state().values()]))
 
     def observe(self, seat: Seat) -> ObservationModel:
         if min(seat.components) >= MAGNETIC and len(seat.components) == 3:

@@ -1,7 +1,6 @@
 """The spatial model: its motion, how it finds its tilt and heading, and a vehicle's constraint."""
 
 import math
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,8 +16,7 @@ from kalman_ros.robots.rotations import LOST, matrix_of, skew
 from kalman_ros.robots.spatial.layout import HEADING, TURN, VELOCITY, Layout, SpatialSpace
 from kalman_ros.robots.spatial.motion import Motion
 
-E = lambda k, d: float(os.environ.get(k, d))
-_FIRST_TILT = E("FT", 0.03)
+_FIRST_TILT = 0.03
 _HEADINGS = 8
 _FORWARD = 0.4, 0.01
 """How likely it is that the body moves along its x axis, and the variance of that."""

@@ -1,7 +1,6 @@
 """How a body moves: by its IMU's samples, or else at steady rates in its own frame."""
 
 import math
-import os
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,8 @@ from kalman_ros.robots.inertial import LONGEST_SAMPLE, Inertial
 from kalman_ros.robots.rotations import cross, entries_of, exponential, matrix_of, skew, turned
 from kalman_ros.robots.spatial.layout import FORCE, POSITION, RATE, TURN, VELOCITY, Layout
 
-E = lambda k, d: float(os.environ.get(k, d))
 _LARGEST_TURN, _MOST_STEPS = 0.1, 50
-_SCALE_ERRORS = E("GS", 1e-3), E("AS", 1e-2)
+_SCALE_ERRORS = 1e-3, 1e-2
 """In √s: the noise of the gyro grows with the rate, and the accelerometer's with the
 acceleration."""
 
