@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from kalman_ros.core.arrays import Vector
+from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Estimate, Gaussian
 
 
@@ -51,6 +51,10 @@ class Space:
         for index, circle in self.circles.items():
             change[index] = circle.shortest(change[index])
         return change
+
+    def corrected(self, mean: Vector, change: Vector, covariance: Matrix) -> Gaussian:
+        """After an update, whose covariance is still that of errors about the old mean."""
+        return Gaussian(self.plus(mean, change), covariance)
 
     def shown(self, state: Estimate) -> Estimate:
         """As the states' names promise."""

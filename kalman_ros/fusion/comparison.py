@@ -64,8 +64,8 @@ class Comparison:
         result = self.observation.own_update(prior, y, H, R) or correct(prior, y, H, R)
         if not (self.system.space.is_curved and result.gain.size):
             return result
-        mean = self.system.space.plus(prior.mean, result.gain.dot(y))
-        return Correction(Gaussian(mean, result.state.covariance), *result[1:])
+        state = self.system.space.corrected(prior.mean, result.gain.dot(y), result.state.covariance)
+        return Correction(state, *result[1:])
 
     def in_full(self, innovation: Vector) -> Sequence[float]:
         """With NaN for the values that were missing."""

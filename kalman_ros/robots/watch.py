@@ -14,8 +14,10 @@ from kalman_ros.robots.rotations import cross
 
 _ROUND = 0.04
 """Seconds between looks. The slow corrections need no more, and each costs a filter update."""
-_SMOOTHING, _REST = 0.5, 1.5
-_STILL_RATE, _STILL_FORCE = 0.02, 0.3
+_REST, _LONGEST_MEAN = 2.0, 20.0
+_DELAY = 20
+"""Looks. Only a rate that was followed by more rest is sure to be none of a start."""
+_STILL_RATE, _STILL_FORCE = 0.015, 0.25
 _FASTEST = 20.0
 """In rad/s, for half a second: three turns a second is more likely 20 degrees."""
 _SPELL = 0.5
@@ -29,6 +31,7 @@ class Watch:
         self._samples: list[Sequence[float]] = []
         self._smooth: list[float] = []
         self._turn: list[float] = [0.0] * 3
+        self._rates: deque[tuple[float, ...]] = deque(maxlen=_DELAY)
         self._up: Sequence[float] = ()
         self._verdicts: deque[bool] = deque(maxlen=6)
         self._between: tuple[Any, Any] = None, None
@@ -55,20 +58,25 @@ class Watch:
         self._samples, self._waited = [], 0.0
         if len(mean) == 6:
             self._judge(mean, elapsed)
-        return between.at(elapsed=elapsed, steady_rate=tuple(mean[:3]) * (self._still >= _REST))
+        return between.at(
+            elapsed=elapsed, steady_rate=self._rates[0] if self._still >= _REST else ()
+        )
 
     def _judge(self, mean: list[float], dt: float) -> None:
         """Of three rates and three forces."""
         if math.isnan(sum(mean)):
             self._still = 0.0
             return
-        smooth, weight = self._smooth or mean, min(dt / _SMOOTHING, 1.0)
+        smooth = self._smooth or mean
         is_still = (
             math.dist(mean[:3], smooth[:3]) < _STILL_RATE
             and math.dist(mean[3:], smooth[3:]) < _STILL_FORCE
         )
         self._still = self._still + dt if is_still else 0.0
+        # The mean since it came to rest, which a gentle start cannot drag along.
+        weight = max(dt / (self._still + dt), dt / _LONGEST_MEAN)
         self._smooth = [old + weight * (new - old) for old, new in zip(smooth, mean, strict=True)]
+        self._rates.append(tuple(mean[:3]))
         self._turn = [turn + rate * dt for turn, rate in zip(self._turn, mean, strict=False)]
         self._spell += dt
         if self._spell >= _SPELL:
@@ -77,7 +85,7 @@ class Watch:
 
     def _judge_units(self, before: Sequence[float], after: Sequence[float]) -> None:
         sizes = math.hypot(*before), math.hypot(*after)
-        if all(0.8 < size < 1.25 for size in (*sizes, math.hypot(*self._smooth[3:]))):
+        if all(0.8 < size < 1.25 for size in sizes):
             self._notices.say(
                 "g",
                 f"its acceleration is about 1, as if in g; set {self._prefix}scale to {GRAVITY} "

@@ -5,6 +5,7 @@ stays near zero. Shaking and swinging then average out, as they do in the true v
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,9 @@ from kalman_ros.robots.rotations import LOST, CurvedSpace, entries_of, exponenti
 
 STATES = (
     *("roll", "pitch", "yaw", "roll_rate", "pitch_rate", "yaw_rate"),
-    *("gyro_bias_x", "gyro_bias_y", "gyro_bias_z", "sway_x", "sway_y"),
+    *("gyro_bias_x", "gyro_bias_y", "gyro_bias_z", "sway_x", "sway_y", "strain"),
 )
-RATE, BIAS, SWAY = 3, 6, 9
+RATE, BIAS, SWAY, STRAIN = 3, 6, 9, 11
 SPACE = CurvedSpace(0)
 DENSITY = (2.5e-7,) * 3 + (1.0,) * 3 + (1e-9,) * 3 + (1e-4,) * 2
 WIDE = (3.0, 3.0, 0.0) + (1.0,) * 3 + (0.0025,) * 3 + (0.0,) * 2
@@ -30,9 +31,11 @@ WIDE = (3.0, 3.0, 0.0) + (1.0,) * 3 + (0.0025,) * 3 + (0.0,) * 2
 _SCALE_ERROR = 1e-3
 """In √s: the gyro's noise grows with the rate by this much."""
 _SWAY_DENSITY = 0.1
-_SWAY = 2.0
+_SWAY = 1.5
 """In m/s. Beyond it the body is really setting off, and its velocity says ever less of the tilt."""
 _SWAY_MEMORY = 5.0
+_DOUBT = (1e-2, 1e-2, 0.0, 0.0, 0.0, 0.0, 1e-4, 1e-4, 1e-4)
+_LONGEST_PUSH = 12.0
 _FIRST_TILT = 0.1
 _REST_DENSITY = 1e-6
 _LARGEST_BIAS_BY_COMPASS = 0.035
@@ -106,6 +109,7 @@ class AttitudeModel(ProcessModel):
             return state
         sway = state.mean[SWAY : SWAY + 2]
         excess = sway.dot(sway) / (_SWAY**2 + 9 * (P[SWAY, SWAY] + P[SWAY + 1, SWAY + 1]))
+        state = _strained(state, sample.force, excess > 1, seat.elapsed)
         R = _SWAY_DENSITY / seat.elapsed * (1 + excess * excess) * identity(2)
         state = _corrected(state, -sway, self._sway, R)
         return self._at_rest(state, sample) if seat.steady_rate else state
@@ -118,8 +122,26 @@ class AttitudeModel(ProcessModel):
         if self._has_compass:
             allowed = np.minimum(allowed, _LARGEST_BIAS_BY_COMPASS)
         if (np.abs(miss) > allowed).any():
-            return state
+            # About a level axis no turn leaves the force steady, so there the bias has moved.
+            force = np.array(sample.force)
+            if abs(miss.dot(force)) >= 0.5 * np.linalg.norm(miss) * np.linalg.norm(force):
+                return state
+            reopened = self._rate.T.dot(miss)
+            state = Gaussian(state.mean, state.covariance + np.outer(reopened, reopened))
         return _corrected(state, miss, self._rate, noise * identity(3))
+
+
+def _strained(state: Gaussian, force: Sequence[float], is_swaying: bool, dt: float) -> Gaussian:
+    """No vehicle speeds up for ever: a push that lasts shows that the tilt or the bias is wrong."""
+    if not (is_swaying or state.mean[STRAIN]):
+        return state
+    mean, P = state.mean.copy(), state.covariance
+    mean[STRAIN] = min(max(mean[STRAIN] + dt * (1 if is_swaying else -3), 0.0), 2 * _LONGEST_PUSH)
+    if mean[STRAIN] > _LONGEST_PUSH:
+        push = mean[SWAY:STRAIN].dot(turned(entries_of(SPACE.quaternion(mean)), force)[:2])
+        doubt = max(push, 0.0) / (_SWAY_MEMORY * GRAVITY**2) * dt
+        P = P + np.diag(np.pad(_DOUBT, (0, len(P) - SWAY)) * doubt)
+    return Gaussian(mean, P)
 
 
 def _turn(vector: list[float], rate: list[float], dt: float) -> tuple[tuple[float, ...], Any]:

@@ -27,6 +27,7 @@ from kalman_ros.robots.transform import Transform
 _GYRO_BIAS = ("gyro_bias_x", "gyro_bias_y", "gyro_bias_z")
 _ACCEL_BIAS = ("accel_bias_x", "accel_bias_y", "accel_bias_z")
 _HEIGHTS = ("baro_offset", "ground")
+_WHEELS_SLIP = 0.01
 _LEAN = ("lean_y", "lean_z")
 
 
@@ -36,7 +37,8 @@ class SpatialSettings(CompassSettings):
         0.0,
         v.between(0, 1e100),
         "Above 0: the body rolls like a car, and this is the density of its sideways and vertical "
-        "speed, such as 0.001. It needs an integrated accelerometer.",
+        "speed, such as 0.001. It needs an integrated accelerometer. With 0 it is 0.01 "
+        "if a sensor reads `vx` alone.",
     )
 
 
@@ -56,17 +58,19 @@ class SpatialFamily(InertialFamily):
         )
         if self.settings.slip and not self._is_inertial:
             mistakes.add("model.slip", "needs an IMU with all six axes; or read vy and vz as 0")
+        rolls = self._is_inertial and self._read & {"vx", "vy", "vz"} == {"vx"}
+        self._slip = self.settings.slip or _WHEELS_SLIP * rolls
         groups = (
             _GYRO_BIAS * bool(driver),
             _ACCEL_BIAS * self._is_inertial,
             _HEIGHTS * any(own.states == ("z",) for own in self.sensors),
-            _LEAN * bool(self.settings.slip),
+            _LEAN * bool(self._slip),
             compass.STATES * self.has_compass,
         )
         self.names = names = NAMES[:MAGNETIC] + sum(groups, ())
         firsts = _GYRO_BIAS[0], _ACCEL_BIAS[0], *_HEIGHTS, _LEAN[0]
         self._layout = Layout(len(names), *(names.index(k) if k in names else 0 for k in firsts))
-        self._space = SpatialSpace(self._is_inertial)
+        self._space = SpatialSpace(self._is_inertial, bool(self._read & {"vx", "vy"}))
 
     def _by_state(self) -> dict[str, tuple[float, float]]:
         """The default density of each state, and its variance while nothing is known."""
@@ -129,7 +133,7 @@ class SpatialFamily(InertialFamily):
             self._layout,
             self._space,
             density,
-            settings.slip,
+            self._slip,
             seeks_heading,
             tuple(hidden),
         )

@@ -8,9 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_ros.core.arrays import Matrix, Vector
+from kalman_ros.core.arrays import Matrix, Vector, identity, symmetric
+from kalman_ros.core.kalman import Gaussian
 from kalman_ros.robots.components import ANGULAR, GRAVITY, ORIENTATION
-from kalman_ros.robots.rotations import CurvedSpace, matrix_of, skew
+from kalman_ros.robots.rotations import (
+    LOST,
+    CurvedSpace,
+    cross,
+    entries_of,
+    exponential,
+    matrix_of,
+    skew,
+    turned,
+)
 
 POSITION, TURN, VELOCITY, RATE, FORCE = (slice(k, k + 3) for k in range(0, 15, 3))
 HEADING = ORIENTATION + 2
@@ -29,9 +39,29 @@ class Layout(NamedTuple):
 
 
 class SpatialSpace(CurvedSpace):
-    def __init__(self, is_inertial: bool) -> None:
+    def __init__(self, is_inertial: bool, feels_speed: bool) -> None:
         super().__init__(ORIENTATION)
-        self._is_inertial = is_inertial
+        self._is_inertial, self.feels_speed = is_inertial, feels_speed
+
+    def corrected(self, mean: Vector, change: Vector, covariance: Matrix) -> Gaussian:
+        """The velocity turns with the body, as in an invariant filter.
+
+        Otherwise a speed along the body's axes would pass for news of the heading.
+        """
+        after = self.plus(mean, change)
+        if covariance[HEADING, HEADING] > LOST and not self.feels_speed:
+            return Gaussian(after, covariance)
+        turn, velocity = change[TURN].tolist(), mean[VELOCITY].tolist()
+        around = zip(
+            turned(entries_of(exponential(*turn)), velocity),
+            cross(turn, velocity),
+            velocity,
+            strict=True,
+        )
+        after[VELOCITY] += [whole - linear - own for whole, linear, own in around]
+        T = identity(len(mean)).copy()
+        T[VELOCITY, TURN] = skew(mean[VELOCITY] - after[VELOCITY])
+        return Gaussian(after, symmetric(T.dot(covariance).dot(T.T)))
 
     def _showing(self, own: Vector) -> tuple[Vector, Matrix]:
         mean, J = super()._showing(own)

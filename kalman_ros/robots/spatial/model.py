@@ -13,15 +13,19 @@ from kalman_ros.messages.quaternions import euler_angles
 from kalman_ros.robots.components import LINEAR, ORIENTATION
 from kalman_ros.robots.inertial import Inertial
 from kalman_ros.robots.rotations import LOST, matrix_of, skew
-from kalman_ros.robots.spatial.layout import HEADING, TURN, VELOCITY, Layout, SpatialSpace
+from kalman_ros.robots.spatial.layout import FORCE, HEADING, TURN, VELOCITY, Layout, SpatialSpace
 from kalman_ros.robots.spatial.motion import Motion
 
 _FIRST_TILT = 0.03
 _HEADINGS = 8
 _FORWARD = 0.4, 0.01
 """How likely it is that the body moves along its x axis, and the variance of that."""
-_MOVING = 0.2
+_MOVING, _SURE = 0.2, 3.0
+"""In m/s, and in deviations."""
 _TILT_BY_WRONG_HEADING = 3e-4
+_PUSH = 0.3
+"""Seconds for which an acceleration lasts."""
+_LEVEL = [LINEAR, LINEAR + 1]
 _VELOCITY_STATES = range(LINEAR, LINEAR + 3)
 
 
@@ -56,9 +60,13 @@ class SpatialModel(ProcessModel):
             # Until now, gravity was integrated at an unknown tilt.
             spread = P.diagonal()[VELOCITY].max() * identity(3)
             return Gaussian(mean, placed(P, _VELOCITY_STATES, spread))
-        if self.splits and P[HEADING, HEADING] > LOST:
+        if self.splits and P[HEADING, HEADING] > LOST and not self.space.feels_speed:
             # Linearised about an arbitrary heading, noise would pass for news of it.
-            return Gaussian(state.mean, placed(P, [HEADING], np.array([[P[HEADING, HEADING]]])))
+            P = placed(P, [HEADING], np.array([[P[HEADING, HEADING]]]))
+            # And the level force may point any way.
+            east, north, _ = matrix_of(self.space.quaternion(state.mean)).dot(state.mean[FORCE])
+            P[_LEVEL, _LEVEL] += (east * east + north * north) * _PUSH * sample.seat.interval
+            return Gaussian(state.mean, P)
         if self._layout.slip and sample.seat.elapsed:
             return self._without_slip(state, sample.seat.elapsed)
         return state
@@ -73,7 +81,7 @@ class SpatialModel(ProcessModel):
         H[:, k : k + 2] = -forward * identity(2)
         y = -rows.dot(mean[VELOCITY])
         result = correct(state, y, H, self._slip / dt * identity(2))
-        return Gaussian(self.space.plus(mean, result.gain.dot(y)), result.state.covariance)
+        return self.space.corrected(mean, result.gain.dot(y), result.state.covariance)
 
     def started(self, before: Gaussian, after: Gaussian) -> Gaussian:
         """Without an accelerometer, what was known of the velocity is along the base's axes."""
@@ -90,13 +98,11 @@ class SpatialModel(ProcessModel):
         mean, P = state
         if P[HEADING, HEADING] <= LOST or P[0, 0] + P[1, 1] > 1e6 or P[3, 3] + P[4, 4] > LOST:
             return ()
-        known = state if self._layout.accel_bias else self.space.shown(state)
-        velocity, spread = (
-            known.mean[LINEAR : LINEAR + 2],
-            known.covariance.diagonal()[LINEAR : LINEAR + 2],
-        )
+        known = self.space.shown(state) if self.space.feels_speed else state
+        level = slice(LINEAR, LINEAR + 2)
+        velocity, spread = known.mean[level], known.covariance[level, level]
         speed = math.hypot(*velocity)
-        if speed < max(_MOVING, 3 * math.sqrt(spread.max())):
+        if speed < _MOVING or speed**4 < _SURE**2 * velocity.dot(spread).dot(velocity):
             return ()
         ahead = (
             math.atan2(mean[LINEAR + 1], mean[LINEAR])
@@ -106,9 +112,10 @@ class SpatialModel(ProcessModel):
             ((1 - _FORWARD[0]) / _HEADINGS, (math.pi / _HEADINGS) ** 2, k * math.tau / _HEADINGS)
             for k in range(_HEADINGS)
         ]
-        chances = [(*_FORWARD, 0.0), *chances] if self._layout.accel_bias else chances
+        chances = chances if self.space.feels_speed else [(*_FORWARD, 0.0), *chances]
+        total = sum(weight for weight, _, _ in chances)
         return [
-            (weight, self._headed(state, ahead + turn, variance, speed))
+            (weight / total, self._headed(state, ahead + turn, variance, speed))
             for weight, variance, turn in chances
         ]
 
@@ -117,11 +124,12 @@ class SpatialModel(ProcessModel):
         loosened = np.zeros(len(state.mean))
         loosened[:2] = speed * speed
         if self._layout.accel_bias:
-            mean, P = self.space.yawed(state, turn)
             loosened[LINEAR : LINEAR + 2], loosened[ORIENTATION:HEADING] = (
                 speed * speed,
                 _TILT_BY_WRONG_HEADING,
             )
+        if not self.space.feels_speed:
+            mean, P = self.space.yawed(state, turn)
             return Gaussian(mean, placed(P, [HEADING], np.array([[variance]])) + np.diag(loosened))
         mean, P = self.space.shown(state)
         mean[HEADING] += turn

@@ -1,0 +1,172 @@
+"""The attitude family against the simulated flight and closed forms."""
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from kalman_ros.config.configuration import configure
+from kalman_ros.errors import InputError
+from kalman_ros.simulation.flight import GRAVITY, Sensors
+from support.flying import Recording, estimate, fly, rms
+
+ANGLES = "roll", "pitch", "yaw"
+
+
+def is_covered(result, rows=slice(None)):
+    deviations = result.of(*ANGLES)[rows]
+    tilt = np.radians(result.tilts[rows]) / np.hypot(*deviations[:, :2].T)
+    return tilt.max() < 4 and (np.abs(result.turns[rows, 2]) <= 4 * deviations[:, 2]).all()
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {"sensors": Sensors(gyro_bias=(0.1, -0.1, 0.1))},
+        {"sensors": Sensors(gyro_bias=(0.1, -0.1, 0.1)), "rest": 0},
+        {"rest": 0, "attitude": (0.4, -0.3, 2.5)},
+        {"attitude": (np.pi, 0, -2)},
+        {"attitude": (0, np.pi / 2, 0)},
+        {"rotation": 10, "rate": 100},
+        {"rate": 25},
+    ],
+    ids=["bias", "bias in motion", "in motion", "upside down", "nose up", "tumbling", "25 Hz"],
+)
+def test_it_converges_and_covers_its_error(case):
+    flight = fly(40, translation=0.2, **case)
+    result, late = estimate("attitude", flight, ["imu", "mag"]), flight.times > 25
+    print(rms(result.tilts[late]), np.degrees(rms(result.turns[late, 2])))
+    assert rms(result.tilts[late]) < 1.5
+    assert np.degrees(rms(result.turns[late, 2])) < 4
+    assert is_covered(result, flight.times > 0.1)
+    assert not result.warnings
+
+
+def test_a_kilohertz_does_as_well_as_fifty_hertz():
+    slow, fast = (
+        estimate("attitude", fly(10, rate, rest=2, translation=0.2), ["imu"]) for rate in (50, 1000)
+    )
+    assert rms(fast.tilts[5000:]) < 1.2 * rms(slow.tilts[250:]) + 0.1
+
+
+def test_after_a_lost_second_it_knows_that_it_is_lost_and_recovers():
+    flight = fly(35, translation=0.2, rotation=3)
+    for name, table in flight.tables.items():
+        flight.tables[name] = table[(table[:, 0] < 15) | (table[:, 0] >= 16)]
+    result = estimate("attitude", flight, ["imu", "mag"])
+    assert is_covered(result, flight.times > 16)
+    assert rms(result.tilts[flight.times > 25]) < 1.5
+    assert np.degrees(rms(result.turns[flight.times > 25, 2])) < 5
+
+
+@pytest.mark.parametrize("magnet", [(3e-5, 0, 0), (0, -2e-5, 4e-5)])
+def test_a_magnet_turns_neither_heading_nor_tilt(magnet):
+    flight = fly(50, translation=0.2)
+    mag = flight.tables["mag"]
+    mag[(mag[:, 0] > 15) & (mag[:, 0] < 40), 1:] += magnet
+    result = estimate("attitude", flight, ["imu", "mag"])
+    assert np.degrees(np.abs(result.turns[250:, 2]).max()) < 4
+    assert result.tilts[250:].max() < 2
+
+
+def level(seconds, force=0.0, rate=0.0):
+    times = np.arange(0, seconds, 0.02)
+    imu = np.random.default_rng(1).normal(
+        [0, 0, 0, 0, 0, GRAVITY], [3e-3] * 3 + [0.04] * 3, (len(times), 6)
+    )
+    imu[:, 3] += force(times) if callable(force) else force
+    imu[:, 2] += rate
+    turns = Rotation.from_rotvec(np.outer(rate * times, [0, 0, 1]))
+    return Recording(
+        {"imu": np.column_stack([times, imu])}, times, np.zeros((len(times), 3)), turns
+    )
+
+
+@pytest.mark.parametrize("push", [1.0, 3.0])
+def test_a_vehicle_that_sets_off_and_cruises_is_not_taken_for_tilted(push):
+    result = estimate("attitude", level(70, lambda t: push * ((t > 15) & (t < 25))), ["imu"])
+    print(result.tilts.max(), result.tilts[-1])
+    # Taking the force for gravity would give atan(push / g).
+    assert result.tilts[100:].max() < np.degrees(np.arctan(push / GRAVITY)) * 0.6
+    assert result.tilts[-1] < 0.5
+
+
+def test_without_a_compass_the_variance_of_yaw_grows_and_covers_the_drift():
+    result = estimate("attitude", fly(60, rest=0, translation=0.2), ["imu"])
+    deviations = result.deviations["yaw"]
+    assert deviations[0] < 1e-6 < deviations[-1]
+    assert (np.abs(result.turns[50:, 2]) < 4 * deviations[50:]).all()
+
+
+def test_a_steady_turn_is_not_taken_for_a_bias():
+    result = estimate("attitude", level(20, rate=0.4), ["imu"])
+    assert result.means["yaw_rate"][-50:].mean() == pytest.approx(0.4, abs=0.01)
+
+
+def test_declination_turns_the_heading_to_true_north():
+    flight = fly(4, sensors=Sensors(mag_declination=0.3))
+    without, given = (
+        estimate("attitude", flight, ["imu", "mag"], {"model.declination": d}) for d in (0.0, 0.3)
+    )
+    assert without.turns[-1, 2] == pytest.approx(0.3, abs=0.03)
+    assert given.turns[-1, 2] == pytest.approx(0, abs=0.03)
+
+
+def test_iron_is_taken_out():
+    flight, soft = (
+        fly(15, rest=1, translation=0.2),
+        np.array([[1.3, 0.1, 0], [0.1, 0.8, 0], [0, 0, 1]]),
+    )
+    clean = estimate("attitude", flight, ["imu", "mag"])
+    mag = flight.tables["mag"]
+    mag[:, 1:] = mag[:, 1:] @ np.linalg.inv(soft) + [4e-5, -1e-5, 2e-5]
+    iron = {
+        "sensors.mag.hard_iron": [4e-5, -1e-5, 2e-5],
+        "sensors.mag.soft_iron": soft.ravel().tolist(),
+    }
+    assert estimate("attitude", flight, ["imu", "mag"], iron).turns == pytest.approx(
+        clean.turns, abs=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    "columns, factor, word",
+    [(slice(4, 7), 1 / GRAVITY, "in g"), (slice(1, 4), 180 / np.pi, "in degrees")],
+)
+def test_a_wrong_unit_is_named(columns, factor, word):
+    flight = fly(15)
+    flight.tables["imu"][:, columns] *= factor
+    [warning] = estimate("attitude", flight, ["imu"]).warnings
+    assert word in warning and "sensors.imu.scale" in warning
+
+
+def test_smoothing_helps():
+    flight = fly(20, rest=0, translation=0.2)
+    filtered, smoothed = (
+        estimate("attitude", flight, ["imu", "mag"], smooth=s) for s in (False, True)
+    )
+    assert rms(smoothed.tilts) < 0.7 * rms(filtered.tilts)
+
+
+@pytest.mark.parametrize(
+    "values, words",
+    [
+        ({"sensors.mag.topic": "mag"}, "exactly one IMU"),
+        ({"sensors.imu.states": ["yaw_rate"]}, "expected all of"),
+        ({"sensors.imu.states": ["x"]}, "'x' is not a state"),
+        ({"sensors.imu.gate": 0.99}, "never doubted"),
+        ({"sensors.imu.hard_iron": [1.0, 2.0, 3.0]}, "for mx, my and mz"),
+        ({"sensors.imu.topic": "imu", "sensors.mag.soft_iron": [1.0, 2.0]}, "sensors.mag"),
+    ],
+)
+def test_mistakes_are_named(values, words):
+    with pytest.raises(InputError, match=words):
+        configure({"model.type": "attitude", **values})
+
+
+@pytest.mark.parametrize("is_moving", [False, True])
+def test_a_bias_that_jumps_does_not_lock_the_accelerometer_out(is_moving):
+    flight = fly(70, translation=0.2) if is_moving else level(70)
+    flight.tables["imu"][1000:, 1] += 0.05
+    result = estimate("attitude", flight, ["imu"])
+    print(result.tilts.max(), result.tilts[::250].round(1))
+    assert result.tilts[-1] < 1.5
