@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from kalman_ros.core.arrays import Matrix, Vector
+from kalman_ros.core.arrays import Matrix, Vector, symmetric
 from kalman_ros.core.protocols import ObservationModel
 from kalman_ros.fusion.records import Noise, Reading
-from kalman_ros.messages.channel import Channel, Decode
-from kalman_ros.messages.quaternions import euler_angles, inverse, product
+from kalman_ros.messages.cdr import Packings
+from kalman_ros.messages.channel import Decode
+from kalman_ros.messages.paths import parse_path, setter
+from kalman_ros.messages.quaternions import inverse, product
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.robots.attitude.model import BIAS, RATE, SPACE
 from kalman_ros.robots.channel import MountedChannel
@@ -18,10 +20,17 @@ from kalman_ros.robots.inertial import SeatedObservation
 from kalman_ros.robots.rotations import exponential, matrix_of, skew
 from kalman_ros.robots.world import World
 
-_ANSWER = (
-    *(f"orientation.{angle}" for angle in ("roll", "pitch", "yaw")),
-    *(f"angular_velocity.{axis}" for axis in "xyz"),
+_ANSWER = tuple(
+    parse_path(text)
+    for text in (
+        *(f"orientation.{part}" for part in "xyzw"),
+        *(f"angular_velocity.{axis}" for axis in "xyz"),
+        *(f"orientation_covariance[{k}]" for k in range(9)),
+        *(f"angular_velocity_covariance[{k}]" for k in range(9)),
+    )
 )
+_BLOCKS = np.array([6 * (k + i) + k + j for k in (0, 3) for i in range(3) for j in range(3)])
+"""Where those two covariances lie in the 6x6 matrix."""
 _LEAST_VARIANCE = 1e-12 * np.eye(6)
 """A variance of zero would mean unknown."""
 
@@ -57,11 +66,8 @@ class ImuChannel(MountedChannel):
 
     def __init__(self, sample: Any, recipe: Recipe, world: World, decode: Decode | None) -> None:
         super().__init__(sample, recipe, world, decode)
-        plain = Recipe(
-            recipe.source, recipe.prefix, _ANSWER, (1.0,) * 6, (0.0,) * 6, time_source="arrival"
-        )
-        self._answer = Channel(sample, plain, decode)
-        self._finite = Reading(0, recipe.source, [0.0] * 6)
+        self._packings = Packings(type(sample), _ANSWER)
+        self._setters = [setter(path) for path in _ANSWER]
 
     def filtered(self, reading: Reading, values: Sequence[float], covariance: Noise) -> Any:
         raw, _, _, _, sensor, _ = reading.message
@@ -74,6 +80,15 @@ class ImuChannel(MountedChannel):
                 product(attitude, sensor.mount.rotation),
                 turn[3:].dot(values).tolist(),
             )
-            spread = turn.dot(spread).dot(turn.T)
-        blank = self._finite._replace(message=self._answer.unpack(raw.message[1]))
-        return self._answer.filtered(blank, [*euler_angles(attitude), *rates], spread)
+            spread = symmetric(turn.dot(spread).dot(turn.T))
+        numbers = [*attitude, *rates, *spread.take(_BLOCKS).tolist()]
+        _, message, has_bytes, _ = raw.message
+        if has_bytes and self._decode:
+            if found := self._packings.split(message):
+                _, _, packing, parts = found
+                if data := packing.join(parts, numbers, range(len(numbers))):
+                    return data
+            message = self._decode(message)
+        for put, number in zip(self._setters, numbers, strict=True):
+            put(message, number)
+        return message
