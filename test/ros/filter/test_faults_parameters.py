@@ -30,6 +30,7 @@ GOOD = {
     "initial_covariance": 1e-5,
     "observation": "1 1; 0 2",
     "noise": "2 0.5; 0.5 3",
+    "fallback_noise": [0.5, 2.0],
     "scale": -2.0,
     "offset": 1,
     "valid_range": [-math.inf, 100.0],
