@@ -17,7 +17,7 @@ import rclpy
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Imu, NavSatFix
 
 _TIME_LIMIT = 300
 _STAMP = struct.Struct("<iI")
@@ -51,7 +51,13 @@ def noisy_messages(kind):
             message.header.frame_id = "base_link"
             a = message.linear_acceleration
             a.x, a.y, a.z, message.angular_velocity.z = (chance.gauss(0, 0.1) for _ in range(4))
+            a.z += 9.80665
             message.angular_velocity_covariance[::4] = 0.01
+        elif kind is NavSatFix:
+            message.status.status, message.position_covariance_type = 0, 2
+            message.latitude, message.longitude = chance.gauss(48, 4e-6), chance.gauss(11, 6e-6)
+            message.altitude = chance.gauss(500, 0.5)
+            message.position_covariance[::4] = 0.25
         elif kind is Odometry:
             message.twist.twist.linear.x = chance.gauss(1, 0.1)
             message.twist.covariance[::7] = 0.01
@@ -127,6 +133,9 @@ class Rig(contextlib.AbstractContextManager):
 
 
 def start_ros():
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID="47")
+    if rclpy.ok():
+        return
+    domain = os.environ.get("KALMAN_BENCH_DOMAIN", "47")
+    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=domain)
     os.environ.pop("ROS_STATIC_PEERS", None)
     rclpy.init()
