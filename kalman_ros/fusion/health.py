@@ -11,6 +11,7 @@ from kalman_ros.fusion.system import System
 WINDOW = 200
 _ENOUGH = 50
 _STUCK = 20
+_ROUNDING = 1e-12
 _RUN = 3
 _LONG_RUN = 5
 _REFUSED = (Outcome.OUTLIER, Outcome.DOUBTED, Outcome.RECOVERED)
@@ -41,13 +42,13 @@ class Health:
             self.recent_nis.append(moment.nis / degrees if outcome is Outcome.ACCEPTED else None)
 
     def watch_for_sticking(self, values: Sequence[float]) -> None:
-        """A sensor that was noisy and now repeats itself exactly. At rest, zeros are normal."""
+        """A sensor that was noisy and now repeats itself exactly. At rest, about zero is normal."""
         if values != self._values:
             self._fresh = min(self._fresh + 1, _STUCK) if not self._repeats else 0
             self._values, self._repeats = values, 0
             return
         self._repeats += 1
-        if self._repeats >= _STUCK <= self._fresh and any(values):
+        if self._repeats >= _STUCK <= self._fresh and max(map(abs, values)) > _ROUNDING:
             self.notices.say(
                 "stuck",
                 f"its last {self._repeats} readings are exactly alike, as if its "

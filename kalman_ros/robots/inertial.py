@@ -4,11 +4,17 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from kalman_ros.core.arrays import identity
+from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import ObservationModel
 from kalman_ros.fusion.records import Noise
 from kalman_ros.robots.components import ACCELERATION, ANGULAR, Seat
+from kalman_ros.robots.rotations import CurvedSpace
 
 GYRO, ACCELEROMETER = range(ANGULAR, ANGULAR + 3), range(ACCELERATION, ACCELERATION + 3)
+_REST_DENSITY = 1e-6
 LONGEST_SAMPLE = 0.1
 """Seconds that one sample can stand for, unless the IMU is always that slow."""
 
@@ -43,3 +49,23 @@ class SeatedObservation(ObservationModel):
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__, seat=self.seat._replace(**timing))
         return twin
+
+
+def at_rest(
+    state: Gaussian,
+    sample: Inertial,
+    space: CurvedSpace,
+    first_bias: int,
+    largest: float = math.inf,
+) -> Gaussian:
+    """A steady gyro reads its bias, unless that cannot be."""
+    H = identity(len(state.mean))[first_bias : first_bias + 3]
+    miss, noise = sample.seat.steady_rate - H.dot(state.mean), _REST_DENSITY / sample.seat.elapsed
+    allowed = np.minimum(3 * np.sqrt(H.dot(state.covariance.diagonal()) + noise), largest)
+    if (np.abs(miss) > allowed).any():
+        # About a level axis no turn leaves the force steady, so there the bias has moved.
+        force = np.array(sample.force or miss)
+        if abs(miss.dot(force)) >= 0.5 * np.linalg.norm(miss) * np.linalg.norm(force):
+            return state
+        state = Gaussian(state.mean, state.covariance + np.outer(miss.dot(H), miss.dot(H)))
+    return space.updated(state, miss, H, noise * identity(3))

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity, symmetric
-from kalman_ros.core.kalman import Estimate, Gaussian
+from kalman_ros.core.kalman import Estimate, Gaussian, correct
 from kalman_ros.core.space import Space
 from kalman_ros.messages.quaternions import (
     Quaternion,
@@ -95,6 +95,10 @@ class CurvedSpace(Space):
             product(self.quaternion(mean), inverse(self.quaternion(other)))
         )
         return change
+
+    def updated(self, state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Gaussian:
+        result = correct(state, y, H, R)
+        return self.corrected(state.mean, result.gain.dot(y), result.state.covariance)
 
     def more_columns(self, mean: Vector) -> list[float]:
         return list(self.quaternion(mean))

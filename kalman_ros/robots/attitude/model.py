@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity
-from kalman_ros.core.kalman import Gaussian, correct, spread
+from kalman_ros.core.kalman import Gaussian, spread
 from kalman_ros.core.protocols import ProcessModel, Transition
 from kalman_ros.messages.quaternions import product, rotation_vector
 from kalman_ros.robots.components import GRAVITY
-from kalman_ros.robots.inertial import LONGEST_SAMPLE, Inertial
+from kalman_ros.robots.inertial import LONGEST_SAMPLE, Inertial, at_rest
 from kalman_ros.robots.rotations import LOST, CurvedSpace, entries_of, exponential, turned
 
 STATES = (
@@ -37,7 +37,6 @@ _SWAY_MEMORY = 5.0
 _DOUBT = (1e-2, 1e-2, 0.0, 0.0, 0.0, 0.0, 1e-4, 1e-4, 1e-4)
 _LONGEST_PUSH = 12.0
 _FIRST_TILT = 0.1
-_REST_DENSITY = 1e-6
 _LARGEST_BIAS_BY_COMPASS = 0.035
 
 
@@ -64,7 +63,7 @@ class AttitudeModel(ProcessModel):
         ]
         self._cells = np.array([row * size + column for row, column in cells])
         self._variances = np.arange(BIAS) * (size + 1)
-        self._sway, self._rate = np.eye(size)[SWAY : SWAY + 2], np.eye(size)[BIAS:SWAY]
+        self._sway = np.eye(size)[SWAY:STRAIN]
 
     def propagate(self, mean: Vector, dt: float, control: Any) -> Transition:
         """Without a sample, the rate holds."""
@@ -111,24 +110,10 @@ class AttitudeModel(ProcessModel):
         excess = sway.dot(sway) / (_SWAY**2 + 9 * (P[SWAY, SWAY] + P[SWAY + 1, SWAY + 1]))
         state = _strained(state, sample.force, excess > 1, seat.elapsed)
         R = _SWAY_DENSITY / seat.elapsed * (1 + excess * excess) * identity(2)
-        state = _corrected(state, -sway, self._sway, R)
-        return self._at_rest(state, sample) if seat.steady_rate else state
-
-    def _at_rest(self, state: Gaussian, sample: Inertial) -> Gaussian:
-        """A steady gyro reads its bias, unless that cannot be. A compass can tell a slow turn."""
-        miss = sample.seat.steady_rate - state.mean[BIAS:SWAY]
-        noise = _REST_DENSITY / sample.seat.elapsed
-        allowed = 3 * np.sqrt(state.covariance.diagonal()[BIAS:SWAY] + noise)
-        if self._has_compass:
-            allowed = np.minimum(allowed, _LARGEST_BIAS_BY_COMPASS)
-        if (np.abs(miss) > allowed).any():
-            # About a level axis no turn leaves the force steady, so there the bias has moved.
-            force = np.array(sample.force)
-            if abs(miss.dot(force)) >= 0.5 * np.linalg.norm(miss) * np.linalg.norm(force):
-                return state
-            reopened = self._rate.T.dot(miss)
-            state = Gaussian(state.mean, state.covariance + np.outer(reopened, reopened))
-        return _corrected(state, miss, self._rate, noise * identity(3))
+        state = SPACE.updated(state, -sway, self._sway, R)
+        # A compass can tell a slow turn from a bias, and is given the time to.
+        largest = _LARGEST_BIAS_BY_COMPASS if self._has_compass else math.inf
+        return at_rest(state, sample, SPACE, BIAS, largest) if seat.steady_rate else state
 
 
 def _strained(state: Gaussian, force: Sequence[float], is_swaying: bool, dt: float) -> Gaussian:
@@ -149,8 +134,3 @@ def _turn(vector: list[float], rate: list[float], dt: float) -> tuple[tuple[floa
     half = exponential(rate[0] * dt / 2, rate[1] * dt / 2, rate[2] * dt / 2)
     middle = product(exponential(*vector), half)
     return entries_of(middle), rotation_vector(product(middle, half))
-
-
-def _corrected(state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Gaussian:
-    result = correct(state, y, H, R)
-    return Gaussian(SPACE.plus(state.mean, result.gain.dot(y)), result.state.covariance)

@@ -96,11 +96,9 @@ class SpatialFamily(InertialFamily):
                 900.0 * moves,
             )
             found[f"a{axis}"] = 10.0 * feels, 25.0 * feels
-        if is_inertial and not is_placed and not read & {"vx", "vy"}:
-            found.update({name: (found[name][0], 1.0) for name in ("vx", "vy", "vz")})
         has_ground = any(len(own.states) > 1 for own in heights)
         extras = {
-            **dict.fromkeys(_GYRO_BIAS, (1e-9, 1e-4)),
+            **dict.fromkeys(_GYRO_BIAS, (1e-9, 6e-4)),
             **dict.fromkeys(_ACCEL_BIAS, (1e-6, 0.04)),
             **dict.fromkeys(_LEAN, (1e-8, 0.02)),
             "baro_offset": (1e-3, 1e6 * (len(heights) > 1)),

@@ -7,13 +7,21 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity, placed
-from kalman_ros.core.kalman import Gaussian, correct
+from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import ProcessModel, Transition
 from kalman_ros.messages.quaternions import euler_angles
-from kalman_ros.robots.components import LINEAR, ORIENTATION
-from kalman_ros.robots.inertial import Inertial
+from kalman_ros.robots.components import GRAVITY, LINEAR, ORIENTATION
+from kalman_ros.robots.inertial import Inertial, at_rest
 from kalman_ros.robots.rotations import LOST, matrix_of, skew
-from kalman_ros.robots.spatial.layout import FORCE, HEADING, TURN, VELOCITY, Layout, SpatialSpace
+from kalman_ros.robots.spatial.layout import (
+    FORCE,
+    HEADING,
+    TURN,
+    UP,
+    VELOCITY,
+    Layout,
+    SpatialSpace,
+)
 from kalman_ros.robots.spatial.motion import Motion
 
 _FIRST_TILT = 0.03
@@ -23,6 +31,12 @@ _FORWARD = 0.4, 0.01
 _MOVING, _SURE = 0.2, 3.0
 """In m/s, and in deviations."""
 _TILT_BY_WRONG_HEADING = 3e-4
+_UNAIDED = 25.0
+_MANOEUVRES = 4.0
+"""The density of the level acceleration."""
+import os
+
+_VAGUE, _LASTING = 1e-3, float(os.environ.get("LA", 2))
 _PUSH = 0.3
 """Seconds for which an acceleration lasts."""
 _LEVEL = [LINEAR, LINEAR + 1]
@@ -60,6 +74,12 @@ class SpatialModel(ProcessModel):
             # Until now, gravity was integrated at an unknown tilt.
             spread = P.diagonal()[VELOCITY].max() * identity(3)
             return Gaussian(mean, placed(P, _VELOCITY_STATES, spread))
+        if sample.force and sample.seat.elapsed and P[LINEAR, LINEAR] > _UNAIDED:
+            state = self._by_gravity(state, sample.seat.elapsed)
+            P = state.covariance
+        if sample.seat.steady_rate and _is_at_rest(state):
+            state = at_rest(state, sample, self.space, self._layout.gyro_bias)
+            P = state.covariance
         if self.splits and P[HEADING, HEADING] > LOST and not self.space.feels_speed:
             # Linearised about an arbitrary heading, noise would pass for news of it.
             P = placed(P, [HEADING], np.array([[P[HEADING, HEADING]]]))
@@ -67,9 +87,30 @@ class SpatialModel(ProcessModel):
             east, north, _ = matrix_of(self.space.quaternion(state.mean)).dot(state.mean[FORCE])
             P[_LEVEL, _LEVEL] += (east * east + north * north) * _PUSH * sample.seat.interval
             return Gaussian(state.mean, P)
-        if self._layout.slip and sample.seat.elapsed:
-            return self._without_slip(state, sample.seat.elapsed)
-        return state
+        if not (dt := sample.seat.elapsed):
+            return state
+        if sample.force and P[HEADING, HEADING] > _VAGUE:
+            state = self._with_second_order(state, dt)
+        return self._without_slip(state, dt) if self._layout.slip else state
+
+    def _with_second_order(self, state: Gaussian, dt: float) -> Gaussian:
+        """While the heading is vague, its error times the others' acts as noise."""
+        P, k, bias = state.covariance.copy(), ORIENTATION, self._layout.gyro_bias
+        east, north, _ = matrix_of(self.space.quaternion(state.mean)).dot(state.mean[FORCE])
+        heading = min(P[HEADING, HEADING], LOST)
+        share = heading * _LASTING * dt
+        P[_LEVEL, _LEVEL] += share * (
+            heading * (east**2 + north**2) + GRAVITY**2 * (P[k, k] + P[k + 1, k + 1])
+        )
+        P[[k, k + 1], [k, k + 1]] += share * (P[bias, bias] + P[bias + 1, bias + 1])
+        return Gaussian(state.mean, P)
+
+    def _by_gravity(self, state: Gaussian, dt: float) -> Gaussian:
+        """While nothing tells the speed, only gravity holds the tilt."""
+        turn, H = matrix_of(self.space.quaternion(state.mean)), np.zeros((2, len(state.mean)))
+        H[:, TURN], H[:, FORCE] = -skew(UP)[:2], turn[:2]
+        y = -turn[:2].dot(state.mean[FORCE])
+        return self.space.updated(state, y, H, _MANOEUVRES / dt * identity(2))
 
     def _without_slip(self, state: Gaussian, dt: float) -> Gaussian:
         """It rolls along one axis, which need not be quite the base's x: that lean is estimated."""
@@ -80,8 +121,7 @@ class SpatialModel(ProcessModel):
         H[:, TURN], H[:, VELOCITY] = rows.dot(skew(mean[VELOCITY])), rows
         H[:, k : k + 2] = -forward * identity(2)
         y = -rows.dot(mean[VELOCITY])
-        result = correct(state, y, H, self._slip / dt * identity(2))
-        return self.space.corrected(mean, result.gain.dot(y), result.state.covariance)
+        return self.space.updated(state, y, H, self._slip / dt * identity(2))
 
     def started(self, before: Gaussian, after: Gaussian) -> Gaussian:
         """Without an accelerometer, what was known of the velocity is along the base's axes."""
@@ -136,3 +176,9 @@ class SpatialModel(ProcessModel):
         return self.space.taken(
             Gaussian(mean, placed(P, [HEADING], np.array([[variance]])) + np.diag(loosened))
         )
+
+
+def _is_at_rest(state: Gaussian) -> bool:
+    """As far as can be told. On the move, a steady rate may be a wide curve."""
+    speed, spread = state.mean[VELOCITY], state.covariance.diagonal()[VELOCITY]
+    return bool(speed.dot(speed) < _MOVING**2 + _SURE**2 * spread.sum())

@@ -22,6 +22,7 @@ def test_it_finds_its_heading_from_any_start(seed, yaw, rest):
     flight = fly(35, seed=seed, sensors=BIASED, attitude=(0.1, -0.2, yaw), rest=rest)
     result, late = estimate("spatial", flight, ["imu", "fix"]), flight.times > 25
     print(np.degrees(rms(result.turns[late, 2])), rms(result.misses[late]), nees(result, late))
+    print(np.abs(result.turns[:, 2] / result.deviations["yaw"]).max())
     assert np.degrees(rms(result.turns[late, 2])) < 5
     assert rms(result.misses[late]) < 0.25
     assert (np.abs(result.turns[:, 2]) < 4.5 * result.deviations["yaw"]).all()
@@ -32,9 +33,7 @@ def test_it_coasts_through_an_outage_within_its_covariance():
     sensors = Sensors(accelerometer_bias=(0.1, -0.05, 0.08), outages=((30 * 10**9, 36 * 10**9),))
     flight = fly(40, sensors=sensors)
     result = estimate("spatial", flight, ["imu", "fix", "mag"])
-    assert (
-        np.abs(result.misses).max() < np.abs(estimate("spatial", flight, ["fix"]).misses).max() / 3
-    )
+    assert np.abs(result.misses).max() < np.ptp(flight.positions[1500:1800], axis=0).max() / 3
     assert (np.abs(result.misses) < 4.5 * result.of("x", "y", "z"))[50:].all()
 
 
@@ -51,9 +50,13 @@ def test_it_tumbles_and_smoothing_helps():
     "names, limit", [(["pressure"], 0.12), (["range"], 0.03), (["pressure", "range"], 0.03)]
 )
 def test_a_barometer_or_a_range_holds_the_height(names, limit):
+    """The barometer's noise is 0.25 m. The range is off by 0.2 m or so until the tilt is allowed
+    for."""
     flight = fly(25, sensors=Sensors(pressure_offset=300.0))
     result = estimate("spatial", flight, ["imu", "mag", *names])
     origin = 0.0 if "range" in names else -flight.positions[0, 2]
+    print(result.misses[500:, 2].std(), rms(result.tilts[500:]))
+    assert rms(result.tilts[500:]) < 8
     assert result.misses[500:, 2].std() < limit
     assert result.misses[500:, 2].mean() == pytest.approx(origin, abs=0.6 if origin else 0.05)
 
