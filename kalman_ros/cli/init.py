@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import re
 import shlex
 import sys
 from collections.abc import Iterable, Iterator
@@ -10,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from kalman_ros.cli import init_imu
 from kalman_ros.cli.options import add_reading_options, positive
 from kalman_ros.errors import InputError
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from kalman_ros.recordings.progress import Warn
     from kalman_ros.recordings.recording import Event
     from kalman_ros.tuning.first_configuration import Source
+    from kalman_ros.tuning.first_imu import ImuSource
 
 _SECONDS = 30.0
 _SAMPLES = 50
@@ -41,6 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="a field or column, instead of the natural ones; may be repeated",
     )
+    parser.add_argument(
+        "--model", metavar="NAME", help="attitude: estimate an IMU's roll, pitch and yaw"
+    )
+    parser.add_argument("--mag-topic", help="with --model, the magnetometer if there are several")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="CONFIG")
     parser.add_argument(
         "--seconds", type=positive, help=f"how long to record a live topic (default {_SECONDS:g})"
@@ -61,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     except InputError as error:
         text = str(error)
         for key, option in _OPTIONS.items():  # there is no file yet to set them in
-            text = text.replace(f"sensors.raw.{key}", option)
+            text = re.sub(rf"sensors\.(raw|imu|mag)\.{key}", option, text)
         raise InputError(text) from None
     return 0
 
@@ -72,6 +79,7 @@ def _initialise(arguments: argparse.Namespace) -> None:
     from kalman_ros.recordings.saving import atomic, check_outputs
     from kalman_ros.recordings.track import Track
     from kalman_ros.tuning import first_configuration as first
+    from kalman_ros.tuning import first_imu
 
     if arguments.report:
         from kalman_ros.report import render  # before the wait, in case it is missing
@@ -79,28 +87,38 @@ def _initialise(arguments: argparse.Namespace) -> None:
     output, warn = arguments.output, PrintedWarnings()
     outputs = [path for path in (output, arguments.report) if path]
     check_outputs(outputs, [arguments.input] if arguments.input else [])
+    init_imu.check_options(arguments)
     source = _source(arguments, warn)
-    guess = first.first_guess(source, arguments.field, warn)
-    with shown_progress("Fitting") as progress:
-        configuration, events, lines, summary = first.fit_first(source, guess, progress, warn)
+    if isinstance(source, first_imu.ImuSource):
+        configuration, lines = first_imu.first_imu(arguments.model, source)
+        events = list(source.read(configuration, warn)) if arguments.report else []
+        file_text, summary = first_imu.file_text, list[str]()
+    else:
+        guess = first.first_guess(source, arguments.field, warn)
+        with shown_progress("Fitting") as progress:
+            configuration, events, lines, summary = first.fit_first(source, guess, progress, warn)
+        file_text = first.file_text
     heading = [f"Fitted by kalman init to {source.name}."]
     if arguments.rate:
         heading.append(f"Give kalman run and kalman tune --rate {arguments.rate:.12g} as well.")
     with ExitStack() as files:
-        files.enter_context(atomic(output)).write(first.file_text(configuration.values, heading))
+        files.enter_context(atomic(output)).write(file_text(configuration.values, heading))
         if arguments.report:
             track = Track(configuration.system)
             health = replay(configuration, events, track.add).health
             page = render(configuration, track, health, source.name, warn)
             files.enter_context(atomic(arguments.report)).write(page)
-    lines += ["", f"Wrote {' and '.join(map(str, outputs))}. Try it:", *_commands(arguments), ""]
+    commands = _commands(arguments, configuration)
+    lines += ["", f"Wrote {' and '.join(map(str, outputs))}. Try it:", *commands, ""]
     print("\n".join(lines + summary), file=sys.stdout if output.is_file() else sys.stderr)
 
 
-def _commands(arguments: argparse.Namespace) -> list[str]:
+def _commands(arguments: argparse.Namespace, configuration: "Configuration") -> list[str]:
     launch = ["ros2", "launch", "kalman_ros", "filter.launch.py"]
     commands = [[*launch, f"params_file:={arguments.output}"]]
-    if not arguments.topic:
+    if arguments.model and configuration.settings.sensors[0].fields:
+        commands = []  # no Imu message has a table's columns
+    elif not (arguments.topic or arguments.model):
         commands[0].append("input_topic:=/your/topic")
     if arguments.input:
         replay = ["kalman", "run", str(arguments.output), str(arguments.input)]
@@ -110,7 +128,7 @@ def _commands(arguments: argparse.Namespace) -> list[str]:
     return ["  " + shlex.join(command) for command in commands]
 
 
-def _source(arguments: argparse.Namespace, warn: "Warn") -> "Source":
+def _source(arguments: argparse.Namespace, warn: "Warn") -> "Source | ImuSource":
     from kalman_ros.config.configuration import configure
     from kalman_ros.recordings.bags import is_bag
 
@@ -131,6 +149,10 @@ def _source(arguments: argparse.Namespace, warn: "Warn") -> "Source":
     configure({"model.type": "random_walk", "model.axes": "x", **sensor})
     if is_table:
         return _table_source(arguments, settings)
+    if arguments.model and path:
+        return init_imu.bag_source(arguments, settings, warn, partial(_from_file, arguments))
+    if arguments.model:
+        return init_imu.live_source(arguments, settings, arguments.seconds or _SECONDS)
     return _bag_source(arguments, settings, warn) if path else _live_source(arguments, settings)
 
 
@@ -145,11 +167,12 @@ def _from_file(
         return list(events(config, inputs, progress, warn))
 
 
-def _table_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "Source":
+def _table_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "Source | ImuSource":
     from kalman_ros.messages.natural_fields import natural_columns
     from kalman_ros.recordings.tables import Table
     from kalman_ros.recordings.tables.columns import Columns
     from kalman_ros.tuning.first_configuration import Source
+    from kalman_ros.tuning.imu_signs import imu_columns
 
     table = Table(arguments.input, lambda _: None)
     times = Columns(table.columns).matches(arguments.time_source) if arguments.time_source else []
@@ -158,6 +181,10 @@ def _table_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "S
     prefix = settings.get("topic", "") + "/"
     own = [name for name in numeric if arguments.topic and name.startswith(prefix)] or numeric
     read = partial(_from_file, arguments)
+    if arguments.model:
+        return init_imu.table_source(arguments, settings, own, read)
+    if imu_columns(own):
+        init_imu.offer(arguments)
     return Source(arguments.input.name, settings, natural_columns(own), own, read)
 
 
@@ -171,7 +198,8 @@ def _bag_source(arguments: argparse.Namespace, settings: dict[str, str], warn: "
             raise InputError(f"--topic is required with a bag; {arguments.input} has {held}")
         topic = bag.find_topic(settings["topic"], "--topic")
         name = f"{topic} in {arguments.input.resolve().name}"
-        fields = _fields_of(name, (record[2] for record in bag.messages([topic], lambda _: None)))
+        messages = (record[2] for record in bag.messages([topic], lambda _: None))
+        fields = _fields_of(arguments, name, messages)
     return Source(name, settings, *fields, partial(_from_file, arguments))
 
 
@@ -204,16 +232,22 @@ def _live_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "So
             warn("some stamps are zero; the time of arrival was used for those")
 
     name = f"{seconds:g} s of {topic}"
-    return Source(name, settings, *_fields_of(name, (record[2] for record in records)), read)
+    fields = _fields_of(arguments, name, (record[2] for record in records))
+    return Source(name, settings, *fields, read)
 
 
-def _fields_of(name: str, messages: Iterable[Any]) -> tuple[list[str], list[str]]:
-    """The natural fields, and all that hold numbers."""
+def _fields_of(
+    arguments: argparse.Namespace, name: str, messages: Iterable[Any]
+) -> tuple[list[str], list[str]]:
+    """The natural fields, and all that hold numbers. For a raw IMU, also makes the offer."""
     from kalman_ros.messages.natural_fields import natural_fields
     from kalman_ros.messages.paths import numeric_fields
+    from kalman_ros.tuning.imu_signs import is_raw_imu
 
     samples = list(itertools.islice(messages, _SAMPLES))
     if not samples:
         raise InputError(f"{name} holds no message; record while it is being published")
+    if all(map(is_raw_imu, samples)):
+        init_imu.offer(arguments)
     natural = dict.fromkeys(field for sample in samples for field in natural_fields(sample))
     return list(natural), numeric_fields(samples[0])

@@ -60,6 +60,10 @@ class Family:
     sensor_table: type[SensorSettings] = SensorSettings
     general_table: type[GeneralSettings] = GeneralSettings
     """A family has parameters of its own by subclassing these."""
+    is_robot = False
+    """Whether states named x, y, z, roll, pitch and yaw are a body's pose, for the report."""
+    needs_only_an_imu = False
+    """Whether `kalman init --model` can write its file from an IMU and a magnetometer."""
 
     @property
     def derives_fields(self) -> bool:

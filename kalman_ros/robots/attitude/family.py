@@ -26,6 +26,7 @@ from kalman_ros.robots.world import World
 
 
 class AttitudeFamily(InertialFamily):
+    is_robot = needs_only_an_imu = True
     offered = tuple(range(ANGULAR, MAGNETIC + 3))
 
     def plan(self, mistakes: Mistakes) -> None:

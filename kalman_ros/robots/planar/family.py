@@ -23,6 +23,7 @@ _POSE_AXES = np.ix_((0, 1, 5), (0, 1, 5))
 
 
 class PlanarFamily(BodyFamily):
+    is_robot = True
     offered = tuple(map(NAMES.index, STATES))
 
     def states(self, settings: ModelSettings, mistakes: Mistakes) -> StateNames:

@@ -42,6 +42,7 @@ class SpatialSettings(CompassSettings):
 
 class SpatialFamily(InertialFamily):
     model_table = SpatialSettings
+    is_robot = True
     offered = tuple(range(len(NAMES)))
 
     def plan(self, mistakes: Mistakes) -> None:
