@@ -46,12 +46,24 @@ def _sources(configuration: Configuration) -> Iterator[str]:
     system, settings = configuration.system, configuration.settings
     for control in settings.controls:
         yield f"\nControl {control.name}: {', '.join(control.fields)} from {control.topic_name}"
-    for sensor, own in zip(system.sensors, settings.sensors, strict=True):
+    recipes = configuration.recipes[len(settings.controls) :]
+    for sensor, own, recipe in zip(system.sensors, settings.sensors, recipes, strict=True):
         labels = own.fields or own.states
         yield f"\nSensor {sensor.name}: {', '.join(labels)} from {own.topic_name}"
+        if driven := [labels[row] for row in sensor.observation.driven]:
+            yield f"  Integrated: {', '.join(driven)} move the state, and have no innovations."
+        if sensor.observation.is_cautious:
+            yield "  It corrects the heading alone, and is skipped while the field is disturbed."
         if sensor.observation.linear:
             yield from _matrix("H", system.expect(sensor, system.typical_state)[1], labels)
-        if sensor.noise is None:
+        if sensor.noise is None and sensor.observation.is_cautious:
+            yield "  R may be left out: how the surroundings bend the field counts for more."
+        elif sensor.noise is None and driven and any(recipe.fallback):
+            yield "  R comes with each message. Where that states none:"
+            rows = [row for row, variance in enumerate(recipe.fallback) if variance]
+            defaults = np.array(recipe.fallback)[rows, None]
+            yield from _matrix("variance", defaults, [labels[row] for row in rows])
+        elif sensor.noise is None:
             yield "  R comes with each message."
         else:
             yield from _matrix("R", as_matrix(sensor.noise), labels)

@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
 from importlib import resources
 
@@ -10,13 +10,13 @@ import matplotlib.style
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration
-from kalman_ros.core.space import Circle
 from kalman_ros.fusion.advice import advice_on
 from kalman_ros.fusion.health import Health
+from kalman_ros.fusion.system import Sensor
 from kalman_ros.recordings.track import SensorTrack, Track
-from kalman_ros.report import plots
+from kalman_ros.report import plots, pose
 from kalman_ros.report.thinning import elapsed
-from kalman_ros.report.verdict import Verdict, judge
+from kalman_ros.report.verdict import Verdict, is_integrated, judge
 
 _MOST_SENSORS = 6
 _MOST_FIELDS = 6
@@ -35,9 +35,19 @@ def render(
     system = configuration.system
     sensors = system.sensors_by_source
     heard = [source for source in sensors if (track.sources == source).any()]
+    notices = {
+        source: [text for text in dict.fromkeys(warnings) if text.startswith(f"{sensor.name}: ")]
+        for source, sensor in sensors.items()
+        if sensor.observation.driven and source in heard
+    }
+    warnings = [text for text in warnings if not any(text in own for own in notices.values())]
     verdicts = {
         source: judge(
-            system, source, track.sensor(source) if source in heard else None, health[source]
+            system,
+            source,
+            track.sensor(source) if source in heard else None,
+            health[source],
+            [text.partition(": ")[2] for text in notices.get(source, ())],
         )
         for source in sensors
     }
@@ -55,15 +65,24 @@ def render(
         body.append(_note(f"{len(plotted)} of {len(heard)} sensors are plotted, troubled first."))
     # The user's own matplotlibrc, which may ask for TeX or a dark ground, has no say here.
     with matplotlib.style.context("default"), np.errstate(all="ignore"):
+        posed = list(pose.figures(configuration, track, axis)) if len(times) else []
+        if posed:
+            body += [
+                '<h2>Pose</h2><section class="card">',
+                *(_figure(*f) for f in posed),
+                "</section>",
+            ]
         for source in plotted:
             name = escape(system.sources[source].name)
             fields = configuration.recipes[source].fields
+            if configuration.family.is_robot and not fields:
+                fields = configuration.settings.sensors[source - len(system.controls)].states
             room = min(_MOST_FIELDS, _MOST_FIELDS_IN_ALL // len(plotted))
-            readings, circles = track.sensor(source), sensors[source].space.circles
+            readings, sensor = track.sensor(source), sensors[source]
             body += [
                 f'<h2 id="sensor-{source}">Sensor {name}</h2><section class="card">',
-                *_fields(axis, readings, fields, circles, room),
-                *_diagnostics(axis, readings, verdicts[source], room),
+                *_fields(axis, readings, fields, sensor, room),
+                *_diagnostics(axis, readings, sensor, verdicts[source], room),
                 "</section>",
             ]
         if len(times):
@@ -131,29 +150,39 @@ def _fields(
     axis: plots.TimeAxis,
     readings: SensorTrack,
     names: Sequence[str],
-    circles: Mapping[int, Circle],
+    sensor: Sensor,
     room: int,
 ) -> Iterator[str]:
     size = readings.values.shape[1]
     for field in range(min(size, room)):
         number = f"Field {field + 1}"
         name = names[field] if len(names) == size else number
+        title = f"{number}: {name}" if size > 1 and name != number else name
+        if field in sensor.observation.driven:
+            yield _figure(title, "Integrated.", plots.samples_plot(axis, readings, field))
+            continue
         yield _figure(
-            f"{number}: {name}" if size > 1 and name != number else name,
+            title,
             "Readings, and the estimate as this sensor would read it.",
             plots.readings_plot(axis, readings, field),
         )
-        if closer := plots.residuals_plot(axis, readings, field, circles.get(field)):
+        if sensor.observation.is_cautious:
+            continue
+        if closer := plots.residuals_plot(axis, readings, field, sensor.space.circles.get(field)):
             yield _figure(f"{name}, close up", "The same, less the estimate.", closer)
     if size > room:
         yield _note(f"The first {room} of {size} fields are plotted; the verdict covers all.")
 
 
 def _diagnostics(
-    axis: plots.TimeAxis, readings: SensorTrack, verdict: Verdict, room: int
+    axis: plots.TimeAxis, readings: SensorTrack, sensor: Sensor, verdict: Verdict, room: int
 ) -> Iterator[str]:
     fields = range(min(readings.values.shape[1], room))
-    if np.isnan(readings.nis).all():
+    if sensor.observation.is_cautious:
+        explanation = "Degrees by which each reading misses the estimated heading."
+        yield _figure("Heading", explanation, plots.heading_plot(axis, readings))
+        return
+    if is_integrated(sensor) or np.isnan(readings.nis).all():
         return
     yield _figure(
         "Gain",

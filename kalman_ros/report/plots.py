@@ -8,7 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from kalman_ros.core.arrays import Vector
+from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.space import Circle
 from kalman_ros.recordings.track import SensorTrack
 from kalman_ros.recordings.whiteness import Whiteness
@@ -53,6 +53,46 @@ def residuals_plot(
     return readings_plot(
         axis, readings._replace(values=residuals, fitted=0 * readings.fitted), field
     )
+
+
+def samples_plot(axis: TimeAxis, readings: SensorTrack, field: int) -> bytes:
+    """Of a field that is integrated, and so has no estimate to be held against."""
+    axes = _over_time(axis, 1.7)
+    _line(axes, axis.times[readings.rows], readings.values[:, field], _GREY, "reading")
+    return _png(axes)
+
+
+def heading_plot(axis: TimeAxis, readings: SensorTrack) -> bytes:
+    axes = _over_time(axis, 2.1)
+    times, misses = axis.times[readings.rows], np.degrees(readings.innovations[:, 0])
+    used = np.isfinite(misses)
+    axes.axhline(0, color=_INK, linewidth=0.6)
+    _points(axes, times[used], misses[used], "reading")
+    if len(skipped := times[readings.outliers]):
+        marks = skipped[distinct(skipped, 0 * skipped)]
+        style = {"color": _RED, "transform": axes.get_xaxis_transform(), "label": "skipped"}
+        axes.plot(marks, np.full(len(marks), 0.03), "|", **style)
+    return _png(axes)
+
+
+def map_plot(path: Matrix, restarts: Vector, fixes: Matrix, rejected: Vector) -> bytes:
+    """From above. `restarts` and `rejected` mark rows of the path and of the fixes."""
+    axes = _axes(6.0, "x, in m")
+    axes.set_ylabel("y, in m", color=_INK, fontsize=8, labelpad=2)
+    path, fixes = np.clip(path, -_LARGEST, _LARGEST), np.clip(fixes, -_LARGEST, _LARGEST)
+    if len(used := fixes[~rejected]):
+        axes.plot(*used[distinct(*used.T)].T, ".", color=_GREY, markersize=3, label="fix")
+    broken = np.insert(path, np.flatnonzero(restarts), np.nan, axis=0)
+    axes.plot(*broken.T, color=_BLUE, linewidth=1.1, label="estimate")
+    axes.plot(*path[0], "o", color=_GREEN, label="start")
+    axes.plot(*path[-1], "s", color=_INK, markersize=5, label="end")
+    # A far outlier would shrink the track to a dot.
+    reach = np.ptp(path, axis=0).max()
+    near = rejected & (np.abs(fixes - np.median(path, axis=0)) < 1.5 * reach).all(axis=1)
+    if near.any():
+        axes.plot(*fixes[near].T, "x", color=_RED, markersize=4, label="not believed")
+    axes.set_aspect("equal", adjustable="datalim")
+    return _png(axes)
 
 
 def state_plot(axis: TimeAxis, means: Vector, variances: Vector) -> bytes:

@@ -1,5 +1,6 @@
 """What a sensor's innovations say of the tuning, in plain words."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ _TOLERATED_LOSS = 0.2
 _TELLING_REJECTIONS = 0.15
 _RARE = 0.0005
 _LEADING_GAIN = 0.7
+_TOLERATED_SKIPS = 0.2
+_TOLERATED_MISS = 10.0
+"""In degrees, of a compass."""
 
 
 class Finding(NamedTuple):
@@ -48,7 +52,19 @@ def nis_exceeded_by(share: float, degrees: Vector) -> Vector:
     return limits
 
 
-def judge(system: System, source: int, readings: SensorTrack | None, health: Health) -> Verdict:
+def is_integrated(sensor: Sensor) -> bool:
+    """Whether all that it reads moves the state, which leaves no innovations."""
+    return len(sensor.observation.driven) == sensor.size
+
+
+def judge(
+    system: System,
+    source: int,
+    readings: SensorTrack | None,
+    health: Health,
+    notices: Sequence[str] = (),
+) -> Verdict:
+    """`notices` are what was noticed of an integrated sensor, which has little else to go by."""
     sensor = system.sensors_by_source[source]
     if readings is None:
         detail = (
@@ -57,6 +73,44 @@ def judge(system: System, source: int, readings: SensorTrack | None, health: Hea
             else "The recording holds nothing for this sensor."
         )
         return Verdict("unknown", [Finding("No readings", detail)])
+    if sensor.observation.is_cautious:
+        return _of_compass(sensor, readings, health)
+    if not sensor.observation.driven:
+        return _of_innovations(system, source, readings, health)
+    faults = [Finding("Noticed", f"{text[:1].upper()}{text[1:]}.") for text in notices]
+    if is_integrated(sensor):
+        faults += _losses(health)
+        detail = "It is integrated, not compared with a prediction, so it has no innovations by "
+        detail += "which to judge its noise."
+        rest = Verdict("good", [])
+    else:
+        detail = "What is integrated has no innovations; this verdict is about its other fields."
+        rest = _of_innovations(system, source, readings, health)
+    findings = [Finding("It moves the state", detail), *faults, *rest.findings]
+    return rest._replace(level="bad" if faults else rest.level, findings=findings)
+
+
+def _of_compass(sensor: Sensor, readings: SensorTrack, health: Health) -> Verdict:
+    """It is trusted less than its noise says, and its misses last: NIS would always complain."""
+    skipped, misses = float(readings.outliers.mean()), np.degrees(readings.innovations[:, 0])
+    misses = np.abs(misses[np.isfinite(misses)])
+    miss = float(np.median(misses)) if len(misses) else 0.0
+    detail = f"{skipped:.1%} of the readings were skipped as disturbed."
+    if len(misses):
+        detail += f" The others typically miss the heading by {miss:.1f}°."
+    if skipped <= _TOLERATED_SKIPS and miss <= _TOLERATED_MISS:
+        findings = [Finding("It holds the heading", detail), *_losses(health)]
+        return Verdict("bad" if findings[1:] else "good", findings)
+    detail += (
+        " Keep it away from steel, magnets and motors. If the iron turns with the robot, "
+        f"`kalman init` fits `sensors.{sensor.name}.hard_iron` and `soft_iron`. Check also that "
+        f"`sensors.{sensor.name}.mount` matches its axes."
+    )
+    return Verdict("bad", [Finding("The field is often disturbed", detail), *_losses(health)])
+
+
+def _of_innovations(system: System, source: int, readings: SensorTrack, health: Health) -> Verdict:
+    sensor = system.sensors_by_source[source]
     compared = ~np.isnan(readings.nis)
     count = int(compared.sum())
     if count < _ENOUGH:
