@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kalman_ros.core.arrays import Vector
+from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import ProcessModel, Transition
 
@@ -18,6 +18,7 @@ class BiasedModel(ProcessModel):
         self.angles, self.linear, self.period = model.angles, model.linear, model.period
         self.space, self.starting = model.space, model.starting
         self.unobserved, self.splits = model.unobserved, model.splits
+        self.fitted = model.fitted
 
     def propagate(self, mean: Vector, dt: float, control: Vector) -> Transition:
         return self._extended(self._model.propagate(mean[: self._own], dt, control), mean, dt)
@@ -40,6 +41,13 @@ class BiasedModel(ProcessModel):
 
     def started(self, before: Gaussian, after: Gaussian) -> Gaussian:
         return self._model.started(before, after)
+
+    def noise_axes(self, mean: Vector) -> Matrix | None:
+        axes = self._model.noise_axes(mean[: self._own])
+        return None if axes is None else np.pad(axes, ((0, len(mean) - self._own), (0, 0)))
+
+    def is_settled(self, state: Gaussian) -> bool:
+        return self._model.is_settled(state)
 
     def hypotheses(self, state: Gaussian) -> Sequence[tuple[float, Gaussian]]:
         return self._model.hypotheses(state)

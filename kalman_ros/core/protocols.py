@@ -32,6 +32,8 @@ class ProcessModel(Protocol):
     """The states that may start at their first reading; None for all."""
     unobserved: tuple[str, ...] | None = None
     """The states that drift; None has them found from F and H."""
+    fitted: tuple[int, ...] | None = None
+    """The states whose process noise the readings can tell; None for all."""
     splits: bool = False
     """Whether it ever has `hypotheses`."""
 
@@ -52,6 +54,14 @@ class ProcessModel(Protocol):
     def started(self, before: Gaussian, after: Gaussian) -> Gaussian:
         """May amend an estimate in which states have just started."""
         return after
+
+    def noise_axes(self, mean: Vector) -> Matrix | None:
+        """A column for the way in which each state's white noise enters; None if Q is otherwise."""
+        return None
+
+    def is_settled(self, state: Gaussian) -> bool:
+        """Whether linearising about this estimate can be trusted."""
+        return True
 
     def hypotheses(self, state: Gaussian) -> Sequence[tuple[float, Gaussian]]:
         """Weighted estimates to go on with side by side, if one Gaussian no longer does."""

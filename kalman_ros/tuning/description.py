@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from kalman_ros.recordings.whiteness import whiteness
 from kalman_ros.tuning.fit import Fit
 from kalman_ros.tuning.innovations import Innovations
+from kalman_ros.tuning.quiet import MEASURED
 from kalman_ros.tuning.unknowns import Finding
 
 
@@ -55,7 +56,11 @@ def _finding(finding: Finding) -> tuple[str, str, str, str]:
         unknown.name,
         "message" if unknown.before is None else f"{unknown.before:.6g}",
         "unchanged" if value is None else f"{value:.6g}",
-        f"{interval[0]:.4g} to {interval[1]:.4g}" if interval else "undetermined" * bool(remark),
+        f"{interval[0]:.4g} to {interval[1]:.4g}"
+        if interval
+        else "measured"
+        if remark == MEASURED
+        else "undetermined" * bool(remark),
     )
 
 

@@ -17,6 +17,7 @@ from kalman_ros.recordings.whiteness import whiteness
 from kalman_ros.tuning import search
 from kalman_ros.tuning.innovations import Innovations, Stretch, run_pass
 from kalman_ros.tuning.likelihood import Likelihood, Point, deviations
+from kalman_ros.tuning.linearised import can_linearise
 from kalman_ros.tuning.samples import accepted, in_order, samples
 from kalman_ros.tuning.unknowns import Finding, Unknowns
 
@@ -54,6 +55,12 @@ def fit_noise(
         return _Fitter(Unknowns(configuration, fixed), list(events), progress).fit()
 
 
+def _shifted(logarithms: Vector, index: int, decades: int) -> Vector:
+    result = logarithms.copy()
+    result[index] += decades * math.log(10)
+    return result
+
+
 class _Fitter:
     def __init__(self, unknowns: Unknowns, events: list[Event], progress: Progress) -> None:
         self._unknowns, self._progress = unknowns, progress
@@ -73,7 +80,11 @@ class _Fitter:
         self._progress(1 - math.exp(-2 * self._work / expected))
 
     def fit(self) -> Fit:
-        stages = samples(self._stretches)
+        # A model that integrates a sensor takes too long to settle for short pieces.
+        is_driven = any(
+            own.observation.driven for own in self._unknowns.configuration.system.sensors
+        )
+        stages = [self._stretches] if is_driven else samples(self._stretches)
         self._hold_what_the_data_cannot_touch()
         if not self._active:
             remarks = (f"{f.unknown.name}: {f.remark}" for f in self._findings.values())
@@ -103,7 +114,8 @@ class _Fitter:
                     moving.update(np.flatnonzero(system.driven_by[sorted(states)].any(axis=0)))
         for index, unknown in enumerate(self._unknowns.free):
             if unknown.source is None:
-                if unknown.row * (self._unknowns.order or 1) not in moving:
+                is_hidden = unknown.row * (self._unknowns.order or 1) not in moving
+                if is_hidden and "_bias_" not in unknown.label:
                     self._hold(index, "it has no effect on any reading that changes")
             elif len(survey.series[unknown.source][unknown.row].values) < 3:
                 self._hold(index, "it has too few readings")
@@ -112,17 +124,21 @@ class _Fitter:
 
     def _settle(self, stretches: Sequence[Stretch], rounds: int) -> Sequence[Stretch]:
         """Sort out outliers and fit to the rest, in turn, until the fit no longer moves."""
-        for _ in range(rounds):
+        for done in range(rounds):
             kept = stretches
             if self._is_gated:
                 kept = accepted(self._unknowns.system_at(self._logarithms, gated=True), stretches)
                 self._on_pass(sum(map(len, stretches)))
-            likelihood = Likelihood(self._unknowns, kept, self._on_pass)
+            likelihood = Likelihood(self._unknowns, kept, self._on_pass, self._logarithms)
             start = self._logarithms
             self._logarithms, point = likelihood.maximise(start, self._active)
             moves = np.abs(self._logarithms - start)[self._active]
             # A gate that is off by a little sorts out the same readings.
-            if not (self._is_gated and (moves > np.maximum(0.2, deviations(point))).any()):
+            # Likewise a run that is linearised about values that are off by a little.
+            is_rough = self._is_gated or (
+                rounds > _LATER_ROUNDS > done + 1 and can_linearise(self._unknowns)
+            )
+            if not (is_rough and (moves > np.maximum(0.2, deviations(point))).any()):
                 break
         if self._judge(point, likelihood):
             self._logarithms, point = likelihood.maximise(self._logarithms, self._active)
@@ -131,20 +147,28 @@ class _Fitter:
 
     def _judge(self, point: Point, likelihood: Likelihood) -> bool:
         """Note what the data says of each unknown. True if one was stuck below a better value."""
-        errors, improved = deviations(point), False
+        errors, base, information = (
+            deviations(point),
+            self._logarithms,
+            point.information.diagonal(),
+        )
+        vague = [k for k, own in zip(self._active, information, strict=True) if own < _SHARP**-2]
+        likelihood.foresee(
+            [_shifted(base, k, decades) for k in vague for decades in (-6, *range(1, 7))]
+        )
+        flat = []
         for place, index in enumerate(self._active):
-            if self._may_be_zero(index, point.information[place, place], likelihood):
-                improved |= self._climb_off_the_plateau(index, likelihood)
+            if self._may_be_zero(index, information[place], likelihood):
+                flat.append(index)
             else:
                 self._findings[index] = self._with_interval(index, errors[place])
-        return improved
+        return sum(self._climb_off_the_plateau(index, base, likelihood) for index in flat) > 0
 
     def _may_be_zero(self, index: int, information: float, likelihood: Likelihood) -> bool:
         """An interval about a logarithm never reaches 0, so a wide one has to be asked."""
         if not _VAGUE**-2 < information < _SHARP**-2:
             return information <= _VAGUE**-2
-        without = self._logarithms.copy()
-        without[index] -= math.log(1e6)
+        without = _shifted(self._logarithms, index, -6)
         return likelihood.cost(without) < likelihood.cost(self._logarithms) + _EDGE
 
     def _with_interval(self, index: int, error: float) -> Finding:
@@ -156,16 +180,18 @@ class _Fitter:
             return Finding(unknown, value, None, "another value can make up for it")
         return Finding(unknown, value, (low, high))
 
-    def _climb_off_the_plateau(self, index: int, likelihood: Likelihood) -> bool:
+    def _climb_off_the_plateau(self, index: int, base: Vector, likelihood: Likelihood) -> bool:
         """For a value too small to matter, find where it starts to. True if that fits better."""
-        candidate: Vector = self._logarithms.copy()
-        first = least = likelihood.cost(candidate)
-        for _ in range(40):
-            candidate[index] += math.log(10)
+        first = least = likelihood.cost(base)
+        for decades in range(1, 41):
+            if decades == 7:
+                likelihood.foresee([_shifted(base, index, more) for more in range(7, 41)])
+            candidate = _shifted(base, index, decades)
             cost = likelihood.cost(candidate)
             least = min(least, cost)
             if cost < least + 0.05:
-                self._logarithms = candidate.copy()
+                self._logarithms = self._logarithms.copy()
+                self._logarithms[index] = candidate[index]
             if cost > least + _EDGE:
                 break
         unknowns = self._unknowns
@@ -180,6 +206,18 @@ class _Fitter:
         unknowns = self._unknowns
         findings = [self._findings[index] for index in range(len(unknowns.free))]
         findings = [f._replace(value=f.value and float(f"{f.value:.6g}")) for f in findings]
+        for index, (unknown, value, _, remark) in enumerate(findings):
+            # The messages' own noise is not kept, and a field that never changes is a constraint.
+            others = [
+                f.value for f in findings if f.unknown.parameter == unknown.parameter and f.value
+            ]
+            if value is None and unknown.before is None and others:
+                findings[index] = Finding(
+                    unknown,
+                    min(others),
+                    None,
+                    f"{remark}, so it is given the least of the sensor's others",
+                )
         changes = unknowns.changes([finding.value for finding in findings])
         # A noise that came with the messages was not kept, so there is nothing to compare with.
         had_numbers = all(unknown.before is not None for unknown in unknowns.free)

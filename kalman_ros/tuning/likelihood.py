@@ -16,9 +16,11 @@ from kalman_ros.core.chi_square import quantile, survival
 from kalman_ros.fusion.axes_stepper import AxesStepper
 from kalman_ros.fusion.steppers import stepper_for
 from kalman_ros.tuning.innovations import Innovations, Stretch, run_pass
+from kalman_ros.tuning.linearised import Linearised, can_linearise
 from kalman_ros.tuning.unknowns import Unknowns, tuning_gate
 
 _NUDGE = 1e-4
+_AT_ONCE = 48
 _MOST_STEPS = 25
 _TOLERANCE = 0.02
 """For each unknown, a gain of log-likelihood that is far inside its interval. Short recordings
@@ -47,8 +49,15 @@ class _Converged(Exception):
 
 class Likelihood:
     def __init__(
-        self, unknowns: Unknowns, stretches: Sequence[Stretch], on_pass: Callable[[int], None]
+        self,
+        unknowns: Unknowns,
+        stretches: Sequence[Stretch],
+        on_pass: Callable[[int], None],
+        about: Vector,
     ) -> None:
+        self._linearised = (
+            Linearised(unknowns, about, stretches) if can_linearise(unknowns) else None
+        )
         self._unknowns, self._stretches, self._on_pass = unknowns, stretches, on_pass
         self._costs: dict[bytes, float] = {}
         self._size = sum(map(len, stretches))
@@ -72,9 +81,23 @@ class Likelihood:
                 for u in unknowns.free
             ]
 
-    def _channels(self, logarithms: Vector) -> list[_Channel]:
-        sensors = run_pass(self._unknowns.system_at(logarithms), self._stretches).sensors
-        self._on_pass(self._size)
+    def _passes(self, variants: Sequence[Vector]) -> list[list[_Channel]]:
+        if self._linearised:
+            self._on_pass(self._size)
+            return list(map(self._channels, self._linearised.run(variants)))
+        systems = map(self._unknowns.system_at, variants)
+        self._on_pass(self._size * len(variants))
+        return [self._channels(run_pass(system, self._stretches).sensors) for system in systems]
+
+    def foresee(self, variants: Sequence[Vector]) -> None:
+        """These costs may be asked for. Where that is cheap, they are all found at once."""
+        new = [own for own in variants if own.tobytes() not in self._costs]
+        for first in range(0, len(new) if self._linearised else 0, _AT_ONCE):
+            some = new[first : first + _AT_ONCE]
+            for own, channels in zip(some, self._passes(some), strict=True):
+                self._costs[own.tobytes()] = _cost(channels)
+
+    def _channels(self, sensors: dict[int, Innovations]) -> list[_Channel]:
         if self._axes is None:
             return [_Channel(own, 0, self._truncations[k]) for k, own in sensors.items()]
         return [
@@ -86,20 +109,20 @@ class Likelihood:
     def cost(self, logarithms: Vector) -> float:
         key = logarithms.tobytes()
         if key not in self._costs:
-            self._costs[key] = _cost(self._channels(logarithms))
+            self._costs[key] = _cost(self._passes([logarithms])[0])
         return self._costs[key]
 
     def point(self, logarithms: Vector, active: Sequence[int]) -> Point:
         """With derivatives for the active unknowns."""
-        base = self._channels(logarithms)
         by_block: dict[int, list[int]] = {}
         for place, index in enumerate(active):
             by_block.setdefault(self._blocks[index], []).append(place)
-        nudged = []
+        variants = [logarithms]
         for turn in range(max(map(len, by_block.values()))):
             step = np.zeros(len(logarithms))
             step[[active[own[turn]] for own in by_block.values() if turn < len(own)]] = _NUDGE
-            nudged.append(self._channels(logarithms + step))
+            variants.append(logarithms + step)
+        base, *nudged = self._passes(variants)
         gradient, information = np.zeros(len(active)), np.zeros((len(active), len(active)))
         for index, channel in enumerate(base):
             if places := by_block.get(channel.block):
@@ -151,7 +174,8 @@ def _truncation(gate: float, degrees: int) -> float:
 
 def _cost(channels: list[_Channel]) -> float:
     total = -sum(c.innovations.log_densities(c.truncation).sum() for c in channels)
-    return float(total) if np.isfinite(total) else 1e300
+    is_sound = all((c.innovations.S.diagonal(0, 1, 2) > 0).all() for c in channels)
+    return float(total) if is_sound and np.isfinite(total) else 1e300
 
 
 def _derivatives(channel: _Channel, nudged: list[Innovations]) -> tuple[Vector, Matrix]:

@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration
+from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Outcome
 from kalman_ros.recordings.progress import Progress
 from kalman_ros.recordings.recording import Event
 from kalman_ros.tuning.description import describe, table_of
 from kalman_ros.tuning.doubt_fit import fit_doubt
 from kalman_ros.tuning.fit import fit_noise
+from kalman_ros.tuning.quiet import measure_noise
 from kalman_ros.tuning.samples import in_order
 from kalman_ros.tuning.search import Survey
 from kalman_ros.tuning.trial import FieldTrial, Trial, try_out
-from kalman_ros.tuning.unknowns import for_recording
+from kalman_ros.tuning.unknowns import Unknowns, for_recording
 
 
 class Tuned(NamedTuple):
@@ -31,6 +33,12 @@ def tune(
     progress: Progress = lambda share: None,
 ) -> Tuned:
     """Fits what the configuration uses. A gate that rejects real motion gives way to doubt."""
+    if not (Unknowns(configuration, fixed).free or configuration.system.doubts):
+        measured, findings = measure_noise(configuration, events, fixed)
+        if not findings:
+            raise InputError("there is no noise left to measure; record some hundreds of readings")
+        kept = "No reading tells this model's process noise, so it is kept."
+        return Tuned(measured, [*table_of(findings), "", kept])
     changes: dict[str, Any] = {}
     notes = []
     if not configuration.system.doubts:

@@ -11,6 +11,8 @@ from kalman_ros.fusion.steppers import order_of_independent_axes
 from kalman_ros.fusion.system import Sensor, System
 from kalman_ros.tuning.axis_fit import fit_axes
 from kalman_ros.tuning.innovations import Pass, Stretch, run_pass
+from kalman_ros.tuning.likelihood import Likelihood
+from kalman_ros.tuning.linearised import can_linearise
 from kalman_ros.tuning.samples import FEWEST_READINGS
 from kalman_ros.tuning.series import Series
 from kalman_ros.tuning.unknowns import Unknowns
@@ -110,7 +112,13 @@ def scan(
     ):
         return _from_doubt(unknowns, logarithms, survey, *axes)
 
+    likelihood = None
+    if can_linearise(unknowns) and not any(s.gate for s in unknowns.configuration.system.sensors):
+        likelihood = Likelihood(unknowns, stretches, on_pass, logarithms)
+
     def merit(candidate: Vector) -> float:
+        if likelihood:
+            return -likelihood.cost(candidate)
         system = unknowns.system_at(candidate, gated=True)
         on_pass(sum(map(len, stretches)))
         return score(system, run_pass(system, stretches), survey)
@@ -123,6 +131,8 @@ def scan(
         direction = np.zeros(len(logarithms))
         direction[group] = _DECADE
         reach = 6 if group is entries or not unknowns.order else 2
+        if likelihood:
+            likelihood.foresee([logarithms + decades * direction for decades in range(-12, 13)])
         logarithms = _best_along(merit, logarithms, direction, reach)
     return logarithms
 

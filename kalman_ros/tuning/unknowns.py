@@ -60,7 +60,7 @@ class Unknowns:
         self.free = [u for u in candidates if u.name not in fixed and u.parameter not in fixed]
         self.floors = np.zeros(len(self.free))
         """The optimiser sees the logarithm of what each unknown has above this."""
-        if not self.free and not configuration.system.doubts:
+        if candidates and not self.free and not configuration.system.doubts:
             raise InputError("--fix holds every value, which leaves nothing to fit")
         for unknown in candidates:
             if unknown.before is None and unknown.name in fixed and unknown.label:
@@ -75,11 +75,11 @@ class Unknowns:
             self.order, density, labels = order, density[highest, highest], axes
         self._matrices[PROCESS_NOISE] = density
         # Among several states a zero says that no noise enters there.
-        keeps_zeros = not self.order and density.any()
+        keeps_zeros, fitted = not self.order and density.any(), system.model.fitted
         return [
             Unknown(PROCESS_NOISE, label if len(labels) > 1 else "", row, float(value), None)
             for row, (label, value) in enumerate(zip(labels, density.diagonal(), strict=True))
-            if value or not keeps_zeros
+            if (value or not keeps_zeros) and (fitted is None or row in fitted)
         ]
 
     def _sensor_noise(self) -> list[Unknown]:
@@ -89,7 +89,10 @@ class Unknowns:
             parameter = settings.prefix + "noise"
             R = np.eye(sensor.size) if sensor.noise is None else as_matrix(sensor.noise)
             self._matrices[parameter] = R
-            for row, label in enumerate(settings.labels if settings.enabled else ()):
+            is_compared = not (sensor.observation.driven or sensor.observation.is_cautious)
+            for row, label in enumerate(
+                settings.labels if settings.enabled and is_compared else ()
+            ):
                 before = None if sensor.noise is None else float(R[row, row])
                 found.append(Unknown(parameter, label if len(R) > 1 else "", row, before, source))
         return found
@@ -114,6 +117,19 @@ class Unknowns:
                 own = self._matrices[unknown.parameter].diagonal().copy()
                 variances.setdefault(unknown.parameter, own)[unknown.row] = value
         return {name: _rescaled(self._matrices[name], own) for name, own in variances.items()}
+
+    def sensor_noises(self, values: Matrix) -> dict[int, Matrix]:
+        """By source, R for each row of values."""
+        noises = {}
+        for source, name in {(u.source, u.parameter) for u in self.free if u.source is not None}:
+            roots = np.tile(np.sqrt(self._matrices[name].diagonal()), (len(values), 1))
+            for index, unknown in enumerate(self.free):
+                if unknown.source == source:
+                    roots[:, unknown.row] = np.sqrt(values[:, index])
+            noises[source] = (
+                correlation(self._matrices[name])[0] * roots[:, None] * roots[..., None]
+            )
+        return noises
 
     def system_at(self, logarithms: Vector, *, gated: bool = False) -> System:
         return self.system_with(self.changes(self.values(logarithms)), gated=gated)

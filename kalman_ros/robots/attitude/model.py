@@ -42,6 +42,7 @@ _LARGEST_BIAS_BY_COMPASS = 0.035
 
 class AttitudeModel(ProcessModel):
     space = SPACE
+    fitted = ()
     starting = frozenset[int]()
 
     def __init__(self, states: tuple[str, ...], density: Matrix) -> None:

@@ -41,7 +41,8 @@ class PlanarFamily(BodyFamily):
         if controls:
             mistakes.add("controls", "planar takes none; read a command as a sensor of velocity")
         return planar.PlanarModel(
-            np.diag(planar.default_density(measured)) if density is None else density
+            np.diag(planar.default_density(measured)) if density is None else density,
+            {X, Y} <= measured and not measured.isdisjoint((planar.VX, planar.VY)),
         )
 
     def wide_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector:

@@ -28,8 +28,8 @@ class PlanarModel(ProcessModel):
     states = STATES
     angles = (YAW,)
 
-    def __init__(self, density: Matrix) -> None:
-        self.density = density
+    def __init__(self, density: Matrix, seeks_heading: bool = False) -> None:
+        self.density, self._seeks_heading = density, seeks_heading
         self._noise_root = root(density)
 
     def propagate(self, mean: Vector, dt: float, control: Vector) -> Transition:
@@ -43,6 +43,12 @@ class PlanarModel(ProcessModel):
         end = v + a * dt
         after = x + moved.real, y + moved.imag, yaw + rate * dt, end.real, end.imag, rate, ax, ay
         return Transition(np.array(after), F, self._noise(dt, moved, by_v))
+
+    def noise_axes(self, mean: Vector) -> Matrix:
+        return identity(len(STATES))
+
+    def is_settled(self, state: Gaussian) -> bool:
+        return not (self._seeks_heading and state.covariance[YAW, YAW] > _UNKNOWN_HEADING)
 
     def _noise(self, dt: float, moved: complex, by_v: complex) -> Matrix:
         """The exact integral for the motion linearised along its chord, where A³ = 0."""

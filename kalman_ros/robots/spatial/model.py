@@ -10,7 +10,7 @@ from kalman_ros.core.arrays import Matrix, Vector, identity, placed
 from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import ProcessModel, Transition
 from kalman_ros.messages.quaternions import euler_angles
-from kalman_ros.robots.components import GRAVITY, LINEAR, ORIENTATION
+from kalman_ros.robots.components import ANGULAR, LINEAR, ORIENTATION
 from kalman_ros.robots.inertial import Inertial, at_rest
 from kalman_ros.robots.rotations import LOST, matrix_of, skew
 from kalman_ros.robots.spatial.layout import (
@@ -34,9 +34,6 @@ _TILT_BY_WRONG_HEADING = 3e-4
 _UNAIDED = 25.0
 _MANOEUVRES = 4.0
 """The density of the level acceleration."""
-import os
-
-_VAGUE, _LASTING = 1e-3, float(os.environ.get("LA", 2))
 _PUSH = 0.3
 """Seconds for which an acceleration lasts."""
 _LEVEL = [LINEAR, LINEAR + 1]
@@ -60,6 +57,8 @@ class SpatialModel(ProcessModel):
         self.states, self.space, self.density, self.unobserved = states, space, density, unobserved
         self._layout, self._motion, self._slip = layout, Motion(layout, density), slip
         self.splits = seeks_heading
+        sampled = range(ANGULAR, ANGULAR + 3 * (bool(layout.gyro_bias) + bool(layout.accel_bias)))
+        self.fitted = tuple(k for k in range(layout.slip or layout.size) if k not in sampled)
 
     def propagate(self, mean: Vector, dt: float, control: Any) -> Transition:
         return self._motion.coast(mean, dt)
@@ -89,21 +88,7 @@ class SpatialModel(ProcessModel):
             return Gaussian(state.mean, P)
         if not (dt := sample.seat.elapsed):
             return state
-        if sample.force and P[HEADING, HEADING] > _VAGUE:
-            state = self._with_second_order(state, dt)
         return self._without_slip(state, dt) if self._layout.slip else state
-
-    def _with_second_order(self, state: Gaussian, dt: float) -> Gaussian:
-        """While the heading is vague, its error times the others' acts as noise."""
-        P, k, bias = state.covariance.copy(), ORIENTATION, self._layout.gyro_bias
-        east, north, _ = matrix_of(self.space.quaternion(state.mean)).dot(state.mean[FORCE])
-        heading = min(P[HEADING, HEADING], LOST)
-        share = heading * _LASTING * dt
-        P[_LEVEL, _LEVEL] += share * (
-            heading * (east**2 + north**2) + GRAVITY**2 * (P[k, k] + P[k + 1, k + 1])
-        )
-        P[[k, k + 1], [k, k + 1]] += share * (P[bias, bias] + P[bias + 1, bias + 1])
-        return Gaussian(state.mean, P)
 
     def _by_gravity(self, state: Gaussian, dt: float) -> Gaussian:
         """While nothing tells the speed, only gravity holds the tilt."""
@@ -122,6 +107,12 @@ class SpatialModel(ProcessModel):
         H[:, k : k + 2] = -forward * identity(2)
         y = -rows.dot(mean[VELOCITY])
         return self.space.updated(state, y, H, self._slip / dt * identity(2))
+
+    def noise_axes(self, mean: Vector) -> Matrix:
+        return self._motion.noise_axes(mean)
+
+    def is_settled(self, state: Gaussian) -> bool:
+        return bool(state.covariance.diagonal()[ORIENTATION : HEADING + self.splits].max() < LOST)
 
     def started(self, before: Gaussian, after: Gaussian) -> Gaussian:
         """Without an accelerometer, what was known of the velocity is along the base's axes."""

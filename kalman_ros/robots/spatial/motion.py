@@ -61,6 +61,16 @@ class Motion:
             )
         return total
 
+    def noise_axes(self, mean: Vector) -> Matrix:
+        """Without an accelerometer, the velocity changes along the base's axes, and turns with
+        it."""
+        T = identity(len(mean))
+        if not self._layout.accel_bias:
+            T = T.copy()
+            T[VELOCITY, TURN] = -skew(mean[VELOCITY])
+            T[VELOCITY, VELOCITY] = matrix_of(exponential(*mean[TURN].tolist()))
+        return T
+
     def _coast_once(self, mean: Vector, dt: float, W: Matrix) -> Transition:
         after, F = (
             self._strapdown(mean.tolist(), dt)
@@ -68,11 +78,7 @@ class Motion:
             else self._steady(mean, dt)
         )
         if not self._layout.accel_bias:
-            # The noise of the velocity is along the base's axes, and a turn takes the velocity
-            # along.
-            T = identity(len(mean)).copy()
-            T[VELOCITY, TURN] = -skew(mean[VELOCITY])
-            T[VELOCITY, VELOCITY] = matrix_of(exponential(*mean[TURN].tolist()))
+            T = self.noise_axes(mean)
             W = T.dot(W).dot(T.T)
         # Simpson's rule, on the motion linearised over the step.
         A = F - identity(len(mean))
