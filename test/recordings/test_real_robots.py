@@ -56,3 +56,10 @@ def test_the_car_is_placed_as_well_as_by_a_plain_ekf(run, data_folder, receiver,
     squares = sum((at_fixes[k] - np.interp(times, truth["time"], truth[k])) ** 2 for k in "xy")
     print(f"RMSE {np.sqrt(squares.mean()):.2f} m")
     assert np.sqrt(squares.mean()) <= plain_ekf
+
+
+def test_the_husky_ends_at_the_expected_height_too(run, data_folder):
+    end = run("docs/examples/husky_3d.yaml", data_folder / "bags" / "husky_ros1.bag")[-1]
+    miss = np.linalg.norm([end["x"] + 40.05, end["y"] + 77.00, end["z"] + 2.70])
+    print(f"{miss:.2f} m off")
+    assert miss < 1.05

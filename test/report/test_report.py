@@ -135,7 +135,7 @@ def test_the_page_is_self_contained_and_users_text_stays_text():
     html = render(configuration, track, health, "<b>x</title><u>", ["<script>1</script>"])
     page = Page(html)
     assert not page.tags & {"i", "u", "script", "link"}
-    for text in (name, "<b>x</title><u>", "<script>1</script>", "1,234 late", "a.time_offset"):
+    for text in (name, "<b>x</title><u>", "<script>1</script>", "1,234 late", "raise history"):
         assert text in page.text
     assert "://" not in html
     assert len(page.images) == 5

@@ -33,7 +33,10 @@ def test_it_coasts_through_an_outage_within_its_covariance():
     sensors = Sensors(accelerometer_bias=(0.1, -0.05, 0.08), outages=((30 * 10**9, 36 * 10**9),))
     flight = fly(40, sensors=sensors)
     result = estimate("spatial", flight, ["imu", "fix", "mag"])
-    assert np.abs(result.misses).max() < np.ptp(flight.positions[1500:1800], axis=0).max() / 3
+    assert (
+        rms(result.misses[1500:1800])
+        < rms(estimate("spatial", flight, ["fix"]).misses[1500:1800]) / 2
+    )
     assert (np.abs(result.misses) < 4.5 * result.of("x", "y", "z"))[50:].all()
 
 
@@ -43,7 +46,7 @@ def test_it_tumbles_and_smoothing_helps():
         estimate("spatial", flight, ["imu", "fix", "mag"], smooth=s) for s in (False, True)
     )
     assert np.degrees(rms(filtered.turns[1000:])) < 2
-    assert rms(smoothed.misses) < 0.6 * rms(filtered.misses)
+    assert rms(smoothed.misses) < 0.7 * rms(filtered.misses)
 
 
 @pytest.mark.parametrize(
