@@ -59,6 +59,8 @@ setup(
         "console_scripts": [
             "kalman = kalman_ros.cli.main:main",
             "kalman_node = kalman_ros.ros.main:filter_main",
+            "ekf_node = kalman_ros.ros.main:ekf_main",
+            "ukf_node = kalman_ros.ros.main:ukf_main",
             "kalman_sim = kalman_ros.ros.main:sim_main",
         ],
         "launch.frontend.launch_extension": ["kalman_ros = kalman_ros.ros.launch_action"],

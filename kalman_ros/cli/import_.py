@@ -6,8 +6,6 @@ import sys
 import textwrap
 from pathlib import Path
 
-_REMAPPINGS = ("~/odometry:=odometry/filtered", "~/set_pose:=set_pose")
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", type=Path, metavar="EKF.yaml", help="robot_localization's file")
@@ -15,6 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--node", metavar="NAME", help="which filter, if the file has several")
     parser.add_argument(
         "--flatten", action="store_true", help="import a 3D filter without z, roll and pitch"
+    )
+    parser.add_argument(
+        "--navsat", action="store_true", help="read the fixes directly, without navsat_transform"
     )
 
 
@@ -25,14 +26,16 @@ def run(arguments: argparse.Namespace) -> int:
 
     output = arguments.output
     check_outputs([output], [arguments.input])
-    conversion = convert(arguments.input, arguments.node, flatten=arguments.flatten)
+    conversion = convert(
+        arguments.input, arguments.node, flatten=arguments.flatten, navsat=arguments.navsat
+    )
     notes = _wrapped(f"Imported {conversion.node} from {arguments.input.name}. What differs:", "")
     notes += [line for note in conversion.notes for line in _wrapped(note, "- ")]
     with atomic(output) as file:
         file.write("".join(f"# {line}\n" for line in notes) + file_of(conversion.values))
     command = ["ros2", "run", "kalman_ros", "kalman_node", "--ros-args"]
     command += ["--params-file", str(output)]
-    command += [word for rule in _REMAPPINGS for word in ("-r", rule)]
+    command += [word for rule in conversion.topics.items() for word in ("-r", ":=".join(rule))]
     lines = [*notes, "", f"Wrote {output}. Run it in the old filter's place:"]
     lines.append("  " + shlex.join(command))
     print("\n".join(lines), file=sys.stdout if output.is_file() else sys.stderr)

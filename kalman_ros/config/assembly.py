@@ -49,7 +49,16 @@ def build_system(
         model = BiasedModel(model, densities)
     history = nanoseconds(settings.general.history)
     lively, unscented = _lively(settings.model, own, mistakes), settings.model.method == "unscented"
-    system = System(model, sensors, controls, initial, history, lively, unscented=unscented)
+    system = System(
+        model,
+        sensors,
+        controls,
+        initial,
+        history,
+        lively,
+        unscented,
+        settings.general.restart_on_jump,
+    )
     if names.custom:
         with mistakes.about("model.type"), plugins.trial():
             system.typical_transition()

@@ -1,24 +1,19 @@
 """Adds sensors' biases to any model, as random walks after its own states."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import ProcessModel, Transition
+from kalman_ros.core.wrapped import WrappedModel
 
 
-class BiasedModel(ProcessModel):
+class BiasedModel(WrappedModel):
     def __init__(self, model: ProcessModel, densities: dict[str, float]) -> None:
-        self._model, self.density, self._own = model, model.density, len(model.states)
-        self._densities = np.diag([0.0] * len(model.states) + list(densities.values()))
-        self.states = model.states + tuple(densities)
-        self.angles, self.linear, self.period = model.angles, model.linear, model.period
-        self.space, self.starting = model.space, model.starting
-        self.unobserved, self.splits = model.unobserved, model.splits
-        self.fitted = model.fitted
+        super().__init__(model)
+        self._own, self.states = len(model.states), model.states + tuple(densities)
+        self._densities = np.diag([0.0] * self._own + list(densities.values()))
 
     def propagate(self, mean: Vector, dt: float, control: Vector) -> Transition:
         return self._extended(self._model.propagate(mean[: self._own], dt, control), mean, dt)
@@ -36,18 +31,6 @@ class BiasedModel(ProcessModel):
         n = self._own
         return np.concatenate([self._model.advance(mean[:n], dt, control), mean[n:]])
 
-    def constrained(self, state: Gaussian, sample: Any) -> Gaussian:
-        return self._model.constrained(state, sample)
-
-    def started(self, before: Gaussian, after: Gaussian) -> Gaussian:
-        return self._model.started(before, after)
-
     def noise_axes(self, mean: Vector) -> Matrix | None:
         axes = self._model.noise_axes(mean[: self._own])
         return None if axes is None else np.pad(axes, ((0, len(mean) - self._own), (0, 0)))
-
-    def is_settled(self, state: Gaussian) -> bool:
-        return self._model.is_settled(state)
-
-    def hypotheses(self, state: Gaussian) -> Sequence[tuple[float, Gaussian]]:
-        return self._model.hypotheses(state)

@@ -91,7 +91,10 @@ class Estimator:
         if release.jump:
             self.restarts += 1
             self.latest_jump = release.jump
-            self.reset()
+            if self.system.restarts_on_jump or self.latest is BLANK:
+                self.reset()
+            else:
+                self._shift_time(release.held[0].reading.stamp - self.latest.reading.stamp)
             self._clocks.forget()
         return self._take_back(release.held, reading)
 
@@ -135,6 +138,11 @@ class Estimator:
             )
         self.latest = self._base = moment
 
+    def skip_to(self, stamp: int) -> None:
+        """The same estimate at a later time, as if nothing had moved."""
+        if self.latest.state is not None and stamp > self.latest.reading.stamp:
+            self._shift_moment(stamp - self.latest.reading.stamp)
+
     def finish(self) -> None:
         """At the end of a recording. Last readings after a silence have none to confirm them."""
         newest = self.timeline.newest or 0
@@ -145,6 +153,10 @@ class Estimator:
 
     def _shift_time(self, offset: int) -> None:
         """The same estimate, told on another clock."""
+        self._shift_moment(offset)
+        self.timeline.shift(offset)
+
+    def _shift_moment(self, offset: int) -> None:
         self._finalise_all()
         moment = self.latest
         if moment is not BLANK:
@@ -159,7 +171,6 @@ class Estimator:
                 votes={},
             )
             self._has_shifted = True
-        self.timeline.shift(offset)
 
     def _note_strays(self, reading: Reading) -> None:
         track, prefix = self.timeline.tracks[reading.source], self.system.prefix(reading.source)

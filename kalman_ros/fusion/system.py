@@ -99,6 +99,7 @@ class System:
     lively: tuple[Lively, ...] = ()
     """One for each state that is not a bias."""
     unscented: bool = False
+    restarts_on_jump: bool = True
 
     @functools.cached_property
     def doubts(self) -> bool:

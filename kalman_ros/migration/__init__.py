@@ -1,5 +1,5 @@
 """Turns a robot_localization parameter file into ours. Its defaults are those of release 3.6."""
 
-from kalman_ros.migration.conversion import Conversion, convert
+from kalman_ros.migration.conversion import Conversion, convert, convert_values
 
-__all__ = ["Conversion", "convert"]
+__all__ = ["Conversion", "convert", "convert_values"]

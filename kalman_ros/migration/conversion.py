@@ -1,16 +1,22 @@
 """A whole filter: its model, inputs, frames and timing."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from kalman_ros.config.configuration import configure
+from kalman_ros.config.configuration import Configuration, configure
 from kalman_ros.errors import InputError
+from kalman_ros.migration.commands import convert_commands
 from kalman_ros.migration.inputs import convert_inputs
 from kalman_ros.migration.leftovers import note_leftovers
-from kalman_ros.migration.model import convert_model
-from kalman_ros.migration.original import Original, read_filter
+from kalman_ros.migration.model import convert_model, process_noise
+from kalman_ros.migration.navsat import fold_in
+from kalman_ros.migration.original import PLANAR, STATES, Original, read_filter
 from kalman_ros.parameters import values as v
 from kalman_ros.parameters.settings import MAX_HISTORY
+
+_NATIVE = ("model.", "sensors.", "controls.", "outputs.", "qos_overrides.")
+_FOR_EVER = 1e9
 
 
 class Conversion(NamedTuple):
@@ -19,45 +25,61 @@ class Conversion(NamedTuple):
     """A valid configuration, by dotted names."""
     notes: list[str]
     """What was not carried over as it was, and what follows."""
+    topics: dict[str, str]
+    """The original's names for ours."""
+    process_noise: list[float]
+    """As the original has it."""
 
 
-def convert(path: Path, node: str | None = None, *, flatten: bool = False) -> Conversion:
-    name, original = read_filter(path, node)
+def convert(
+    path: Path, node: str | None = None, *, flatten: bool = False, navsat: bool = False
+) -> Conversion:
+    name, original = read_filter(path, node, navsat)
     try:
-        values = _values(original, flatten)
+        return _converted(original, flatten, navsat)._replace(node=name)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    try:
-        configure(values)
-    except InputError as error:
-        raise InputError(f"{path}: the imported filter would not be valid: {error}") from None
-    return Conversion(name, values, original.notes)
 
 
-def _values(original: Original, flatten: bool) -> dict[str, object]:
-    is_spatial = not original.get("two_d_mode", v.boolean, False)
-    if is_spatial and not flatten:
-        raise InputError(
-            "this is a 3D filter (two_d_mode is not true), and ours is planar. If the robot stays "
-            "on level ground, add --flatten to leave out z, roll and pitch"
-        )
-    if is_spatial:
+def convert_values(values: Mapping[str, object]) -> Conversion:
+    return _converted(Original(values), False, False)
+
+
+def _converted(original: Original, flatten: bool, navsat: bool) -> Conversion:
+    is_planar = original.get("two_d_mode", v.boolean, False)
+    if flatten and not is_planar:
         original.note(
             "two_d_mode",
             "flattened. z, roll and pitch are published as 0, and distance driven on a slope "
             "counts as level.",
         )
-    values = {**_timing(original), **_frames(original)}
-    values.update({f"model.{key}": value for key, value in convert_model(original).items()})
-    for name, sensor in convert_inputs(original, is_spatial).items():
+    states = PLANAR if is_planar or flatten else STATES
+    values = {**_timing(original), **_frames(original), "set_pose_stops": True}
+    sensors = convert_inputs(original, states)
+    values.update(fold_in(original, sensors) if navsat else {})
+    values["model.type"] = "planar" if states is PLANAR else "spatial"
+    measured = {state for sensor in sensors.values() for state in v.names(sensor["states"])}
+    values.update(convert_commands(original, states, measured))
+    for name, sensor in sensors.items():
         values.update({f"sensors.{name}.{key}": value for key, value in sensor.items()})
-    original.note(
-        "message covariances",
-        "robot_localization takes a variance of zero as almost exact. Here a message whose "
-        "covariance is all zero is refused: give that sensor a noise, one variance per state.",
-    )
+    size = _checked(values).system.own_size
+    values.update(convert_model(original, states, size))
+    # Our own keys may stand among the original's.
+    ours = original.take(*(key for key in original.values if key.startswith(_NATIVE)))
+    values.update({key: original.values[key] for key in ours})
+    topics = {"~/odometry": "odometry/filtered", "~/set_pose": "set_pose"}
+    if original.get("publish_acceleration", v.boolean, False):
+        topics["~/acceleration"] = "accel/filtered"
     note_leftovers(original)
-    return values
+    _checked(values)
+    return Conversion("", values, original.notes, topics, process_noise(original).ravel().tolist())
+
+
+def _checked(values: dict[str, object]) -> Configuration:
+    try:
+        return configure(values)
+    except InputError as error:
+        raise InputError(f"the imported filter would not be valid: {error}") from None
 
 
 def _timing(original: Original) -> dict[str, object]:
@@ -65,12 +87,17 @@ def _timing(original: Original) -> dict[str, object]:
     # false is the default, and writing it would only get in the way of a launch file.
     if original.get("use_sim_time", v.boolean, False):
         values["use_sim_time"] = True
-    values["publish_rate"] = original.get("frequency", v.between(1e-3, 10_000), 30.0)
-    original.note(
-        original.take("sensor_timeout") or "silent sensors",
-        "robot_localization predicts for ever without readings. Here output and TF stop after "
-        "max_coast (by default 2 s or more); raise it to coast for longer.",
-    )
+    values["publish_rate"] = rate = original.get("frequency", v.between(1e-3, 10_000), 30.0)
+    values["max_coast"] = _FOR_EVER
+    timeout = original.get("sensor_timeout", v.between(0, _FOR_EVER), 1 / rate)
+    if not original.get("predict_to_current_time", v.boolean, False):
+        values["predict_after"] = float(f"{timeout:.6g}")
+    if not original.get("reset_on_time_jump", v.boolean, False):
+        values["restart_on_jump"] = False
+    if original.get("disabled_at_startup", v.boolean, False):
+        values["paused"] = True
+    if offset := original.get("transform_time_offset", v.number, 0.0):
+        values["tf_offset"] = offset
     length = abs(original.get("history_length", v.number, 0.0))
     if original.get("smooth_lagged_data", v.boolean, False) and length:
         values["history"] = min(length, MAX_HISTORY)
@@ -78,9 +105,13 @@ def _timing(original: Original) -> dict[str, object]:
             original.note("history_length", f"cut to the limit of {MAX_HISTORY:g} s.")
     else:
         original.note(
-            original.take("smooth_lagged_data", "history_length"),
-            "a late reading is now fused at its own time, within history (by default 1 s).",
+            "late readings", "are fused at their own time, within history (by default 1 s)."
         )
+    original.note(
+        "faults",
+        "a NaN or a negative variance is dropped, a clock jump is followed within three readings, "
+        "and a frame that TF lacks is taken to be the base; /diagnostics names each.",
+    )
     return values
 
 

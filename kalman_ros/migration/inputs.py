@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from kalman_ros.core.chi_square import quantile, survival
 from kalman_ros.errors import InputError
-from kalman_ros.migration.original import INPUT, PLANAR, STATES, Original
+from kalman_ros.migration.original import INPUT, STATES, Original
 from kalman_ros.parameters import values as v
 
 Sensor = dict[str, object]
@@ -39,6 +39,9 @@ _KINDS: dict[str, tuple[_Part, ...]] = {
     "pose": (_Part("pose", _POSE, "rejection_threshold"),),
     "twist": (_Part("twist", _TWIST, "rejection_threshold"),),
 }
+GPS_TOPIC = "odometry/gps"
+_LEAST_VARIANCE = 1e-9
+_DEPTH = 100
 _NO_THRESHOLD = 1e6
 """People switch the test off with a huge distance."""
 _RESOLUTION = 1e-12
@@ -46,18 +49,18 @@ _RESOLUTION = 1e-12
 _TIGHT = 0.95
 
 
-def convert_inputs(original: Original, flatten: bool) -> dict[str, Sensor]:
+def convert_inputs(original: Original, states: tuple[str, ...]) -> dict[str, Sensor]:
     sensors: dict[str, Sensor] = {}
     for match in filter(None, map(INPUT.fullmatch, original.values)):
         name, kind, number = match[0], match[1], int(match[2])
         missing = next((n for n in range(number + 1) if f"{kind}{n}" not in original.values), None)
         if missing is None and name == f"{kind}{number}":
-            sensors.update(_convert(original, name, kind, flatten))
+            sensors.update(_convert(original, name, kind, states))
         else:
             _leave_out(original, name, f"robot_localization stops at the first gap in {kind}N")
     if not sensors:
         raise InputError(
-            "no input measures a planar state; check odom0_config and its like"
+            "no input measures a state; check odom0_config and its like"
             + "".join(f"\n  {note}" for note in original.notes)
         )
     if any("gate" in sensor for sensor in sensors.values()):
@@ -81,48 +84,65 @@ def _flags(value: object) -> list[bool]:
     return [v.boolean(item) for item in value]
 
 
-def _convert(original: Original, name: str, kind: str, flatten: bool) -> dict[str, Sensor]:
+def _convert(
+    original: Original, name: str, kind: str, states: tuple[str, ...]
+) -> dict[str, Sensor]:
     parts = _KINDS[kind]
     topic = original.get(name, v.text, "")
     if not topic:
         raise InputError(f"{name}: is empty; name its topic")
-    measured = _measured(original, name, kind, flatten)
+    selected = _selected(original, name, kind)
+    measured = {part: _borne_on(own, states) for part, own in selected.items()}
     if not any(measured.values()):
-        _leave_out(original, name, "it selects no planar state")
+        _leave_out(original, name, "it selects none of the model's states")
         return {}
-    common: Sensor = {"topic": topic, "type": _TYPES[kind]}
-    if depth := original.get(f"{name}_queue_size", v.integer(0, 100_000), 0):
+    common: Sensor = {"topic": topic, "type": _TYPES[kind], "fallback_noise": _LEAST_VARIANCE}
+    if (depth := original.get(f"{name}_queue_size", v.integer(0, 100_000), 0)) > _DEPTH:
         common["depth"] = depth
     options = _options(original, name, kind, measured)
     pieces: dict[str, Sensor] = {}
     for part in parts:
         key = f"{name}_{part.threshold}"
         distance = abs(original.get(key, v.limit, math.inf))
-        if states := measured[part.name]:
-            gate = _gate(original, key, distance, len(states))
-            pieces[part.name] = {"states": states, **options.get(part.name, {}), **gate}
+        if own := measured[part.name]:
+            gate = _gate(original, key, distance, min(len(own), len(selected[part.name])))
+            pieces[part.name] = {"states": own, **options.get(part.name, {}), **gate}
         elif distance < _NO_THRESHOLD:
             original.note(key, f"no effect, as before: no {part.name} is fused from this input.")
-    _note_frames(original, name, kind, topic)
     separate = ("gate", "enabled", "differential")
     if len(pieces) > 1 and any(key in piece for piece in pieces.values() for key in separate):
-        return {f"{name}_{part}": {**common, **piece} for part, piece in pieces.items()}
+        return {
+            f"{name}_{part}": _sensor(common | piece, selected[part], states)
+            for part, piece in pieces.items()
+        }
     whole = {key: value for piece in pieces.values() for key, value in piece.items()}
-    return {name: {**common, **whole, "states": [s for p in parts for s in measured[p.name]]}}
+    whole["states"] = [state for part in parts for state in measured[part.name]]
+    return {name: _sensor(common | whole, [s for own in selected.values() for s in own], states)}
 
 
-def _measured(original: Original, name: str, kind: str, flatten: bool) -> dict[str, list[str]]:
-    """Each part's planar states."""
+def _sensor(keys: Sensor, selected: list[str], states: tuple[str, ...]) -> Sensor:
+    axes = [state for state in selected if state not in _POSE]
+    if len(axes) < 3 * len({STATES.index(state) // 3 for state in axes}):
+        keys["axes"] = axes
+    if states is STATES and keys["type"] == _TYPES["imu"]:
+        keys["integrate"] = False
+    return keys
+
+
+def _borne_on(selected: list[str], states: tuple[str, ...]) -> list[str]:
+    """Beyond the pose, the selection is in the sensor's frame, which may be turned any way."""
+    vectors = {STATES.index(state) // 3 for state in selected if state not in _POSE}
+    return [s for s in states if s in selected or STATES.index(s) // 3 in vectors]
+
+
+def _selected(original: Original, name: str, kind: str) -> dict[str, list[str]]:
     key, parts = f"{name}_config", _KINDS[kind]
     flags = original.get(key, _flags, [False] * len(STATES))
     chosen = [state for state, flag in zip(STATES, flags, strict=True) if flag]
     held = [state for state in chosen if any(state in part.states for part in parts)]
     if absent := [state for state in chosen if state not in held]:
         original.note(key, f"{', '.join(absent)} left out: this type of message has none.")
-    if spatial := [state for state in held if state not in PLANAR]:
-        effect = "no longer estimated" if flatten else "two_d_mode ignored them too"
-        original.note(key, f"{', '.join(spatial)} left out; {effect}.")
-    return {part.name: [s for s in held if s in part.states and s in PLANAR] for part in parts}
+    return {part.name: [state for state in held if state in part.states] for part in parts}
 
 
 def _options(
@@ -141,6 +161,8 @@ def _options(
             original.note(key, "no effect, as before: differential wins.")
         else:
             options["pose"] = {mode: True}
+    if "differential" in options.get("pose", {}):
+        options["pose"]["differential_noise"] = "drifting"
     if kind == "imu":
         key = f"{name}_remove_gravitational_acceleration"
         options["acceleration"] = {"remove_gravity": original.get(key, v.boolean, False)}
@@ -176,13 +198,3 @@ def _gate(original: Original, key: str, distance: float, degrees: int) -> Sensor
         )
     # Enough digits to keep both the share and what it leaves out.
     return {"gate": round(share, 4 - math.floor(math.log10(min(share, 1 - share))))}
-
-
-def _note_frames(original: Original, name: str, kind: str, topic: str) -> None:
-    if kind == "odom" and topic.endswith("odometry/gps"):
-        original.note(
-            name,
-            f"{topic} comes from navsat_transform, which works as before. To do without that "
-            "node, give this sensor the receiver's topic, the type sensor_msgs/msg/NavSatFix and "
-            'the states [x, "y"], and set datum. The world frame then points east and north.',
-        )

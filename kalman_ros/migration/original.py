@@ -27,6 +27,7 @@ class Original:
         self.values = values
         self.asked: set[str] = set()
         self.notes: list[str] = []
+        self.navsat: Original | None = None
 
     def get(self, key: str, parse: Parser[T], default: T) -> T:
         self.asked.add(key)
@@ -49,13 +50,15 @@ class Original:
             self.notes.append(f"{keys}: {consequence}")
 
 
-def read_filter(path: Path, node: str | None) -> tuple[str, Original]:
+def read_filter(path: Path, node: str | None, folds_navsat: bool) -> tuple[str, Original]:
     """The chosen filter's name and parameters, with what it inherits from wildcards."""
     sections = files.read_sections(path)
     name = _choose(path, sections, node)
     original = Original(files.values_for_node(sections, name) or {})
     for pattern in sections:
-        if not _covers(pattern, name):
+        if folds_navsat and _is_navsat(pattern, sections[pattern]):
+            original.navsat = Original(sections[pattern])
+        elif not _covers(pattern, name):
             original.note(pattern, _fate_of(pattern, sections[pattern]))
     return name, original
 
@@ -63,9 +66,13 @@ def read_filter(path: Path, node: str | None) -> tuple[str, Original]:
 def _fate_of(pattern: str, values: Mapping[str, object]) -> str:
     if _is_filter(values):
         return "another filter; import it with --node, and run it as a second node."
-    if "navsat" in pattern or "magnetic_declination_radians" in values:
-        return "not imported. That node can keep running, with the original file."
+    if _is_navsat(pattern, values):
+        return "that node can keep running, with the original file; or add --navsat."
     return "another node's settings, not imported."
+
+
+def _is_navsat(pattern: str, values: Mapping[str, object]) -> bool:
+    return "navsat" in pattern or "magnetic_declination_radians" in values
 
 
 def _is_filter(values: Mapping[str, object]) -> bool:

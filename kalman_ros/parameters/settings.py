@@ -368,3 +368,18 @@ class GeneralSettings:
         "the slowest sensor, and at least 2 s.",
         Live.YES,
     )
+    predict_after: float = parameter(
+        0.0,
+        v.between(0, _YEARS),
+        "Above 0: timed output has the stamp of the newest reading, and is "
+        "predicted to the present "
+        "only once that is this many seconds old.",
+        Live.YES,
+    )
+    restart_on_jump: bool = parameter(
+        True,
+        v.boolean,
+        "When the clock jumps, start again. With false the estimate is carried over.",
+        Live.YES,
+    )
+    paused: bool = parameter(False, v.boolean, "Read nothing and publish nothing.", Live.YES)

@@ -101,7 +101,7 @@ def summary(configuration: Configuration, estimator: Estimator) -> Iterator[str]
             yield "  " + advice_on_runs(configuration.system, source).replace("`", "")
         if recoveries := health.counts[Outcome.RECOVERED]:
             yield f"  recovered from a lock-out {recoveries} times"
-    if estimator.restarts:
+    if estimator.restarts and configuration.system.restarts_on_jump:
         yield (
             f"The filter restarted {estimator.restarts} times because the clock jumped, last by "
             f"{estimator.latest_jump / SECOND:+.3f} s. Time is in order between the jumps."

@@ -67,7 +67,7 @@ class BodyFamily(Family):
         return bool(settings.fields) and not is_geodetic(settings.fields)
 
     def mounting(self, settings: MountedSettings, names: StateNames) -> Mounting | None:
-        is_special = settings.mount or settings.relative or settings.differential
+        is_special = settings.mount or settings.relative or settings.differential or settings.axes
         if settings.observation or settings.model or not self.offered:
             if is_special:
                 raise InputError(
@@ -88,6 +88,8 @@ class BodyFamily(Family):
             settings.relative,
             settings.differential,
             settings.remove_gravity,
+            StateNames(NAMES, NAMES).indices(settings.axes),
+            settings.differential_noise == "drifting",
         )
 
     def channel(
@@ -125,7 +127,7 @@ class BodyFamily(Family):
 
     def world(self, general: BodySettings, recipes: Sequence[Recipe]) -> World:
         frames = general.frames__world, general.frames__odom, general.frames__base
-        world = World(Frames(*frames, general.publish_tf), general.datum)
+        world = World(Frames(*frames, general.publish_tf), general.datum, general.datum_yaw)
         placing = [r for r in recipes if not r.mounting or X in r.mounting.observed]
         world.has_one_source_of_position = len(placing) == 1
         return world

@@ -92,6 +92,11 @@ class MountedChannel(AnyChannel):
         if needed & {X, Y} and (offer.is_fix or mounting.relative or mounting.differential):
             needed |= {X, Y}
         components = sorted(needed.union(k for k in mounting.components if k < LINEAR))
+        if not components:
+            components = [mounting.components[0]]
+            self.notices.say(
+                "axes", f"as it is mounted, none of {self._recipe.prefix}axes bears on its states"
+            )
         parts = components, matrix[:, components], offer.is_fix and X in components
         fields = offer.fields(components, self._recipe)
         self._open(MountedSensor(mounting, self._world, mount, *parts, fields), tuple(fields))

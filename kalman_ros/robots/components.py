@@ -54,6 +54,9 @@ class Mounting:
     relative: bool = False
     differential: bool = False
     remove_gravity: bool = False
+    axes: tuple[int, ...] = ()
+    """Beyond the pose, those of its own components that count; empty for all."""
+    is_drifting: bool = False
     has_gravity: bool = False
     """Whether gravity is left in on purpose."""
     drives: bool = False

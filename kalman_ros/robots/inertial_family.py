@@ -79,10 +79,8 @@ class InertialFamily(BodyFamily):
     def density(
         self, given: Matrix | None, default: Sequence[float], controls: int, mistakes: Mistakes
     ) -> Matrix:
-        if controls:
-            mistakes.add(
-                "controls", "this model takes none; read a command as a sensor of velocity"
-            )
+        if controls and self.driver:
+            mistakes.add("controls", "an integrated IMU leaves nothing for a command to tell")
         density = (
             np.diag(np.pad(default, (0, len(self.names) - len(default))))
             if given is None

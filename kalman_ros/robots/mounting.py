@@ -77,7 +77,10 @@ def weights(mounting: Mounting, mount: Transform, turns_attitude: bool) -> Matri
         group, axis = divmod(component, 3)
         result[row, 3 * group : 3 * group + 3] = blocks[group][axis]
     # A right angle written as 1.5708 is not to make the other axes matter.
-    return np.where(np.abs(result) > 1e-5, result, 0.0)
+    result[np.abs(result) <= 1e-5] = 0.0
+    if mounting.axes:
+        result[~result[:, [*range(LINEAR), *mounting.axes]].any(axis=1)] = 0.0
+    return result
 
 
 class MountedSensor:
@@ -107,7 +110,9 @@ class MountedSensor:
         )
         self._observation = mounting.observe(self._seat)
         self._with_gravity = mounting.observe(self._seat._replace(has_gravity=True))
-        self._terms = [[(k, w) for k, w in enumerate(row) if w] for row in matrix.tolist()]
+        self._terms = [
+            [(k, w) for k, w in enumerate(row) if w] or [(0, math.nan)] for row in matrix.tolist()
+        ]
         self._is_selection = all(len(terms) == 1 for terms in self._terms)
         rows = list(enumerate(mounting.components))
         self._pose_rows = [(row, k) for row, k in rows if k < LINEAR and not height]
@@ -157,6 +162,7 @@ class MountedSensor:
             attitude = None
         if self._geodetic:
             raws, noise = self._in_metres(list(raws), noise, scene.position)
+            scene = scene._replace(carry=self._world.from_east)
         if self._mounting.iron:
             (hard, soft), axes = self._mounting.iron, [k - MAGNETIC for k in self.components]
             raws = soft.dot(np.take(raws, np.argsort(axes)) - hard)[axes].tolist()
@@ -262,7 +268,7 @@ class MountedSensor:
             if step := is_valid and has_attitude and history.step_to(stamp, pose):
                 # Both poses are noisy, hence the root of two.
                 found, turn = step.velocities.tolist(), step.turn.dot(carry.matrix())
-                rate = math.sqrt(2) / step.interval
+                rate = math.sqrt(2 * step.interval ** (1 if mounting.is_drifting else -2))
         elif mounting.relative:
             history.origin = history.origin or (pose.inverted() if is_valid else None)
             if history.origin:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from kalman_ros.errors import InputError
 from kalman_ros.parameters import values as v
 from kalman_ros.parameters.settings import GeneralSettings, ModelSettings, SensorSettings
-from kalman_ros.parameters.table import parameter
+from kalman_ros.parameters.table import Live, parameter
 
 
 def _mount(value: object) -> tuple[float, ...]:
@@ -47,6 +47,18 @@ class MountedSettings(SensorSettings):
         v.boolean,
         "Use the change of x, y and yaw as vx, vy and yaw_rate.",
     )
+    differential_noise: str = parameter(
+        "independent",
+        v.choice("independent", "drifting"),
+        "`independent`: each pose has its own error, so a velocity has the variance 2P/dt². "
+        "`drifting`: the error has built up over the run, and the variance is 2P·dt.",
+    )
+    axes: tuple[str, ...] = parameter(
+        "",
+        v.names,
+        "The velocities, rates and accelerations that it measures along its own axes. Of `states`, "
+        "those that none of these bears on, as it is mounted, are not read. Default: all.",
+    )
     remove_gravity: bool = parameter(
         True,
         v.boolean,
@@ -66,6 +78,41 @@ class InertialSettings(MountedSettings):
         "", v.numbers, "Taken off a magnetometer's three values; `kalman init` fits it."
     )
     soft_iron: v.Rows = parameter("", v.rows, "The 3x3 matrix that then multiplies them.")
+
+
+def _sizes(value: object) -> tuple[float, ...]:
+    return tuple(map(v.between(0, 1e100), v.numbers(value)))
+
+
+@dataclass(frozen=True)
+class RobotSettings(ModelSettings):
+    noise_by_speed: bool = parameter(
+        False,
+        v.boolean,
+        "Multiply the pose's process noise by the squared length of the twist.",
+        Live.YES,
+    )
+    commanded: tuple[str, ...] = parameter(
+        "",
+        v.names,
+        "The velocity that each field of the controls commands, such as `[vx, yaw_rate]`.",
+    )
+    acceleration_limits: tuple[float, ...] = parameter(
+        1.0,
+        _sizes,
+        "How fast a velocity can rise to its command. Like the next three: one "
+        "number, or one per command.",
+        Live.YES,
+    )
+    acceleration_gains: tuple[float, ...] = parameter(
+        1.0, _sizes, "The acceleration for each unit that it lacks.", Live.YES
+    )
+    deceleration_limits: tuple[float, ...] = parameter(
+        1.0, _sizes, "The same while it slows.", Live.YES
+    )
+    deceleration_gains: tuple[float, ...] = parameter(
+        1.0, _sizes, "The same while it slows.", Live.YES
+    )
 
 
 @dataclass(frozen=True)
@@ -93,4 +140,18 @@ class BodySettings(GeneralSettings):
         "",
         _datum,
         "Latitude, longitude and altitude of the origin. Default: the first valid fix.",
+    )
+    datum_yaw: float = parameter(
+        0.0,
+        v.between(-6.3, 6.3),
+        "Where the world's x axis points, in radians to the left of east.",
+    )
+    tf_offset: float = parameter(
+        0.0, v.between(-1e3, 1e3), "Seconds by which TF is dated ahead of the estimate.", Live.YES
+    )
+    set_pose_stops: bool = parameter(
+        False,
+        v.boolean,
+        "`~/set_pose` also zeroes velocities and accelerations, and `relative` sensors start anew.",
+        Live.YES,
     )

@@ -48,15 +48,28 @@ class Feed:
 
 
 class World:
-    def __init__(self, frames: Frames | None = None, datum: Sequence[float] = ()) -> None:
+    def __init__(
+        self, frames: Frames | None = None, datum: Sequence[float] = (), yaw: float = 0.0
+    ) -> None:
         self.frames, self.tree, self.feed = frames or Frames(), Tree(), Feed()
-        self.datum = self._given_datum = tuple(datum)
-        """Latitude, longitude and altitude; empty until the first valid fix."""
+        self.anchor(datum, yaw)
         self._own = (self.frames.published_child,) if self.frames.is_published else ()
         self._static: dict[tuple[str, str], Link] = {}
         self.has_one_source_of_position = False
         self.moves = False
         """Whether a transform from /tf was ever used."""
+
+    def anchor(self, datum: Sequence[float], yaw: float) -> None:
+        self.datum = self._given_datum = tuple(datum)
+        """Latitude, longitude and altitude; empty until the first valid fix."""
+        self.from_east = Transform(rotation=quaternion_of(0, 0, -yaw)) if yaw else IDENTITY
+        """Turns east, north and up into the world's axes."""
+
+    def on_earth(self, position: Sequence[float]) -> list[float]:
+        from pymap3d import enu2geodetic
+
+        east, north, up = self.from_east.matrix().T.dot(position).tolist()
+        return [float(part) for part in enu2geodetic(east, north, up, *self.datum)]
 
     def reset(self) -> None:
         self.datum = self._given_datum

@@ -1,4 +1,4 @@
-"""Entry points of the two nodes. ROS and NumPy are imported late, and only the parts needed."""
+"""Entry points of the nodes. ROS and NumPy are imported late, and only the parts needed."""
 
 import signal
 import sys
@@ -14,6 +14,14 @@ def filter_main() -> int:
     return _main("kalman", _filter_node)
 
 
+def ekf_main() -> int:
+    return _main("ekf_filter_node", _drop_in_node)
+
+
+def ukf_main() -> int:
+    return _main("ukf_filter_node", _drop_in_node)
+
+
 def sim_main() -> int:
     return _main("kalman_sim", _sim_node)
 
@@ -22,6 +30,12 @@ def _filter_node() -> Any:
     from kalman_ros.ros.filter.node import FilterNode
 
     return FilterNode
+
+
+def _drop_in_node() -> Any:
+    from kalman_ros.ros.filter.drop_in import DropInNode
+
+    return DropInNode
 
 
 def _sim_node() -> Any:
@@ -52,7 +66,5 @@ def _main(default_name: str, load_node: Callable[[], Any]) -> int:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["sim"]:
-        del sys.argv[1]
-        sys.exit(sim_main())
-    sys.exit(filter_main())
+    mains = {"sim": sim_main, "ekf": ekf_main, "ukf": ukf_main}
+    sys.exit(mains[sys.argv.pop(1)]() if sys.argv[1:2] and sys.argv[1] in mains else filter_main())

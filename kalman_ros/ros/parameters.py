@@ -7,7 +7,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from kalman_ros.errors import InputError
-from kalman_ros.parameters.table import Declared, Live, Values, is_ros_own
+from kalman_ros.parameters.table import Declared, Live, Values
 
 
 def declare(node: Node, declared: Mapping[str, Declared], apply: Callable[[Values], None]) -> None:
@@ -22,7 +22,7 @@ def declare(node: Node, declared: Mapping[str, Declared], apply: Callable[[Value
 
     def on_set(parameters: Sequence[Parameter]) -> SetParametersResult:
         try:
-            changes = {p.name: plain_value(p) for p in parameters if not is_ros_own(p.name)}
+            changes = {p.name: plain_value(p) for p in parameters if p.name in declared}
             if changes:
                 apply({**values, **changes})
         except InputError as error:

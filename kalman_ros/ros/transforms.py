@@ -94,7 +94,7 @@ class TransformPublisher:
         if self._is_map:
             world.feed.keep()
 
-    def publish(self, stamp: int, pose: Transform) -> None:
+    def publish(self, stamp: int, pose: Transform, offset: int = 0) -> None:
         # Listeners complain of a stamp that they have had before.
         if stamp == self._published:
             return
@@ -106,7 +106,7 @@ class TransformPublisher:
                 return
             pose = pose.then(odometry.transform.inverted())
         self._published = stamp
-        set_stamp(self._stamped.header.stamp, stamp)
+        set_stamp(self._stamped.header.stamp, stamp + offset)
         t, q = self._stamped.transform.translation, self._stamped.transform.rotation
         t.x, t.y, t.z = pose.translation
         q.x, q.y, q.z, q.w = pose.rotation

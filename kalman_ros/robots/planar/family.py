@@ -11,12 +11,13 @@ from kalman_ros.messages.quaternions import euler_angles, quaternion_of
 from kalman_ros.parameters.settings import ModelSettings
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.robots.body import BodyFamily
+from kalman_ros.robots.commands import robot_model
 from kalman_ros.robots.components import NAMES, Seat
 from kalman_ros.robots.family import Output, StateNames
 from kalman_ros.robots.outputs import body_outputs
 from kalman_ros.robots.planar import model as planar
 from kalman_ros.robots.planar.model import STATES, YAW, PlanarObservation, X, Y
-from kalman_ros.robots.settings import BodySettings
+from kalman_ros.robots.settings import BodySettings, RobotSettings
 from kalman_ros.robots.transform import Transform
 
 _POSE_AXES = np.ix_((0, 1, 5), (0, 1, 5))
@@ -24,6 +25,7 @@ _POSE_AXES = np.ix_((0, 1, 5), (0, 1, 5))
 
 class PlanarFamily(BodyFamily):
     is_robot = True
+    model_table = RobotSettings
     offered = tuple(map(NAMES.index, STATES))
 
     def states(self, settings: ModelSettings, mistakes: Mistakes) -> StateNames:
@@ -31,18 +33,22 @@ class PlanarFamily(BodyFamily):
 
     def model(
         self,
-        settings: ModelSettings,
+        settings: RobotSettings,
         names: StateNames,
         density: Matrix | None,
         controls: int,
         measured: frozenset[int],
         mistakes: Mistakes,
     ) -> ProcessModel:
-        if controls:
-            mistakes.add("controls", "planar takes none; read a command as a sensor of velocity")
-        return planar.PlanarModel(
-            np.diag(planar.default_density(measured)) if density is None else density,
-            {X, Y} <= measured and not measured.isdisjoint((planar.VX, planar.VY)),
+        seeks_heading = {X, Y} <= measured and not measured.isdisjoint((planar.VX, planar.VY))
+        density = np.diag(planar.default_density(measured)) if density is None else density
+        return robot_model(
+            settings,
+            lambda W: planar.PlanarModel(W, seeks_heading),
+            STATES,
+            density,
+            controls,
+            mistakes,
         )
 
     def wide_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector:

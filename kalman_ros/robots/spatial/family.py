@@ -14,11 +14,12 @@ from kalman_ros.messages.quaternions import euler_angles
 from kalman_ros.parameters import values as v
 from kalman_ros.parameters.table import Mistakes, parameter
 from kalman_ros.robots import compass
+from kalman_ros.robots.commands import robot_model
 from kalman_ros.robots.components import MAGNETIC, NAMES, Seat
 from kalman_ros.robots.family import Output, StateNames
 from kalman_ros.robots.inertial_family import IMU, InertialFamily
 from kalman_ros.robots.outputs import body_outputs
-from kalman_ros.robots.settings import BodySettings, CompassSettings
+from kalman_ros.robots.settings import BodySettings, CompassSettings, RobotSettings
 from kalman_ros.robots.spatial.layout import Layout, SpatialSpace
 from kalman_ros.robots.spatial.model import SpatialModel
 from kalman_ros.robots.spatial.observation import SpatialObservation
@@ -32,7 +33,7 @@ _LEAN = ("lean_y", "lean_z")
 
 
 @dataclass(frozen=True)
-class SpatialSettings(CompassSettings):
+class SpatialSettings(CompassSettings, RobotSettings):
     slip: float = parameter(
         0.0,
         v.between(0, 1e100),
@@ -127,15 +128,13 @@ class SpatialFamily(InertialFamily):
         density = self.density(
             density, [own for own, _ in self._by_state().values()], controls, mistakes
         )
-        return SpatialModel(
-            self.names,
-            self._layout,
-            self._space,
-            density,
-            self._slip,
-            seeks_heading,
-            tuple(hidden),
-        )
+
+        def make(own: Matrix) -> SpatialModel:
+            return SpatialModel(
+                self.names, self._layout, self._space, own, self._slip, seeks_heading, tuple(hidden)
+            )
+
+        return robot_model(settings, make, self.names, density, controls, mistakes)
 
     def wide_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector:
         return self.with_shared_states(np.array([wide for _, wide in self._by_state().values()]))

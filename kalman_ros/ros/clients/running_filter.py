@@ -1,5 +1,6 @@
 """A filter in another process: its parameters, and the topics that it really reads."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,9 @@ from rcl_interfaces.srv import GetParameters, ListParameters, SetParametersAtomi
 from rclpy.parameter import Parameter, parameter_value_to_python
 
 from kalman_ros.config.configuration import Configuration, configure
+from kalman_ros.config.groups import read_settings
 from kalman_ros.errors import InputError
+from kalman_ros.parameters.table import TableReader, is_ros_own
 from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.recording import Event, message_events
 from kalman_ros.recordings.transforms import RecordedFeed
@@ -82,7 +85,13 @@ class RunningFilter:
             if value is not None:
                 values[name] = value if isinstance(value, str | int | float) else list(value)
         try:
-            return configure(values)
+            # A node in robot_localization's place has that package's parameters as well.
+            reader = TableReader(values)
+            with contextlib.suppress(InputError):
+                read_settings(reader)
+            return configure(
+                {k: v for k, v in values.items() if k in reader.declared or is_ros_own(k)}
+            )
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
 

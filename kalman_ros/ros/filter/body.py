@@ -8,9 +8,10 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from kalman_ros.core.kalman import Estimate
 from kalman_ros.errors import InputError
-from kalman_ros.fusion.records import SECOND, Override
+from kalman_ros.fusion.records import SECOND, Override, nanoseconds
 from kalman_ros.messages.quaternions import is_rotation
 from kalman_ros.robots.body import BodyFamily
+from kalman_ros.robots.components import LINEAR, MAGNETIC, NAMES
 from kalman_ros.robots.transform import IDENTITY, Transform
 from kalman_ros.robots.world import Missing
 from kalman_ros.ros.filter.runtime import Runtime
@@ -18,6 +19,7 @@ from kalman_ros.ros.transforms import LiveFeed, TransformPublisher, follow_stati
 
 _UNSTATED = np.diag([0.25] * 3 + [0.07] * 3)
 """For a pose without a covariance: half a metre and 15°, about as well as one can click."""
+_IN_FLIGHT = SECOND // 10
 
 
 class Body:
@@ -31,13 +33,29 @@ class Body:
             self._transforms = TransformPublisher(
                 node, world, lambda text: runtime.notices.say("tf", text)
             )
-        node.create_subscription(PoseWithCovarianceStamped, "~/set_pose", self._set_pose, 10)
+        node.create_subscription(
+            PoseWithCovarianceStamped, runtime.topics.name("~/set_pose"), self.set_pose, 10
+        )
+        self._geography: Any = None
 
     def publish(self, stamp: int, state: Estimate) -> None:
         if self._transforms:
-            self._transforms.publish(stamp, self._family.pose(state))
+            self._transforms.publish(
+                stamp, self._family.pose(state), nanoseconds(self._general.tf_offset)
+            )
+        if self._geography:
+            self._geography.publish(stamp, state)
 
-    def _set_pose(self, message: PoseWithCovarianceStamped) -> None:
+    def serve_geography(self) -> None:
+        from kalman_ros.ros.filter.geography import Geography
+
+        self._geography = self._geography or Geography(self._runtime, self._family)
+
+    @property
+    def _general(self) -> Any:
+        return self._runtime.configuration.settings.general
+
+    def set_pose(self, message: PoseWithCovarianceStamped) -> None:
         attempt = functools.partial(self._try_pose, message, self._runtime.clock.now())
         if not attempt():
             self._runtime.retry_soon(attempt)
@@ -54,7 +72,13 @@ class Body:
             if isinstance(link, Missing):
                 why = "this filter itself publishes" if link is Missing.OWN else "TF does not have"
                 raise InputError(f"it is in the frame {frame}, expected {target}: {why} their link")
-            self._runtime.estimator.set_state(self._override(message.pose, link.transform))
+            override = self._override(message.pose, link.transform)
+            if self._general.set_pose_stops:
+                override = _at_rest(override, self._runtime.estimator.system.model.states)
+                self._runtime.restart_parts()
+                if (timeline := self._runtime.estimator.timeline).newest is not None:
+                    self._runtime.estimator.skip_to(timeline.present(arrival) - _IN_FLIGHT)
+            self._runtime.estimator.set_state(override)
         except InputError as error:
             self._runtime.notices.say("set_pose", f"~/set_pose ignored: {error}")
             self._runtime.warnings.throttled("set_pose", f"~/set_pose ignored: {error}", 1.0)
@@ -72,3 +96,11 @@ class Body:
         override = self._family.placed(pose, covariance)
         is_stated = override.covariance is None or override.covariance.any()
         return override if is_stated else self._family.placed(pose, _UNSTATED)
+
+
+def _at_rest(override: Override, states: tuple[str, ...]) -> Override:
+    still = [k for k, name in enumerate(states) if name in NAMES[LINEAR:MAGNETIC]]
+    indices, size = (*override.indices, *still), len(override.indices)
+    covariance = 1e-6 * np.eye(len(indices))
+    covariance[:size, :size] = override.covariance
+    return Override(indices, np.pad(override.mean, (0, len(still))), covariance)

@@ -95,6 +95,8 @@ class Diagnostics:
             return self._logged("clock", WARN, "filter", "use_sim_time is set: waiting for /clock")
         if runtime.clock.simulated and now == self._latest_clock:
             return WARN, "simulated time is paused: waiting for /clock to advance"
+        if runtime.is_frozen or runtime.configuration.settings.general.paused:
+            return WARN, "paused: no reading is used"
         if time.monotonic() < self._overloaded_until:
             return WARN, _OVERLOAD
         if estimator.restarts > self._restarts[0]:

@@ -1,6 +1,6 @@
 """The filter node: wires sources, the estimator and the publishers together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,13 @@ _DISCOVERY_PERIOD = 0.1
 
 
 class FilterNode(Node):  # type: ignore[misc]
-    def __init__(self, name: str, values: Values, **options: Any) -> None:
+    def __init__(
+        self, name: str, values: Values, topics: Mapping[str, str] | None = None, **options: Any
+    ) -> None:
         configuration = configure(values)
         check_messages(configuration, live=True)
         super().__init__(name, **options)
-        self._runtime = runtime = Runtime(self, configuration)
+        self._runtime = runtime = Runtime(self, configuration, topics or {})
         self.estimator = runtime.estimator
         self.estimator.on_fused = self._answer
         self._announced_restarts = 0
@@ -39,12 +41,14 @@ class FilterNode(Node):  # type: ignore[misc]
         self.add_on_set_parameters_callback(self._follow_sim_time)
         declare(self, configuration.declared, self._reconfigure)
         self._estimates = EstimatePublisher(runtime.topics, configuration)
-        self.timed_output = TimedOutput(runtime.clock, self.estimator, self._estimates)
+        self.timed_output = TimedOutput(runtime, self._estimates)
+        self.body: Any = None
         self.timed_output.follow(configuration.settings.general)
         if isinstance(configuration.family, BodyFamily):
             from kalman_ros.ros.filter.body import Body  # others need not load its messages
 
-            self._estimates.listeners.append(Body(runtime, configuration.family).publish)
+            self.body = Body(runtime, configuration.family)
+            self._estimates.listeners.append(self.body.publish)
         self.sources = [Source(runtime, index) for index in range(len(configuration.recipes))]
         self._diagnostics = Diagnostics(runtime, self.sources, self.timed_output)
         self._discovery = runtime.clock.steady_timer(_DISCOVERY_PERIOD, self._discover)
@@ -78,6 +82,8 @@ class FilterNode(Node):  # type: ignore[misc]
 
     def _discover(self) -> None:
         waiting = [source for source in self.sources if not source.kind]
+        if self.body and any(source.kind.endswith("/NavSatFix") for source in self.sources):
+            self.body.serve_geography()
         if not waiting:
             self._discovery.cancel()
         try:
@@ -104,11 +110,7 @@ class FilterNode(Node):  # type: ignore[misc]
         return SetParametersResult(successful=True)
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self.estimator.reset(keep_controls=True)
-        self.timed_output.forget()
-        self._runtime.world.reset()
-        for source in self.sources:
-            source.restart()
+        self._runtime.reset()
         response.success, response.message = True, "the filter starts again at the next reading"
         return response
 

@@ -1,6 +1,6 @@
 """Publishers and subscriptions with this package's QoS, which `qos_overrides.*` can change."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from rclpy.node import Node
@@ -16,12 +16,16 @@ _POLICIES = [QoSPolicyKind[name] for name in ("HISTORY", "DEPTH", "RELIABILITY",
 
 
 class Topics:
-    def __init__(self, node: Node, values: Values) -> None:
-        self._node = node
+    def __init__(self, node: Node, values: Values, names: Mapping[str, str]) -> None:
+        """`names` has others for some of the node's own topics."""
+        self._node, self._names = node, names
         self._overrides = [name for name in values if name.startswith("qos_overrides.")]
 
+    def name(self, topic: str) -> str:
+        return self._names.get(topic, topic)
+
     def publisher(self, kind: Any, topic: str) -> Any:
-        return self._create(self._node.create_publisher, kind, topic, _PUBLISHER_DEPTH)
+        return self._create(self._node.create_publisher, kind, self.name(topic), _PUBLISHER_DEPTH)
 
     def subscription(
         self, kind: Any, settings: SourceSettings, callback: Callable[[Any], None], **options: Any

@@ -1,6 +1,6 @@
 """What the parts of one running filter share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from rclpy.node import Node
@@ -19,18 +19,36 @@ _RETRY_PERIOD = 0.02
 
 
 class Runtime:
-    def __init__(self, node: Node, configuration: Configuration) -> None:
+    def __init__(self, node: Node, configuration: Configuration, topics: Mapping[str, str]) -> None:
         self.node, self.configuration = node, configuration
         self.clock = NodeClock(node)
-        self.topics = Topics(node, configuration.values)
+        self.topics = Topics(node, configuration.values, topics)
         self.warnings = Warnings(node.get_logger())
         self.notices = Notices()
         self.estimator = Estimator(configuration.system)
         self.world = configuration.new_world()
         self.failure: InputError | None = None
         """A mistake that shows only while the filter runs, and ends it."""
+        self.is_frozen = False
+        """Readings are passed over, and the estimate goes out as it stands."""
+        self.restarters: list[Callable[[], None]] = []
+        """Each makes a part forget earlier messages."""
         self._waiting: dict[Callable[[], bool], None] = {}
         self._timer: Any = None
+
+    def reset(self) -> None:
+        self.estimator.reset(keep_controls=True)
+        self.world.reset()
+        self.restart_parts()
+
+    def restart_parts(self) -> None:
+        for restart in self.restarters:
+            restart()
+
+    def freeze(self, is_frozen: bool) -> None:
+        if self.is_frozen and self.estimator.timeline.newest is not None:
+            self.estimator.skip_to(self.estimator.timeline.present(self.clock.now()))
+        self.is_frozen = is_frozen
 
     def retry_soon(self, attempt: Callable[[], bool]) -> None:
         """Tries until it gives True. Meanwhile the estimator keeps the history that it may need."""
@@ -48,4 +66,5 @@ class Runtime:
 
     def restart_notice(self) -> str:
         jump = self.estimator.latest_jump / SECOND
-        return f"the clock jumped by {jump:+.3f} s: the filter restarted"
+        result = "restarted" if self.configuration.system.restarts_on_jump else "went on from there"
+        return f"the clock jumped by {jump:+.3f} s: the filter {result}"

@@ -35,6 +35,7 @@ class Source:
         self._filtered: Any = None
         self._unanswered: Any = None
         self.follow(runtime.configuration)
+        runtime.restarters.append(self.restart)
         self.waiting: deque[tuple[bytes, int]] = deque(maxlen=_MOST_WAITING)
         if self.sensor:
             labels = ",".join([*self.settings.labels, "nis", "accepted"])
@@ -102,6 +103,8 @@ class Source:
 
     def _receive(self, message: bytes) -> None:
         self.heard_at = arrival = self._runtime.clock.now()
+        if self._runtime.is_frozen or self._runtime.configuration.settings.general.paused:
+            return
         if self.waiting or not self._take(message, arrival):
             if len(self.waiting) == self.waiting.maxlen:
                 self._give_up(self.waiting[0][0])

@@ -2,22 +2,24 @@
 
 from typing import Any
 
-from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.fusion.records import SECOND, nanoseconds
 from kalman_ros.parameters.settings import GeneralSettings
-from kalman_ros.ros.clock import NodeClock
 from kalman_ros.ros.filter.estimates import EstimatePublisher
+from kalman_ros.ros.filter.runtime import Runtime
 
 _LONGEST_PERIOD = 1e6
 
 
 class TimedOutput:
-    def __init__(self, clock: NodeClock, estimator: Estimator, output: EstimatePublisher) -> None:
-        self._clock, self._estimator, self._output = clock, estimator, output
+    def __init__(self, runtime: Runtime, output: EstimatePublisher) -> None:
+        self._runtime, self._clock, self._estimator = runtime, runtime.clock, runtime.estimator
+        self._output = output
+        runtime.restarters.append(self.forget)
         self._timers: dict[bool, Any] = {}
         """By whether time is simulated. Reused, as the executor may hold events for them."""
         self._pace = 0.0, False
-        self._max_coast = 0
+        self._max_coast = self._predict_after = 0
+        self._is_paused = False
         self._published = 0, 0
         self.is_on = False
         self.fed_at = 0
@@ -26,7 +28,8 @@ class TimedOutput:
         """Because no reading came for `max_coast`."""
 
     def follow(self, settings: GeneralSettings) -> None:
-        self._max_coast = nanoseconds(settings.max_coast)
+        self._max_coast, self._is_paused = nanoseconds(settings.max_coast), settings.paused
+        self._predict_after = nanoseconds(settings.predict_after)
         pace = settings.publish_rate, self._clock.simulated
         if pace == self._pace:
             return
@@ -48,9 +51,16 @@ class TimedOutput:
 
     def _publish(self) -> None:
         estimator, now = self._estimator, self._clock.now()
-        if estimator.latest.state is None or not now:
+        if estimator.latest.state is None or not now or self._is_paused:
             return
-        stamp = max(estimator.timeline.present(now), estimator.latest.reading.stamp)
+        if self._runtime.is_frozen:
+            estimator.skip_to(estimator.timeline.present(now))
+            self.fed_at = now
+        newest = estimator.latest.reading.stamp
+        stamp = max(estimator.timeline.present(now), newest)
+        is_new = (estimator.restarts, newest) > self._published
+        if self._predict_after and (is_new or stamp - newest < self._predict_after):
+            stamp = newest
         self.has_stopped = self._has_coasted_too_long(now)
         # Stamps rise strictly, except across a restart: then the clock itself may have gone back.
         order = estimator.restarts, stamp

@@ -51,6 +51,9 @@ GOOD = {
     "publish_rate": 0,
     "history": 2,
     "max_coast": 9.0,
+    "predict_after": 0.1,
+    "restart_on_jump": False,
+    "paused": False,
 }
 BAD = ["planted:Model", math.nan, [math.nan] * 7, [b"x"], None]
 

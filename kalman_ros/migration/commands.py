@@ -1,0 +1,54 @@
+"""`use_control`: cmd_vel as a control."""
+
+from kalman_ros.errors import InputError
+from kalman_ros.migration.original import STATES, Original
+from kalman_ros.parameters import values as v
+
+_VELOCITIES = STATES[6:12]
+_FIELDS = [f"{kind}.{axis}" for kind in ("linear", "angular") for axis in "xyz"]
+_KEYS = (
+    *("stamped_control", "control_timeout", "control_config"),
+    *(f"{way}_{kind}" for way in ("acceleration", "deceleration") for kind in ("limits", "gains")),
+)
+
+
+def _six(value: object) -> list[object]:
+    if not isinstance(value, list) or len(value) != len(_VELOCITIES):
+        raise InputError(
+            f"found {v.shown(value)}, expected one for each of {', '.join(_VELOCITIES)}"
+        )
+    return value
+
+
+def convert_commands(
+    original: Original, states: tuple[str, ...], measured: set[str]
+) -> dict[str, object]:
+    chosen = []
+    if original.get("use_control", v.boolean, False):
+        flags = original.get(
+            "control_config", lambda value: list(map(v.boolean, _six(value))), [False] * 6
+        )
+        # A measured acceleration overrules its command, there as here.
+        chosen = [
+            k
+            for k, name in enumerate(_VELOCITIES)
+            if flags[k] and name in states and f"a{name[1:]}" not in measured
+        ]
+    if not chosen:
+        original.note(original.take(*_KEYS), "no effect, as before: no command is used.")
+        return {}
+    is_stamped = original.get("stamped_control", v.boolean, False)
+    values: dict[str, object] = {
+        "controls.command.topic": "cmd_vel",
+        "controls.command.type": "geometry_msgs/msg/Twist" + "Stamped" * is_stamped,
+        "controls.command.fields": ["twist." * is_stamped + _FIELDS[k] for k in chosen],
+        # There a timeout of 0 has always run out; here it never would.
+        "controls.command.timeout": original.get("control_timeout", v.between(0, 1e9), 0.0) or 1e-9,
+        "model.commanded": [_VELOCITIES[k] for k in chosen],
+    }
+    for kind in "limits", "gains":
+        numbers: tuple[float, ...] = (1.0,) * 6
+        for key in f"acceleration_{kind}", f"deceleration_{kind}":
+            numbers = original.get(key, lambda value: v.numbers(_six(value)), numbers)
+            values[f"model.{key}"] = [numbers[k] for k in chosen]
+    return values
