@@ -38,7 +38,8 @@ def fold_in(original: Original, sensors: dict[str, Sensor]) -> dict[str, object]
     values: dict[str, object] = {}
     unset: tuple[float, ...] = ()
     datum = navsat.get("datum", v.numbers, unset)
-    if datum and navsat.get("wait_for_datum", v.boolean, False):
+    is_waited_for = navsat.get("wait_for_datum", v.boolean, False)
+    if datum and is_waited_for:
         if len(datum) != 3:
             raise InputError(f"datum: found {v.shown(datum)}, expected latitude, longitude and yaw")
         values["datum"], yaw = list(datum[:2]), yaw + datum[2]

@@ -1,4 +1,4 @@
-"""The migration page's remappings, around filter.launch.py, with an imported file."""
+"""The migration page's two ways: ekf_node, and an imported file with remappings."""
 
 import unittest
 
@@ -15,7 +15,7 @@ odom0_config: [false, false, false, false, false, false,
 @launching.launch_test
 def generate_test_description():
     from launch.actions import GroupAction
-    from launch_ros.actions import SetRemap
+    from launch_ros.actions import Node, SetRemap
 
     ros = launching.LaunchedGraph()
     original, imported = write_parameters(ros.folder / "ekf.yaml", EKF), ros.folder / "ours.yaml"
@@ -25,7 +25,14 @@ def generate_test_description():
         SetRemap("~/set_pose", "set_pose"),
         launching.include("filter.launch.py", params_file=str(imported), namespace="robot"),
     ]
-    return ros.describe(GroupAction(group))
+    drop_in = Node(
+        package="kalman_ros",
+        executable="ekf_node",
+        namespace="old",
+        parameters=[str(original), {"frequency": 12.0}],
+        remappings=[("odometry/filtered", "odom")],
+    )
+    return ros.describe(GroupAction(group), drop_in)
 
 
 class TestMigration(unittest.TestCase):
@@ -36,3 +43,9 @@ class TestMigration(unittest.TestCase):
             probe.wait_until(lambda t=topic: probe.node.count_publishers(t), topic)
         for topic in ("/robot/wheels", "/robot/set_pose"):
             probe.wait_until(lambda t=topic: probe.node.count_subscribers(t), topic)
+
+    def test_one_word_puts_ours_in_its_place(self, ros):
+        probe = ros.probe
+        probe.wait_for_node("/old/ekf_filter_node")
+        probe.wait_until(lambda: probe.node.count_publishers("/old/odom"), "the remapped output")
+        assert probe.get("/old/ekf_filter_node", "publish_rate") == 12.0

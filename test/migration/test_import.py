@@ -10,13 +10,7 @@ from kalman_ros.config.configuration import load
 from kalman_ros.errors import InputError
 from kalman_ros.migration import convert
 from support import write_parameters
-
-ORDER = "x y z roll pitch yaw vx vy vz vroll vpitch vyaw ax ay az"
-
-
-def flags(chosen):
-    return [name in chosen.split() for name in ORDER.split()]
-
+from support.peer import ORDER, flags
 
 ROBOT = {"two_d_mode": True, "odom0": "wheels", "odom0_config": flags("x y vx vyaw")}
 
@@ -42,6 +36,13 @@ def test_defaults_are_those_of_robot_localization(imported):
     values, notes = imported()
     assert values == {
         "publish_rate": 30.0,
+        "max_coast": 1e9,
+        "predict_after": 0.0333333,
+        "restart_on_jump": False,
+        "set_pose_stops": True,
+        "model.initial_covariance": [1e-9] * 8,
+        "sensors.odom0.fallback_noise": 1e-9,
+        "sensors.odom0.axes": ["vx", "yaw_rate"],
         "publish_tf": True,
         "frames.world": "odom",
         "frames.odom": "odom",
@@ -50,9 +51,9 @@ def test_defaults_are_those_of_robot_localization(imported):
         "model.process_noise": [0.05, 0.05, 0.06, 0.025, 0.025, 0.02, 0.01, 0.01],
         "sensors.odom0.topic": "wheels",
         "sensors.odom0.type": "nav_msgs/msg/Odometry",
-        "sensors.odom0.states": ["x", "y", "vx", "yaw_rate"],
+        "sensors.odom0.states": ["x", "y", "vx", "vy", "yaw_rate"],
     }
-    assert "all zero is refused" in notes
+    assert "negative variance is dropped" in notes
 
 
 @pytest.mark.parametrize(
@@ -67,7 +68,7 @@ def test_defaults_are_those_of_robot_localization(imported):
 def test_each_input_gives_the_planar_states_of_its_message(imported, name, states):
     values, notes = imported(**{name: "topic", f"{name}_config": flags(ORDER)})
     assert values[f"sensors.{name}.states"] == states
-    assert notes.count(f"{name}_config: ") == 2
+    assert notes.count(f"{name}_config: ") == 1
 
 
 def test_settings_with_a_counterpart(imported):
@@ -78,7 +79,7 @@ def test_settings_with_a_counterpart(imported):
         history_length=-3.0,
         world_frame="map",
         odom_frame="wheel_odom",
-        odom0_queue_size=7,
+        odom0_queue_size=700,
         odom0_relative=True,
         imu0="imu",
         imu0_config=flags("ax"),
@@ -89,7 +90,7 @@ def test_settings_with_a_counterpart(imported):
         "history": 3,
         "frames.world": "map",
         "frames.odom": "wheel_odom",
-        "sensors.odom0.depth": 7,
+        "sensors.odom0.depth": 700,
         "sensors.odom0.relative": True,
         "sensors.imu0.remove_gravity": False,
     }
@@ -143,13 +144,11 @@ def test_differential_wins_and_applies_to_the_pose_alone(imported):
 @pytest.mark.parametrize(
     ("changes", "note"),
     [
-        ({"frequncy": 10}, "frequncy: unknown to this command, and left out; did you mean"),
+        ({"frequncy": 10}, "frequncy: unknown, and left out; did you mean"),
         ({"imu0_config": flags("yaw")}, "imu0_config: unknown"),
         ({"odom2": "far", "odom2_config": flags("x")}, "odom2, odom2_config: left out"),
-        ({"imu0": "imu", "imu0_config": flags("roll")}, "selects no planar state"),
-        ({"use_control": True}, "cmd_vel is not used"),
-        ({"transform_time_offset": 0.1}, "not dated ahead"),
-        ({"odom0": "/odometry/gps"}, "sensor_msgs/msg/NavSatFix"),
+        ({"imu0": "imu", "imu0_config": flags("roll")}, "selects none of the model"),
+        ({"control_timeout": 0.2}, "no command is used"),
         ({"world_frame": "earth"}, "publish_tf is false"),
         ({"two_d_mode": False, "flatten": True}, "flattened"),
     ],
@@ -162,9 +161,8 @@ def test_what_is_left_behind_is_listed(imported, changes, note):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"two_d_mode": False}, "3D filter.*--flatten"),
         ({"odom0_config": [True] * 12}, "odom0_config: found 12 values, expected 15"),
-        ({"odom0_config": flags("z")}, "no input measures a planar state"),
+        ({"odom0_config": flags("z")}, "no input measures a state"),
         ({"process_noise_covariance": [1.0] * 8}, "process_noise_covariance: found 8"),
         ({"process_noise_covariance": [-1.0] * 15}, "process_noise_covariance: .*semi-definite"),
         ({"frequency": "fast"}, "frequency: found 'fast'"),
@@ -189,9 +187,9 @@ def test_choosing_among_filters_that_share_a_wildcard(tmp_path):
 
 def test_a_refusal_leaves_the_files_alone(programs, tmp_path):
     flat = write(tmp_path / "flat.yaml", {"ekf": ROBOT})
-    spatial = write(tmp_path / "spatial.yaml", {"ekf": {**ROBOT, "two_d_mode": False}})
+    faulty = write(tmp_path / "faulty.yaml", {"ekf": {**ROBOT, "frequency": "fast"}})
     before = flat.read_text()
-    for source in (flat, spatial):
+    for source in (flat, faulty):
         assert programs.cli("import", source, "-o", flat).wait() == 2
     assert flat.read_text() == before
 

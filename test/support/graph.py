@@ -31,6 +31,10 @@ class Graph(Programs):
         """Start kalman_sim, with the same arguments as `filter`."""
         return self._node(["sim"], config, ros_arguments, **options)
 
+    def drop_in(self, config=None, *ros_arguments, program="ekf", **options):
+        """Start ekf_node or ukf_node, with the same arguments as `filter`."""
+        return self._node([program], config, ros_arguments, **options)
+
     def _node(self, which, config, ros_arguments, name=None, namespace=None, remap=None, **options):
         command = [sys.executable, "-m", "kalman_ros.ros.main", *which, "--ros-args"]
         if config is not None:

@@ -13,6 +13,7 @@ from std_srvs.srv import Empty
 
 from kalman_ros.errors import InputError
 from kalman_ros.migration import convert_values
+from kalman_ros.parameters import values as v
 from kalman_ros.parameters.table import Values
 from kalman_ros.ros.filter.node import FilterNode
 from kalman_ros.ros.parameters import plain_value
@@ -41,7 +42,9 @@ class DropInNode(FilterNode):
         for name, value in values.items():
             if not self.has_parameter(name):
                 descriptor = ParameterDescriptor(read_only=name != _NOISE, dynamic_typing=True)
-                with contextlib.suppress(TypeError, ValueError, AssertionError, ParameterException):
+                with contextlib.suppress(
+                    InputError, TypeError, ValueError, AssertionError, ParameterException
+                ):
                     self.declare_parameter(name, _uniform(value), descriptor, ignore_override=True)
         self.add_on_set_parameters_callback(self._follow_noise)
 
@@ -80,7 +83,12 @@ class DropInNode(FilterNode):
 
 
 def _uniform(value: object) -> object:
-    """ROS holds no list of mixed types, such as YAML makes of [0, 1e-9, 0.5]."""
-    if isinstance(value, list) and len(set(map(type, value))) > 1:
-        return [float(item) for item in value]
+    """Numbers and flags that came as text get their types, and a list gets one type."""
+    if isinstance(value, list):
+        items = list(map(_uniform, value))
+        return list(map(v.number, items)) if len(set(map(type, items))) > 1 else items
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            return int(value) if value.isdigit() else float(value)
+        return {"true": True, "false": False}.get(value.lower(), value)
     return value

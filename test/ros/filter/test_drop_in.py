@@ -1,154 +1,123 @@
-"""The filtered topic can stand in for the raw one, and the node fits into a larger graph."""
-
-import math
-import time
+"""ekf_node and ukf_node over real DDS, and a filter's place on the Earth."""
 
 import pytest
 
-from support.filters import planar, walk
+from support.peer import flags
 
-sensor = pytest.importorskip("sensor_msgs.msg", reason="needs ROS 2")
-geometry = pytest.importorskip("geometry_msgs.msg")
-std = pytest.importorskip("std_msgs.msg")
-
-
-def answers(ros, config, messages, stamps=None):
-    probe = ros.probe
-    ros.filter(config)
-    raw, filtered = probe.publisher("/raw", type(messages[0])), probe.record("/kalman/raw/filtered")
-    probe.sync("/kalman")
-    for index, message in enumerate(messages):
-        stamp = stamps[index] if stamps else 100 + index / 20
-        message.header.stamp.sec, message.header.stamp.nanosec = divmod(round(stamp * 1e9), 10**9)
-        raw.publish(message)
-    filtered.wait_for(len(messages))
-    probe.spin_for(0.2)
-    assert [own.header for own in filtered] == [own.header for own in messages]
-    return filtered
+PEER = {
+    "two_d_mode": True,
+    "publish_tf": False,
+    "odom0": "wheels",
+    "odom0_config": flags("vx vy vyaw"),
+}
 
 
-def ranges(values):
-    return [sensor.Range(min_range=0.2, max_range=4.0, range=float(value)) for value in values]
+class Robot:
+    def __init__(self, ros, name="/ekf_filter_node"):
+        from nav_msgs.msg import Odometry
+
+        self.probe, self.filtered = ros.probe, ros.probe.record("/odometry/filtered", Odometry)
+        self._wheels, self._reading = ros.probe.publisher("/wheels", Odometry), Odometry()
+        ros.probe.sync(name)
+
+    def drive(self, speed, until):
+        def step():
+            self._reading.twist.twist.linear.x = speed
+            self._reading.header.stamp = self.probe.node.get_clock().now().to_msg()
+            self._wheels.publish(self._reading)
+            return self.filtered and until(self.filtered[-1].pose.pose.position.x)
+
+        self.probe.wait_until(step, "the robot to get there")
 
 
-def test_what_is_no_reading_passes_unchanged(ros):
-    values = [1, -math.inf, 3, math.inf, 0.125, 4.5, math.nan, 2]
-    filtered = answers(ros, walk(0, 1, fields="range"), ranges(values))
-    expected = [1, -math.inf, 2, math.inf, 0.125, 4.5, math.nan, 2]
-    assert [message.range for message in filtered] == pytest.approx(expected, nan_ok=True)
+def test_it_has_the_peers_topics_services_and_parameters(ros):
+    from geometry_msgs.msg import PoseWithCovarianceStamped
+    from std_srvs.srv import Empty
 
-
-def test_readings_that_are_set_aside_for_their_stamps_come_out_once(ros):
-    stamps = [100, 100.1, 9000, 100.2, 50, 50.1, 50.2, 50.3]
-    filtered = answers(ros, walk(0, 1, fields="range"), ranges([1, 1, 3, 1, 2, 2, 2, 2]), stamps)
-    assert [message.range for message in filtered] == pytest.approx([1, 1, 3, 1, 2, 2, 2, 2])
-
-
-def test_a_filtered_value_stays_inside_the_messages_limits(ros):
-    config = walk(0.5, 0.01, {"type": "constant_velocity"}, fields="range")
-    values = [message.range for message in answers(ros, config, ranges([2] * 20 + [0.25] * 30))]
-    assert min(values) == pytest.approx(0.2) and values[-1] == pytest.approx(0.25, abs=0.03)
-
-
-def test_one_beam_that_is_too_close_passes_while_the_other_is_filtered(ros):
-    scans = [sensor.LaserScan(range_max=9.0, ranges=own) for own in ([1.0, 1.0], [3.0, -math.inf])]
-    config = walk(0, 1, {"axes": ["a", "b"]}, fields=["ranges[0]", "ranges[1]"])
-    assert list(answers(ros, config, scans)[1].ranges) == pytest.approx([2, -math.inf])
-
-
-def test_the_joints_of_a_second_publisher_pass(ros, probe):
-    pairs = [("knee", 1.0), ("grip", 7.0), ("knee", 3.0)]
-    states = [sensor.JointState(name=[name], position=[value]) for name, value in pairs]
-    filtered = answers(ros, walk(0, 1, fields="position[knee]"), states)
-    assert [message.position[0] for message in filtered] == pytest.approx([1, 7, 2])
-    assert "dropping" not in probe.diagnostics("raw")[0].message
-
-
-def test_a_latched_pose_is_advised_on_and_then_read(ros, probe):
-    from rclpy.qos import DurabilityPolicy, QoSProfile
-
-    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    probe.publisher("/raw", std.Float64, latched, subscribers=0).publish(std.Float64(data=5.0))
-    ros.filter(walk(), name="deaf")
-    probe.diagnostics(
-        "deaf: raw", lambda s, _: "set sensors.raw.durability to transient_local" in s.message
+    node = ros.drop_in(
+        {**PEER, "publish_acceleration": True, "disabled_at_startup": True}, "-p", "frequency:=50.0"
     )
-    ros.filter(walk(durability="transient_local"), name="cured")
-    probe.diagnostics("cured: raw", lambda _, values: values["used"] == "1")
+    robot, probe = Robot(ros), ros.probe
+    accelerations = probe.record("/accel/filtered")
+    probe.diagnostics(": filter", lambda status, _: "paused" in status.message)
+    probe.call("/enable", Empty)
+    robot.drive(1.0, lambda x: x > 0.2)
+    # Through a silence it goes on, for longer than a native filter would.
+    robot.filtered.next(lambda message: message.pose.pose.position.x > 2.6)
+    assert accelerations[-1].header.frame_id == "base_link"
 
+    pose = PoseWithCovarianceStamped()
+    pose.pose.pose.position.x = 50.0
+    probe.publisher("/set_pose", PoseWithCovarianceStamped).publish(pose)
+    placed = robot.filtered.next(lambda message: message.pose.pose.position.x > 40)
+    assert (placed.pose.pose.position.x, placed.twist.twist.linear.x) == (50.0, 0.0)
+    probe.call("/reset", Empty)
+    robot.drive(0.0, lambda x: x == 0)
 
-def test_a_control_of_the_wrong_type_is_a_warning(ros, probe):
-    controls = {
-        name: {"fields": "data", "type": "std_msgs/msg/Float64"} for name in ("push", "rest")
-    }
-    probe.publisher("/push", std.Int32, subscribers=0)
-    ros.filter({**walk(model={"control_input": [1, 1]}), "controls": controls})
-    assert probe.diagnostics("push", lambda s, _: "wrong type" in s.message)[0].level == b"\1"
-    assert probe.diagnostics("rest")[0].level == b"\0"
-
-
-def test_a_launch_files_global_parameters_are_only_a_warning(ros, probe):
-    extra = ["-p", "robot_name:=rover", "-p", "robot_description:=<a b='c: [d'>\n e: f: g"]
-    node = ros.filter(walk(), *extra)
-    probe.wait_for_node("/kalman")
-    node.wait_for_output("robot_name is no parameter of this filter")
-    assert node.stop() == 0
-
-
-def test_a_message_queued_before_a_bag_loops_is_not_stamped_ahead_of_the_clock(ros, probe):
-    from rosgraph_msgs.msg import Clock
-
-    output = {"type": "geometry_msgs/msg/PointStamped", "fields": "point.x"}
-    ros.filter({**walk(fields="range"), "outputs": {"out": output}, "use_sim_time": True})
-    clock, raw, out = (
-        probe.publisher("/clock", Clock),
-        probe.publisher("/raw", sensor.Range),
-        probe.record("/out"),
+    assert probe.get("/ekf_filter_node", "frequency") == 50.0
+    assert probe.set("/ekf_filter_node", {"process_noise_covariance": [0.5] * 15}).successful
+    assert list(probe.get("/ekf_filter_node", "model.process_noise")) == [0.5] * 8
+    assert (
+        "expected 15" in probe.set("/ekf_filter_node", {"process_noise_covariance": [0.5]}).reason
     )
-    reports = probe.record("/diagnostics")
-    for now, stamps in (199, [199]), (160, [200, 160, 160, 160]):
-        tick = Clock()
-        tick.clock.sec = now
-        clock.publish(tick)
-        reports.next(lambda report, now=now: report.header.stamp.sec == now)
-        for index, message in enumerate(ranges([1] * len(stamps))):
-            message.header.stamp.sec, message.header.stamp.nanosec = stamps[index], index
-            raw.publish(message)
-    assert [message.header.stamp.sec for message in out.wait_for(4)] == [199, 160, 160, 160]
+    assert node.stderr.count("What differs") == 1
 
 
-def test_a_reset_forgets_an_automatic_datum(ros, probe):
-    ros.filter(planar(raw={"states": ["x", "y"], "noise": 1, "time_source": "arrival"}))
-    raw, estimates = probe.publisher("/raw", sensor.NavSatFix), probe.record("/kalman/estimate")
-    for count, latitude in enumerate((10.0, 50.0), 1):
-        probe.sync("/kalman")
-        assert probe.call("/kalman/reset").success
-        message = sensor.NavSatFix(latitude=latitude, longitude=5.0)
-        message.status.status = 0
-        raw.publish(message)
-        assert estimates.wait_for(count)[-1].data[1] == pytest.approx(0, abs=1e-6)
+def test_ukf_node_has_its_own_name_and_toggles(ros):
+    kinds = pytest.importorskip("robot_localization.srv", reason="its service types are missing")
+    ros.drop_in(PEER, program="ukf")
+    robot = Robot(ros, "/ukf_filter_node")
+    robot.drive(1.0, lambda x: x > 0.1)
+    assert ros.probe.call("/toggle", kinds.ToggleFilterProcessing, on=False).status
+    robot.filtered.next()
+    held, count = robot.filtered.next().pose.pose.position.x, len(robot.filtered)
+    robot.drive(1.0, lambda _: len(robot.filtered) > count + 15)
+    assert robot.filtered[-1].pose.pose.position.x == held
+    assert ros.probe.call("/toggle", kinds.ToggleFilterProcessing, on=True).status
+    robot.drive(1.0, lambda x: x > held)
+    assert robot.filtered[-1].pose.pose.position.x < held + 0.3
+    request = kinds.SetPose.Request()
+    request.pose.pose.pose.position.x = 9.0
+    ros.probe.call("/set_pose", kinds.SetPose, pose=request.pose)
+    robot.filtered.next(lambda message: message.pose.pose.position.x == 9.0)
 
 
-def test_set_pose_goes_through_tf_which_is_subscribed_only_then(ros, probe):
-    tf = pytest.importorskip("tf2_msgs.msg", reason="needs tf2_msgs")
-    ros.filter(planar(raw={"states": "vx", "noise": 1}))
-    raw, estimates = probe.publisher("/raw", geometry.Twist), probe.record("/kalman/estimate")
-    set_pose = probe.publisher("/kalman/set_pose", geometry.PoseWithCovarianceStamped)
-    moving, link = (
-        probe.publisher("/tf", tf.TFMessage, subscribers=0),
-        geometry.TransformStamped(child_frame_id="odom"),
+GNSS = {
+    "model": {"type": "planar"},
+    "datum": [48.0, 9.0],
+    "datum_yaw": 1.5707963,
+    "sensors": {"fix": {"states": ["x", "y"], "noise": [1.0, 4.0]}},
+}
+
+
+def test_a_filter_of_fixes_publishes_one(ros):
+    from sensor_msgs.msg import NavSatFix
+
+    ros.filter(GNSS)
+    fixes = ros.probe.publisher("/fix", NavSatFix)
+    filtered = ros.probe.record("/kalman/fix", NavSatFix)
+    ros.probe.sync("/kalman")
+    fix = NavSatFix(latitude=48.001, longitude=9.002)
+    fix.status.status = 0
+    fixes.publish(fix)
+    filtered.wait_for(1)
+    first = filtered[0]
+    assert (first.latitude, first.longitude) == pytest.approx((48.001, 9.002), abs=1e-8)
+    assert first.position_covariance[[0, 4]] == pytest.approx([4.0, 1.0], rel=1e-3)
+
+
+def test_it_converts_between_the_earth_and_its_map(ros):
+    kinds = pytest.importorskip("robot_localization.srv", reason="its service types are missing")
+    ros.filter({**GNSS, "sensors.fix.type": "sensor_msgs/msg/NavSatFix"})
+    place = kinds.FromLL.Request().ll_point
+    place.latitude, place.longitude = 48.001, 9.0
+    point = ros.probe.call("/fromLL", kinds.FromLL, ll_point=place).map_point
+    assert (point.x, point.y) == pytest.approx((111.19, 0), abs=0.01)
+    assert ros.probe.call("/toLL", kinds.ToLL, map_point=point).ll_point.latitude == pytest.approx(
+        48.001, abs=1e-8
     )
-    link.header.frame_id, link.transform.translation.x = "map", 10.0
-
-    def tick():
-        link.header.stamp.sec, link.header.stamp.nanosec = divmod(time.time_ns(), 10**9)
-        moving.publish(tf.TFMessage(transforms=[link]))
-        raw.publish(geometry.Twist())
-
-    probe.node.create_timer(0.05, tick)
-    estimates.wait_for(10)
-    assert moving.get_subscription_count() == 0
-    pose = geometry.PoseWithCovarianceStamped()
-    pose.header.frame_id, pose.pose.pose.position.x = "map", 12.0
-    set_pose.publish(pose)
-    estimates.next(lambda estimate: estimate.data[0] == pytest.approx(2))
+    datum = kinds.SetDatum.Request().geo_pose
+    datum.position.latitude, datum.position.longitude = 48.002, 9.0
+    ros.probe.call("/datum", kinds.SetDatum, geo_pose=datum)
+    point = ros.probe.call("/fromLL", kinds.FromLL, ll_point=place).map_point
+    assert (point.x, point.y) == pytest.approx((0, -111.19), abs=0.01)
