@@ -7,7 +7,7 @@ import platform
 
 from kalman_ros.threads import limit_blas_threads
 
-SECTIONS = ("nodes", "inertial", "steps", "recording", "fitting")
+SECTIONS = ("nodes", "robots", "inertial", "steps", "recording", "fitting")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -4,9 +4,7 @@ from statistics import median
 
 import numpy as np
 from fitting import fitted_to_an_imu
-from nav_msgs.msg import Odometry
 from rig import Rig, start_ros
-from sensor_msgs.msg import Imu
 from table import ratio, row
 
 NODES = ("kalman_node", "republisher", "floor", "filterpy", "doubting")
@@ -16,11 +14,6 @@ THREE_AXES = {
     "model.process_noise": 0.5,
     "sensors.raw.fields": "[linear_acceleration.x, linear_acceleration.y, linear_acceleration.z]",
     "sensors.raw.noise": 0.01,
-}
-PLANAR = {
-    "model.type": "planar",
-    "sensors.wheels.states": "[vx, yaw_rate]",
-    "sensors.imu.states": "[yaw_rate]",
 }
 RATES = (500, 1000, 1500, 2000, 3000, 4000, 5000, 6000, 8000)
 ROUNDS = 3
@@ -104,24 +97,8 @@ def at_the_extremes():
         row(label, *values)
 
 
-def planar():
-    row("planar, Odometry at 50 Hz and Imu at 200 Hz", "% of a core", "delay p50, µs")
-    inputs, rates = {"/wheels": Odometry, "/imu": Imu}, {"/wheels": 50, "/imu": 200}
-    for rate in (0, 30, 200):
-        with Rig(
-            "kalman_node", {**PLANAR, "publish_rate": rate}, inputs, ("/kalman/odometry", Odometry)
-        ) as rig:
-            result = rig.feed(rates, 8, settle=0)
-        label = f"  publish_rate {rate}" if rate else "  after every reading"
-        row(label, 100 * result.cpu, "predicted" if rate else median(result.delays) * 1e6)
-    for name in NODES[1:3]:
-        with Rig(name, {}) as rig:
-            result = rig.feed({"/raw": 250}, 5, settle=0)
-        row(f"  {name}, Imu at 250 Hz", 100 * result.cpu, median(result.delays) * 1e6)
-
-
 def run():
     start_ros()
-    for section in (at_400_hz, at_the_extremes, planar):
+    for section in (at_400_hz, at_the_extremes):
         section()
         print()

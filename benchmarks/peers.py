@@ -18,13 +18,32 @@ def republisher(node, publisher):
 
 def floor(node, publisher):
     """The least that any Python node can cost: the events executor, and no decoding."""
+    node.create_subscription(Imu, "raw", lambda data: publisher.publish(data), INPUT, raw=True)
+    spin_on_events(node)
+
+
+def spin_on_events(node):
     from rclpy.experimental import EventsExecutor
 
-    node.create_subscription(Imu, "raw", lambda data: publisher.publish(data), INPUT, raw=True)
     executor = EventsExecutor()
     executor.add_node(node)
     while rclpy.ok():
         executor.spin_once(0.2)
+
+
+def idle(node, _):
+    """Takes two inputs and publishes at a rate, and does nothing: it costs what the C++ EKF
+    does."""
+    from nav_msgs.msg import Odometry
+    from rclpy.serialization import serialize_message
+
+    for kind, topic in (Odometry, "wheels"), (Imu, "imu"):
+        node.create_subscription(kind, topic, lambda _: None, INPUT, raw=True)
+    output, data = node.create_publisher(Odometry, "~/odometry", 100), serialize_message(Odometry())
+    node.create_timer(
+        1 / node.declare_parameter("publish_rate", 30).value, lambda: output.publish(data)
+    )
+    spin_on_events(node)
 
 
 def filterpy(node, publisher):

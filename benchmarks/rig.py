@@ -37,7 +37,11 @@ def command_of(name, parameters):
         command = [sys.executable, "-m", "kalman_ros.ros.main"]
     else:
         command = [sys.executable, str(Path(__file__).with_name("peers.py")), name]
-        parameters = {key: value for key, value in parameters.items() if key == "use_sim_time"}
+        parameters = {
+            key: value
+            for key, value in parameters.items()
+            if key in ("use_sim_time", "publish_rate")
+        }
     settings = [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
     return [*command, "--ros-args", *settings]
 

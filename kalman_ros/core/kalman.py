@@ -93,6 +93,13 @@ def correct(state: tuple[Vector, Matrix], y: Vector, H: Matrix, R: Matrix) -> Co
     """The update for a given innovation, in Joseph form. Checks nothing."""
     x, P = state
     PHt = P.dot(H.T)
+    if len(y) == 1:
+        # One value needs no inverse, and unless it is stiff, P cannot turn negative.
+        r, miss = R.item(), y.item()
+        if r <= (s := H.dot(PHt).item() + r) < STIFF * r:
+            K, scaled = PHt / s, PHt * s**-0.5
+            posterior = _record(Gaussian, (x + K.dot(y), P - scaled * scaled.T))
+            return _record(Correction, (posterior, y, np.array(((s,),)), K, miss * miss / s))
     S = H.dot(PHt) + R
     for s, r in zip(S.diagonal().tolist(), R.diagonal().tolist()):  # noqa: B905
         if not r <= s < STIFF * r:
@@ -104,8 +111,8 @@ def correct(state: tuple[Vector, Matrix], y: Vector, H: Matrix, R: Matrix) -> Co
     K = PHt.dot(S_inverse)
     # (I - K H) P (I - K H)ᵀ + K R Kᵀ, grouped so that no product is larger than it must be.
     AP = P - K.dot(PHt.T)
-    posterior = x + K.dot(y), symmetric(AP + (K.dot(R) - AP.dot(H.T)).dot(K.T))
-    return _record(Correction, (_record(Gaussian, posterior), y, S, K, nis))
+    P = symmetric(AP + (K.dot(R) - AP.dot(H.T)).dot(K.T))
+    return _record(Correction, (_record(Gaussian, (x + K.dot(y), P)), y, S, K, nis))
 
 
 def _correct_in_roots(state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:

@@ -35,11 +35,11 @@ class Space:
         self.circles = circles
 
     def canonical(self, mean: Vector) -> Vector:
-        if not self.circles:
-            return mean
-        result = mean.copy()
+        result = mean
         for index, circle in self.circles.items():
-            result[index] = circle.folded(result[index])
+            if not abs(mean.item(index) - circle[0]) < circle[1] / 2:
+                result = mean.copy() if result is mean else result
+                result[index] = circle.folded(mean.item(index))
         return result
 
     def plus(self, mean: Vector, change: Vector) -> Vector:

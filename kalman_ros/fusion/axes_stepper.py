@@ -34,7 +34,10 @@ class AxesStepper(Stepper):
             or coasting
             or type(noise) is not tuple
             or context.awaits_interval
-            or (context.unknown and self._may_start_states(context, source))
+            or (
+                context.unknown
+                and self._may_start_states(context, source, self._sensors[source].measured)
+            )
         ):
             return self._general_step(before, reading)
 

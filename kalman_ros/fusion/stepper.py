@@ -137,7 +137,7 @@ class Stepper:
         source, context, votes = reading.source, before.context, before.votes
         if not comparison.rows and comparison.observation.driven:
             return Moment(reading, prior, context, votes, Outcome.ACCEPTED)
-        if context.unknown and self._may_start_states(context, source):
+        if context.unknown and self._may_start_states(context, source, comparison.measured):
             prior, fresh, unknown = start.open_states(prior, comparison, context.unknown)
             context = context._replace(unknown=unknown)
             if fresh:
@@ -190,9 +190,8 @@ class Stepper:
             state=state, votes=votes, outcome=Outcome.RECOVERED, continues=False
         )
 
-    def _may_start_states(self, context: Context, source: int) -> bool:
-        sensor = self._sensors[source]
-        return not context.unknown.keys().isdisjoint((*sensor.measured, *sensor.biases))
+    def _may_start_states(self, context: Context, source: int, measured: frozenset[int]) -> bool:
+        return not context.unknown.keys().isdisjoint((*measured, *self._sensors[source].biases))
 
     def _judge(
         self,

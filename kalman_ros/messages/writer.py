@@ -1,5 +1,6 @@
 """Estimate to message: the reader in reverse."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -27,6 +28,9 @@ class Writer:
         self._scale = scale or (1.0,) * len(layout.fields)
         self._offset = offset or (0.0,) * len(layout.fields)
         self._is_scaled = set(self._scale) != {1} or any(self._offset)
+        size = len(layout.fields)
+        self._entries = [(slot, i * size + i) for i, slot in layout.variances.items()]
+        self._entries += [(slot, i * size + j) for (i, j), slot in layout.covariances.items()]
         self.slots = sorted(
             {
                 *layout.fields,
@@ -88,11 +92,14 @@ class Writer:
             for slot in layout.covariances.values():
                 filled[slot] = 0.0
         else:
-            rows = covariance.tolist()
-            for i, slot in layout.variances.items():
-                filled[slot] = rows[i][i] / units[i] ** 2
-            for (i, j), slot in layout.covariances.items():
-                filled[slot] = rows[i][j] / (units[i] * units[j])
+            entries = covariance.ravel().tolist()
+            if self._is_scaled or layout.fixes:
+                entries = [
+                    entry / (a * b)
+                    for entry, (a, b) in zip(entries, itertools.product(units, units), strict=True)
+                ]
+            for slot, place in self._entries:
+                filled[slot] = entries[place]
         if math.isnan(sum(values)):
             self._restore([i for i, value in enumerate(values) if value != value], numbers, filled)
         return filled

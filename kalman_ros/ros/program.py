@@ -1,5 +1,6 @@
 """Starts a node, spins it until it is told to stop, and cleans up."""
 
+import math
 from collections.abc import Callable
 from contextlib import closing
 from typing import Any
@@ -25,6 +26,8 @@ def run(
     """The node is made as `node_class(name, values, **options of rclpy's Node)`.
 
     A mistake that shows only while the node runs goes into its `failure`, and ends the program.
+    Its `poll` is called between callbacks, and gives the seconds until it must be called again,
+    and whether callbacks may wait a moment.
     """
     values, for_ros, misdirection = split_arguments(arguments, default_name)
     overrides = _ros_own_parameters(values)
@@ -38,10 +41,11 @@ def run(
         except InputError as error:
             # A file for other nodes is harmless, unless this one turns out to lack something.
             raise InputError(f"{misdirection}\n{error}".lstrip()) from None
+        poll = getattr(node, "poll", lambda: (math.inf, False))
         try:
             with closing(Spinner(node, getattr(node, "note_overload", lambda: None))) as spinner:
                 while not stopped():
-                    spinner.spin_once()
+                    spinner.spin_once(*poll())
                     if failure := getattr(node, "failure", None):
                         raise failure
         finally:

@@ -16,6 +16,7 @@ from rclpy.node import Node
 from kalman_ros.errors import InputError
 
 _LONGEST_WAIT = 0.2
+_DOZE = 0.04
 _HEARTBEAT_PERIOD = 0.25
 _BACKLOG = 100
 """Events ahead of a late heartbeat. With fewer, the process was only held up."""
@@ -29,11 +30,22 @@ class Spinner:
         self._node, self._on_overload = node, on_overload
         self._events_class = _events_executor_class()
         self._executor: Any = None
+        self._dozes_until = 0.0
         self._use(self._events_class or SingleThreadedExecutor)
 
-    def spin_once(self) -> None:
-        """The events executor's own spin() burns a core and ignores signals."""
-        self._executor.spin_once(_LONGEST_WAIT)
+    def spin_once(self, wait: float, may_doze: bool) -> None:
+        """The events executor's own spin() burns a core and ignores signals.
+
+        A plain sleep is cheaper than an executor's wait. So if no reading depends on the executor,
+        and it has just had nothing to do, it is left alone for a moment.
+        """
+        start, wait = time.monotonic(), min(wait, _LONGEST_WAIT)
+        if may_doze and start + wait < self._dozes_until:
+            time.sleep(wait)
+            return
+        self._executor.spin_once(wait)
+        now = time.monotonic()
+        self._dozes_until = now + _DOZE * (now - start >= wait > 0)
         self._spins += 1
         if self._events_class and time.monotonic() >= self._next_check:
             self._check()

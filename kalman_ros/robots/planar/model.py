@@ -1,12 +1,13 @@
 """A robot on a plane, and what sensors mounted on it read. Points are complex numbers."""
 
 import cmath
+import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from kalman_ros.core.arrays import Matrix, Vector, identity, root
+from kalman_ros.core.arrays import Matrix, Vector, identity
 from kalman_ros.core.kalman import Correction, Gaussian, correct
 from kalman_ros.core.protocols import ObservationModel, ProcessModel, Transition
 from kalman_ros.robots.planar.heading import align_heading
@@ -18,8 +19,16 @@ _UNKNOWN_HEADING = 0.05
 """Above this variance of yaw, in rad², linearising about it is not to be trusted."""
 _KNOWN_SPEED = 1.0
 _SHAKING = 9.0
-# The integrals of tⁱ tʲ over 0..1, as L Lᵀ.
-_HILBERT_ROOT = np.linalg.cholesky(1 / (1.0 + np.add.outer(range(3), range(3))))
+_HILBERT = 1 / (1.0 + np.add.outer(range(3), range(3)))
+"""The integrals of tⁱ tʲ over 0..1."""
+_POWERS = np.eye(8, 24)
+"""Room for I, A dt and (A dt)²/2, side by side."""
+_RATES = (YAW, YAW_RATE), (VX, AX), (VY, AY)
+_OF_F = np.array([8 * i + j for i, j in (*itertools.product((X, Y), range(YAW, 8)), *_RATES)])
+_OF_POWERS = np.array(
+    [24 * i + 8 + j for i, j in (*itertools.product((X, Y), (YAW, VX, VY)), *_RATES)]
+    + [24 * i + 16 + j for i, j in itertools.product((X, Y), (YAW_RATE, AX, AY))]
+)
 
 
 class PlanarModel(ProcessModel):
@@ -30,7 +39,7 @@ class PlanarModel(ProcessModel):
 
     def __init__(self, density: Matrix, seeks_heading: bool = False) -> None:
         self.density, self._seeks_heading = density, seeks_heading
-        self._noise_root = root(density)
+        self._moments = np.kron(_HILBERT, density)
 
     def propagate(self, mean: Vector, dt: float, control: Vector) -> Transition:
         x, y, yaw, vx, vy, rate, ax, ay = mean.tolist()
@@ -38,37 +47,39 @@ class PlanarModel(ProcessModel):
         m0, m1, m2 = _arc_moments(rate * dt)
         by_v, by_a = heading * m0 * dt, heading * m1 * dt * dt
         moved = by_v * v + by_a * a
+        by_rate = 1j * (by_a * v + heading * m2 * dt**3 * a)
+        of_x, of_y = (-moved.imag, by_v.real, -by_v.imag), (moved.real, by_v.imag, by_v.real)
         F = identity(8).copy()
-        _fill(F, dt, moved, by_v, 1j * (by_a * v + heading * m2 * dt**3 * a), by_a)
+        F.put(
+            _OF_F,
+            (
+                *of_x,
+                by_rate.real,
+                by_a.real,
+                -by_a.imag,
+                *of_y,
+                by_rate.imag,
+                by_a.imag,
+                by_a.real,
+                dt,
+                dt,
+                dt,
+            ),
+        )
+        # Q is the exact integral for the motion linearised along its chord, where A³ = 0.
+        M, first, half = _POWERS.copy(), of_x + of_y, dt / 2
+        M.put(_OF_POWERS, (*first, dt, dt, dt, *[entry * half for entry in first]))
+        Q = M.dot(self._moments).dot(M.T)
+        Q *= dt
         end = v + a * dt
         after = x + moved.real, y + moved.imag, yaw + rate * dt, end.real, end.imag, rate, ax, ay
-        return Transition(np.array(after), F, self._noise(dt, moved, by_v))
+        return tuple.__new__(Transition, (np.array(after), F, Q))
 
     def noise_axes(self, mean: Vector) -> Matrix:
         return identity(len(STATES))
 
     def is_settled(self, state: Gaussian) -> bool:
         return not (self._seeks_heading and state.covariance[YAW, YAW] > _UNKNOWN_HEADING)
-
-    def _noise(self, dt: float, moved: complex, by_v: complex) -> Matrix:
-        """The exact integral for the motion linearised along its chord, where A³ = 0."""
-        A_dt = np.zeros((8, 8))
-        _fill(A_dt, dt, moved, by_v, 0j, 0j)
-        first = A_dt.dot(self._noise_root)
-        powers = np.array([self._noise_root, first, 0.5 * A_dt.dot(first)])
-        G = powers.transpose(1, 2, 0).reshape(64, 3).dot(_HILBERT_ROOT).reshape(8, 24)
-        result: Matrix = G.dot(G.T)
-        result *= dt
-        return result
-
-
-def _fill(
-    M: Matrix, dt: float, moved: complex, by_v: complex, by_rate: complex, by_a: complex
-) -> None:
-    """How the position answers to the other states, and they to their rates."""
-    M[X, YAW:] = -moved.imag, by_v.real, -by_v.imag, by_rate.real, by_a.real, -by_a.imag
-    M[Y, YAW:] = moved.real, by_v.imag, by_v.real, by_rate.imag, by_a.imag, by_a.real
-    M[YAW, YAW_RATE] = M[VX, AX] = M[VY, AY] = dt
 
 
 def _arc_moments(turn: float) -> tuple[complex, complex, complex]:
@@ -101,7 +112,7 @@ class PlanarObservation(ObservationModel):
         self.angles = tuple(row for row, state in enumerate(states) if state == YAW)
         self.linear = not {AX, AY, *((X, Y) if lever else ())}.intersection(states)
         self.linear &= not world_velocity
-        self._is_felt = np.isin(states, (AX, AY))
+        self._is_felt = AX in states or AY in states
         self._matrix = self._of_all(np.zeros(8))[1][self._states]
         self._is_position = sorted(states) == [X, Y]
 
@@ -134,7 +145,7 @@ class PlanarObservation(ObservationModel):
 
     def own_update(self, state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction | None:
         P = state.covariance
-        if self._is_felt.any():
+        if self._is_felt:
             return _feel(state, y, H, R)
         if not (self._is_position and len(y) == 2 and P[YAW, YAW] > _UNKNOWN_HEADING):
             return None

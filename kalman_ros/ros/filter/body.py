@@ -56,6 +56,7 @@ class Body:
         return self._runtime.configuration.settings.general
 
     def set_pose(self, message: PoseWithCovarianceStamped) -> None:
+        self._runtime.catch_up()
         attempt = functools.partial(self._try_pose, message, self._runtime.clock.now())
         if not attempt():
             self._runtime.retry_soon(attempt)

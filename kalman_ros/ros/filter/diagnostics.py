@@ -49,6 +49,7 @@ class Diagnostics:
         self._runtime.warnings.throttled("overload", _OVERLOAD)
 
     def _report(self) -> None:
+        self._runtime.catch_up()
         runtime, now = self._runtime, self._runtime.clock.now()
         since, counts_before = self._past[0]
         counts = [health.counts.copy() for health in runtime.estimator.health]

@@ -18,6 +18,7 @@ from kalman_ros.parameters.table import Values
 from kalman_ros.robots.body import BodyFamily
 from kalman_ros.ros.filter.diagnostics import Diagnostics
 from kalman_ros.ros.filter.estimates import EstimatePublisher
+from kalman_ros.ros.filter.inbox import Inbox
 from kalman_ros.ros.filter.runtime import Runtime
 from kalman_ros.ros.filter.source import Source
 from kalman_ros.ros.filter.timed_output import TimedOutput
@@ -50,6 +51,8 @@ class FilterNode(Node):  # type: ignore[misc]
             self.body = Body(runtime, configuration.family)
             self._estimates.listeners.append(self.body.publish)
         self.sources = [Source(runtime, index) for index in range(len(configuration.recipes))]
+        self._inbox = Inbox(runtime, self.sources)
+        self.timed_output.before_tick = self._inbox.tick
         self._diagnostics = Diagnostics(runtime, self.sources, self.timed_output)
         self._discovery = runtime.clock.steady_timer(_DISCOVERY_PERIOD, self._discover)
         self.create_service(Trigger, "~/reset", self._reset)
@@ -62,6 +65,13 @@ class FilterNode(Node):  # type: ignore[misc]
     @property
     def failure(self) -> InputError | None:
         return self._runtime.failure
+
+    def destroy_node(self) -> None:
+        self._inbox.close()
+        super().destroy_node()
+
+    def poll(self) -> tuple[float, bool]:
+        return self.timed_output.poll(), self._inbox.is_asleep
 
     def note_overload(self) -> None:
         self._diagnostics.note_overload()
@@ -96,6 +106,7 @@ class FilterNode(Node):  # type: ignore[misc]
         configuration = self._runtime.configuration.changed(values)
         for source in self.sources:
             source.check(configuration)
+        self._inbox.wake_all()
         self._runtime.configuration = configuration
         self.estimator.reconfigure(configuration.system)
         self.timed_output.follow(configuration.settings.general)
@@ -105,6 +116,7 @@ class FilterNode(Node):  # type: ignore[misc]
     def _follow_sim_time(self, parameters: Sequence[Any]) -> SetParametersResult:
         for parameter in parameters:
             if parameter.name == "use_sim_time":
+                self._inbox.wake_all()
                 self._runtime.clock.simulated = bool(parameter.value)
                 self.timed_output.follow(self._runtime.configuration.settings.general)
         return SetParametersResult(successful=True)
@@ -116,6 +128,7 @@ class FilterNode(Node):  # type: ignore[misc]
 
     def _set_state(self, message: Float64MultiArray) -> None:
         """The states, optionally followed by their covariance row by row."""
+        self._inbox.drain()
         system, data = self.estimator.system, np.array(message.data)
         sizes = {len(system.model.states), system.own_size}
         try:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.publisher import PublisherEventCallbacks
 from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
@@ -25,7 +26,16 @@ class Topics:
         return self._names.get(topic, topic)
 
     def publisher(self, kind: Any, topic: str) -> Any:
-        return self._create(self._node.create_publisher, kind, self.name(topic), _PUBLISHER_DEPTH)
+        # The default executor pays for each QoS event at every turn, and subscribers are warned
+        # anyway.
+        quiet = PublisherEventCallbacks(use_default_callbacks=False)
+        return self._create(
+            self._node.create_publisher,
+            kind,
+            self.name(topic),
+            _PUBLISHER_DEPTH,
+            event_callbacks=quiet,
+        )
 
     def subscription(
         self, kind: Any, settings: SourceSettings, callback: Callable[[Any], None], **options: Any

@@ -31,12 +31,15 @@ class Runtime:
         """A mistake that shows only while the filter runs, and ends it."""
         self.is_frozen = False
         """Readings are passed over, and the estimate goes out as it stands."""
+        self.catch_up: Callable[[], None] = lambda: None
+        """Takes the messages that wait for the next tick, as they came before what happens now."""
         self.restarters: list[Callable[[], None]] = []
         """Each makes a part forget earlier messages."""
         self._waiting: dict[Callable[[], bool], None] = {}
         self._timer: Any = None
 
     def reset(self) -> None:
+        self.catch_up()
         self.estimator.reset(keep_controls=True)
         self.world.reset()
         self.restart_parts()
@@ -46,6 +49,7 @@ class Runtime:
             restart()
 
     def freeze(self, is_frozen: bool) -> None:
+        self.catch_up()
         if self.is_frozen and self.estimator.timeline.newest is not None:
             self.estimator.skip_to(self.estimator.timeline.present(self.clock.now()))
         self.is_frozen = is_frozen

@@ -30,7 +30,11 @@ class Source:
         self.kind = ""
         """The message type; empty until a publisher shows it."""
         self.subscription: Any = None
-        self.heard_at = 0
+        self.heard_at = self.received = 0
+        self.room = 0
+        """How many messages its queue holds."""
+        self.is_asleep = False
+        """Then nobody listens to its own topics, and the inbox takes its messages."""
         self._channel: AnyChannel | None = None
         self._filtered: Any = None
         self._unanswered: Any = None
@@ -98,11 +102,21 @@ class Source:
         self.subscription = runtime.topics.subscription(
             message_class, self.settings, self._receive, raw=True
         )
-        topic = self.subscription.topic_name
+        topic, self.room = self.subscription.topic_name, self.subscription.qos_profile.depth
         runtime.node.get_logger().info(f"{self.settings.name}: reading {topic} ({kind})")
 
+    def is_listened_to(self) -> bool:
+        return bool(
+            self.sensor and (self._filtered.get_subscription_count() or self._innovation.wanted())
+        )
+
     def _receive(self, message: bytes) -> None:
-        self.heard_at = arrival = self._runtime.clock.now()
+        self._runtime.catch_up()
+        self.receive(message, self._runtime.clock.now())
+
+    def receive(self, message: bytes, arrival: int) -> None:
+        self.heard_at = arrival
+        self.received += 1
         if self._runtime.is_frozen or self._runtime.configuration.settings.general.paused:
             return
         if self.waiting or not self._take(message, arrival):
@@ -126,7 +140,11 @@ class Source:
         """False if it has to wait."""
         runtime, channel = self._runtime, self._channel
         assert channel is not None
-        wanted = self._filtered is not None and self._filtered.get_subscription_count()
+        wanted = (
+            not self.is_asleep
+            and self._filtered is not None
+            and self._filtered.get_subscription_count()
+        )
         try:
             reading = channel.read(message, arrival, wanted)
         except InputError as error:
@@ -190,6 +208,8 @@ class Source:
 
     def answer(self, moment: Moment) -> None:
         """Publish what became of a sensor's reading."""
+        if self.is_asleep:
+            return
         reading, sensor = moment.reading, self.sensor
         assert sensor is not None
         # A reading that was set aside and proved right later has already passed unchanged.

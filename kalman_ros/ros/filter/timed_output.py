@@ -1,5 +1,8 @@
 """Publishes at `publish_rate`, predicted to the present."""
 
+import math
+import time
+from collections.abc import Callable
 from typing import Any
 
 from kalman_ros.fusion.records import SECOND, nanoseconds
@@ -15,12 +18,14 @@ class TimedOutput:
         self._runtime, self._clock, self._estimator = runtime, runtime.clock, runtime.estimator
         self._output = output
         runtime.restarters.append(self.forget)
-        self._timers: dict[bool, Any] = {}
-        """By whether time is simulated. Reused, as the executor may hold events for them."""
+        self._timer: Any = None
+        """For simulated time. Reused, as the executor may hold events for it."""
+        self._period, self._due = 0.0, math.inf
         self._pace = 0.0, False
         self._max_coast = self._predict_after = 0
         self._is_paused = False
         self._published = 0, 0
+        self.before_tick: Callable[[], None] = lambda: None
         self.is_on = False
         self.fed_at = 0
         """When the last reading that was used arrived. Outliers do not keep the output going."""
@@ -33,23 +38,39 @@ class TimedOutput:
         pace = settings.publish_rate, self._clock.simulated
         if pace == self._pace:
             return
-        for timer in self._timers.values():
-            timer.cancel()
+        if self._timer:
+            self._timer.cancel()
         self._pace, self.has_stopped = pace, False
-        self.is_on = settings.publish_rate > 0
-        if self.is_on:
-            period = min(1 / settings.publish_rate, _LONGEST_PERIOD)
-            if timer := self._timers.get(self._clock.simulated):
-                timer.timer_period_ns = nanoseconds(period)
-                timer.reset()
-            else:
-                self._timers[self._clock.simulated] = self._clock.timer(period, self._publish)
+        self.is_on, self._due = settings.publish_rate > 0, math.inf
+        if not self.is_on:
+            return
+        self._period = min(1 / settings.publish_rate, _LONGEST_PERIOD)
+        if not self._clock.simulated:
+            self._due = time.monotonic() + self._period
+        elif self._timer:
+            self._timer.timer_period_ns = nanoseconds(self._period)
+            self._timer.reset()
+        else:
+            self._timer = self._clock.timer(self._period, self._publish)
+
+    def poll(self) -> float:
+        """Publishes if that is due, and gives the seconds until it is again.
+
+        Outside simulated time the program's own loop keeps the pace: an executor's timer costs
+        more.
+        """
+        if (now := time.monotonic()) >= self._due:
+            self._due += self._period * (1 + (now - self._due) // self._period)
+            self._publish()
+            now = time.monotonic()
+        return max(self._due - now, 0.0)
 
     def forget(self) -> None:
         """After a reset, the next readings may be of an earlier time."""
         self._published = 0, 0
 
     def _publish(self) -> None:
+        self.before_tick()
         estimator, now = self._estimator, self._clock.now()
         if estimator.latest.state is None or not now or self._is_paused:
             return
