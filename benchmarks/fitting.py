@@ -1,4 +1,4 @@
-"""`kalman init` beside `kalman run` on the same readings, the whole process of each."""
+"""`kalman init` and `tune` beside `kalman run` on the same readings, the whole process of each."""
 
 import os
 import sys
@@ -12,6 +12,13 @@ from table import ratio
 from kalman_ros.config.files import read_values
 
 KALMAN = [sys.executable, "-m", "kalman_ros.cli.main"]
+ROBOT = """/**:
+  ros__parameters:
+    model: {type: planar}
+    sensors:
+      wheels: {states: [vx, yaw_rate], noise: 0.01}
+      imu: {states: [yaw_rate], noise: 0.01}
+"""
 
 
 def write_table(path, rate, columns):
@@ -44,6 +51,24 @@ def fitted_to_an_imu():
     }
 
 
+def robots(folder, data):
+    random = np.random.default_rng(1)
+    motion = {name: 0.5 + random.normal(0, 0.02, 500).cumsum() for name in ("vx", "yaw_rate")}
+    tables = [
+        write_table(
+            Path(folder, f"{name}.csv"),
+            20,
+            {k: motion[k] + random.normal(0, 0.05, 500) for k in states},
+        )
+        for name, states in (("wheels", motion), ("imu", ["yaw_rate"]))
+    ]
+    Path(folder, "robot.yaml").write_text(ROBOT)
+    yield "planar, 1,000 readings", ["robot.yaml", *(f"{t.stem}={t}" for t in tables)], 15
+    if data:
+        config = Path(__file__).resolve().parent.parent / "docs/examples/husky.yaml"
+        yield "planar, the Husky", [config, Path(data, "bags/husky_ros1.bag").resolve()], 10
+
+
 def run():
     random = np.random.default_rng(0)
     walls = np.repeat(random.uniform(0, 4, 50), 100) + random.normal(0, 0.02, 5000)
@@ -66,4 +91,8 @@ def run():
             fitting = seconds(folder, "init", path, "-o", "f.yaml")
             running = seconds(folder, "run", "f.yaml", path, "-o", "out.csv")
             ratio(f"init over run: {name}", fitting, running, "s", must, must / 2)
+        for name, arguments, must in robots(folder, data):
+            fitting = seconds(folder, "tune", *arguments, "-o", "tuned.yaml")
+            running = seconds(folder, "run", *arguments, "-o", "out.csv")
+            ratio(f"tune over run: {name}", fitting, running, "s", must, must / 2)
     print()

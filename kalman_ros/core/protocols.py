@@ -75,6 +75,8 @@ class ObservationModel(Protocol):
     """For each value of a reading, the states that it tells about."""
     angles: tuple[int, ...] = ()
     linear: bool = False
+    selected: tuple[int, ...] = ()
+    """The state that each value is, if that is all there is to its update."""
     driven: tuple[int, ...] = ()
     """The rows that move the state, and are not held against it."""
     answer: "ObservationModel | None" = None

@@ -6,6 +6,7 @@ from kalman_ros.core.axes import STEPS
 from kalman_ros.core.linear import ContinuousModel, LinearObservation, kinematic_dynamics
 from kalman_ros.fusion.axes_stepper import AxesStepper
 from kalman_ros.fusion.doubting_stepper import DoubtingStepper
+from kalman_ros.fusion.selecting_stepper import SelectingStepper
 from kalman_ros.fusion.stepper import Stepper
 from kalman_ros.fusion.system import System
 
@@ -16,6 +17,9 @@ def stepper_for(system: System) -> Stepper:
         return DoubtingStepper(system, order)
     if order and not (system.space.circles or any(own.circles for own in system.sensors)):
         return AxesStepper(system, order)
+    is_plain = not (system.controls or system.unscented or any(own.gate for own in system.sensors))
+    if is_plain and any(own.observation.selected for own in system.sensors):
+        return SelectingStepper(system)
     return Stepper(system)
 
 

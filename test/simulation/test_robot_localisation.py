@@ -4,7 +4,11 @@ import math
 
 import pytest
 
+from kalman_ros.config.configuration import configure
+from kalman_ros.fusion.records import Reading
+from kalman_ros.tuning import tune
 from support import convergence, robot
+from support.filters import flat
 
 
 @pytest.mark.parametrize(("seed", "heading"), [(1, math.pi), (2, -math.pi / 2), (3, -2.5)])
@@ -24,3 +28,31 @@ def test_the_shipped_file_passes_kalman_check_without_a_warning(programs):
     assert check.wait() == 0
     assert "is valid" in check.output
     assert "warning" not in check.output.lower()
+
+
+def test_tuning_brings_the_default_noise_into_the_nees_bounds():
+    default = {**robot.FILTER, "model": {"type": "planar"}}
+    configuration, events = configure(flat(default)), []
+    sources = {sensor.name: index for index, sensor in enumerate(configuration.system.sensors)}
+    for elapsed, (_, wheels, gyro, fix) in robot.offline_samples():
+        for name, values in ("gnss", fix and fix[:2]), ("gyro", [gyro]), ("wheels", wheels):
+            if values:
+                events.append(
+                    (
+                        elapsed,
+                        sources[name],
+                        Reading(elapsed, sources[name], list(values), (1.0,) * len(values)),
+                    )
+                )
+    changes = tune(configuration, events).changes
+    assert changes["sensors.gnss.noise"] == pytest.approx(
+        [robot.settings().gnss__noise] * 2, rel=0.2
+    )
+    tuned = {
+        **default,
+        "model": {"type": "planar", "process_noise": changes["model.process_noise"]},
+    }
+    before, after = robot.run_offline(default), robot.run_offline(tuned)
+    print(before, after, sep="\n")
+    assert before.nees[40:].mean() < 2
+    robot.check_nees(after)

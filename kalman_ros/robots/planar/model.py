@@ -115,6 +115,12 @@ class PlanarObservation(ObservationModel):
         self._is_felt = AX in states or AY in states
         self._matrix = self._of_all(np.zeros(8))[1][self._states]
         self._is_position = sorted(states) == [X, Y]
+        if (
+            self.linear
+            and {X, Y}.isdisjoint(states)
+            and np.count_nonzero(self._matrix) == len(states)
+        ):
+            self.selected = tuple(states)
 
     def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
         if self.linear:

@@ -1,14 +1,17 @@
 """Publishes an estimate on every topic that someone listens to."""
 
+import array
 from collections.abc import Callable
 
 from rclpy.serialization import serialize_message
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.config.message_checks import output_messages
 from kalman_ros.core.axes import covariance_list, state_list
 from kalman_ros.core.kalman import Estimate
+from kalman_ros.messages.output import set_stamp
 from kalman_ros.ros.filter.arrays import ArrayPublisher
 from kalman_ros.ros.filter.qos import Topics
 
@@ -21,6 +24,8 @@ class EstimatePublisher:
         self._covariance = ArrayPublisher(
             topics.publisher(Float64MultiArray, "~/covariance"), [dimension, dimension]
         )
+        self._state = topics.publisher(JointState, "~/state")
+        self._by_name = JointState(name=list(states))
         self.listeners: list[Callable[[int, Estimate], None]] = []
         """Told of each estimate that is published."""
         self._outputs = [
@@ -35,8 +40,13 @@ class EstimatePublisher:
     def publish(self, stamp: int, state: Estimate) -> None:
         outputs = [own for own in self._outputs if own[0].get_subscription_count()]
         wants_mean, wants_covariance = self._mean.wanted(), self._covariance.wanted()
-        if outputs or wants_mean or wants_covariance:
+        wants_state = self._state.get_subscription_count()
+        if outputs or wants_mean or wants_covariance or wants_state:
             shown = self._space.shown(state)
+            if wants_state:
+                set_stamp(self._by_name.header.stamp, stamp)
+                self._by_name.position = array.array("d", state_list(shown))
+                self._state.publish(self._by_name)
             if wants_mean:
                 self._mean.publish(state_list(shown))
             if wants_covariance:

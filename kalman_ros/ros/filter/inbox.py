@@ -14,7 +14,7 @@ from kalman_ros.ros.filter.source import Source
 _SLOWEST_TICK = 10.0
 """In Hz."""
 _FEW = 3
-_REVIEW_PERIOD = 0.5
+_REVIEW_PERIOD, _LOOK_PERIOD = 0.5, 0.025
 _ARRIVAL = operator.itemgetter(0)
 
 
@@ -25,7 +25,7 @@ class Inbox:
         self._counts, self._reviewed_at = [0] * len(sources), time.monotonic()
         # rclpy has no public way to keep a subscription from its executor.
         self._watched = getattr(runtime.node, "_subscriptions", None)
-        self._has_arrival_times = True
+        self._has_arrival_times, self._looked_at = True, 0.0
         runtime.catch_up = self.drain
 
     @property
@@ -47,13 +47,15 @@ class Inbox:
 
     def _take(self) -> int:
         taken: list[tuple[int, bytes, Source]] = []
-        to_wake = []
+        to_wake, now = [], time.monotonic()
+        if looks := now - self._looked_at > _LOOK_PERIOD:
+            self._looked_at = now
         for source in self._sleeping:
             take, kind = source.subscription.handle.take_message, source.subscription.msg_type
             before, room = len(taken), source.room
             while len(taken) < before + room and (found := take(kind, True)):
                 taken.append((found[1]["received_timestamp"], found[0], source))
-            if 2 * (len(taken) - before) > room or source.is_listened_to():
+            if 2 * (len(taken) - before) > room or (looks and source.is_listened_to()):
                 to_wake.append(source)
         taken.sort(key=_ARRIVAL)
         if taken and not taken[0][0]:

@@ -93,6 +93,8 @@ class TimedOutput:
             self._output.publish(stamp, state)
 
     def _has_coasted_too_long(self, now: int) -> bool:
+        if not self._max_coast and -SECOND < now - self.fed_at <= 2 * SECOND:
+            return False
         estimator = self._estimator
         tracks = estimator.timeline.tracks[len(estimator.system.controls) :]
         limit = self._max_coast or max(2 * SECOND, *(3 * track.interval for track in tracks))

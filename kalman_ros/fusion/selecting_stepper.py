@@ -1,0 +1,92 @@
+"""The step for readings that are states as they stand: rows of P take the place of H."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from kalman_ros.core.arrays import Matrix, Vector, symmetric
+from kalman_ros.core.kalman import STIFF, Gaussian
+from kalman_ros.fusion.records import SECOND, Moment, Noise, Outcome, Reading, as_matrix
+from kalman_ros.fusion.stepper import Stepper
+from kalman_ros.fusion.system import System
+
+_NO_CONTROL = np.zeros(0)
+_LARGEST = 1e100
+"""Beyond it the general step takes over, which guards against overflow."""
+
+
+class SelectingStepper(Stepper):
+    """For a model in continuous time without controls. Whatever is unusual takes the general
+    step."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._propagate, self._canonical = system.model.propagate, system.space.canonical
+
+    def step(self, before: Moment, reading: Reading) -> Moment | None:
+        last, state, context, votes = before[:4]
+        stamp, source, values, noise, _, observation, _ = reading
+        sensor = self._sensors[source]
+        states = (observation or sensor.observation).selected
+        if (
+            not states
+            or sensor.biases
+            or sensor.circles
+            or type(state) is not Gaussian
+            or type(noise) is not tuple
+            or context.awaits_interval
+        ):
+            return super().step(before, reading)
+        x, P = state
+        if not (P.trace() < _LARGEST and 0 <= (dt := (stamp - last[0]) / SECOND) < 1):
+            return super().step(before, reading)
+        if dt:
+            try:
+                x, F, Q = self._propagate(x, dt, _NO_CONTROL)
+            except ArithmeticError:
+                return super().step(before, reading)
+            P = symmetric(F.dot(P).dot(F.T) + Q)
+        expected, prior, circles = x, P, self.system.space.circles
+        innovation, nis, s = [], 0.0, 0.0
+        for k, z, r in zip(states, values, noise, strict=True):
+            y = z - expected.item(k)
+            innovation.append(y := circles[k].shortest(y) if k in circles else y)
+            if z != z:
+                continue
+            s = P.item(k, k) + r
+            if k in context.unknown or not r <= s < STIFF * r:
+                return super().step(before, reading)
+            y -= x.item(k) - expected.item(k)
+            scaled: Vector = P[k] * s**-0.5
+            x, P = x + scaled * (y * s**-0.5), P - scaled * scaled[:, None]
+            nis += y * y / s
+        if not (s and nis < _LARGEST):
+            return super().step(before, reading)
+        S: Noise = (s,) if len(states) == 1 else _covariance(prior, states, values, noise)
+        after = tuple.__new__(Gaussian, (self._canonical(x), P))
+        fields = (
+            reading,
+            after,
+            context,
+            votes,
+            Outcome.ACCEPTED,
+            innovation,
+            S,
+            nis,
+            True,
+            None,
+            None,
+        )
+        return tuple.__new__(Moment, fields)
+
+
+def _covariance(
+    P: Matrix, states: Sequence[int], values: Sequence[float], noise: tuple[float, ...]
+) -> Matrix:
+    rows = [row for row, z in enumerate(values) if not math.isnan(z)]
+    chosen = [states[row] for row in rows]
+    result: Matrix = P.take(chosen, 0).take(chosen, 1) + as_matrix(
+        tuple([noise[row] for row in rows])
+    )
+    return result

@@ -1,0 +1,45 @@
+"""The step that selects rows of P is the general step."""
+
+import math
+
+import numpy as np
+import pytest
+
+from kalman_ros.config.configuration import configure
+from kalman_ros.fusion.records import BLANK, Reading, as_matrix
+from kalman_ros.fusion.selecting_stepper import SelectingStepper
+from kalman_ros.fusion.stepper import Stepper
+from kalman_ros.fusion.steppers import stepper_for
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_both_roads_give_the_same_moments(seed):
+    sensors = {
+        "a": ["vx", "yaw_rate"],
+        "b": ["yaw"],
+        "c": ["x", "y"],
+        "d": ["yaw_rate", "yaw", "vy"],
+    }
+    system = configure(
+        {"model.type": "planar", **{f"sensors.{k}.states": v for k, v in sensors.items()}}
+    ).system
+    fast, general, random = stepper_for(system), Stepper(system), np.random.default_rng(seed)
+    assert type(fast) is SelectingStepper
+    moment, stamp = BLANK, 0
+    for source in random.integers(4, size=300).tolist():
+        size = system.sensors[source].size
+        values = random.normal(3, 0.3, size).tolist()
+        values[1:2] = [math.nan if random.random() < 0.2 else z for z in values[1:2]]
+        stamp += int(random.choice([0, 5e6, 3e7]))
+        reading = Reading(
+            stamp, source, values, tuple((10 ** random.uniform(-9, 0, size)).tolist())
+        )
+        ours, moment = fast.step(moment, reading), general.step(moment, reading)
+        assert ours.outcome is moment.outcome
+        assert ours.state.mean == pytest.approx(moment.state.mean, rel=1e-6, abs=1e-7)
+        assert ours.state.covariance == pytest.approx(moment.state.covariance, rel=1e-6, abs=1e-10)
+        assert ours.innovation == pytest.approx(moment.innovation, nan_ok=True)
+        assert as_matrix(ours.innovation_covariance) == pytest.approx(
+            as_matrix(moment.innovation_covariance)
+        )
+        assert ours.nis == pytest.approx(moment.nis, rel=1e-5)
