@@ -63,7 +63,7 @@ test: $(INDEX)/kalman_ros
 
 $(INDEX)/kalman_ros: $(VENV)/constraints.txt
 	mkdir -p $(INDEX) $(VENV)/lib/kalman_ros $(VENV)/share/kalman_ros
-	ln -sf $(addprefix ../../bin/,kalman kalman_node kalman_sim) $(VENV)/lib/kalman_ros
+	ln -sf $(addprefix ../../bin/,kalman kalman_node kalman_lifecycle_node kalman_sim ekf_node ukf_node) $(VENV)/lib/kalman_ros
 	ln -sf $(addprefix ../../../../,config launch package.xml) $(VENV)/share/kalman_ros
 	touch $@
 

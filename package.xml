@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>kalman_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>A configurable Kalman filter for any ROS 2 topic</description>
   <maintainer email="maintainers@users.noreply.kalmanros.example">Kalmanros maintainers</maintainer>
   <license>Apache-2.0</license>
@@ -13,6 +13,7 @@
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
+  <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>

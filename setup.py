@@ -1,4 +1,5 @@
 from pathlib import Path
+from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
 
@@ -31,7 +32,7 @@ LINT = ["import-linter~=2.18", "mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML", "t
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version=ElementTree.parse(SOURCE / "package.xml").findtext("version"),
     description="A configurable Kalman filter for any ROS 2 topic",
     maintainer="Kalmanros maintainers",
     maintainer_email="maintainers@users.noreply.kalmanros.example",
@@ -61,6 +62,7 @@ setup(
             "kalman_node = kalman_ros.ros.main:filter_main",
             "ekf_node = kalman_ros.ros.main:ekf_main",
             "ukf_node = kalman_ros.ros.main:ukf_main",
+            "kalman_lifecycle_node = kalman_ros.ros.main:lifecycle_main",
             "kalman_sim = kalman_ros.ros.main:sim_main",
         ],
         "launch.frontend.launch_extension": ["kalman_ros = kalman_ros.ros.launch_action"],

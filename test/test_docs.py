@@ -10,7 +10,7 @@ from kalman_ros.config.message_checks import check_messages
 from support import ROOT
 from support.filters import Filter
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(language, containing):

@@ -18,6 +18,8 @@ _TEXTS = (
     "output_topic",
     "use_sim_time",
     "log_level",
+    "managed",
+    "autostart",
 )
 
 
@@ -25,7 +27,8 @@ _TEXTS = (
 class KalmanFilter(Action):  # type: ignore[misc]
     """Starts one filter. Any text may be a substitution, and an empty one stands for none.
 
-    `parameters` override the file, and other keywords go to launch_ros's `Node`.
+    `parameters` override the file, and other keywords go to launch_ros's `Node`. With `managed`
+    it is a lifecycle node, and with `autostart` one that configures and activates itself.
     """
 
     def __init__(
@@ -39,6 +42,8 @@ class KalmanFilter(Action):  # type: ignore[misc]
         output_topic: Any = "",
         use_sim_time: Any = "",
         log_level: Any = "",
+        managed: Any = "",
+        autostart: Any = "",
         remappings: Iterable[tuple[Any, Any]] | None = None,
         parameters: Iterable[Any] | None = None,
         condition: Any = None,
@@ -54,6 +59,8 @@ class KalmanFilter(Action):  # type: ignore[misc]
             output_topic,
             use_sim_time,
             log_level,
+            managed,
+            autostart,
         )
         self._texts = dict(zip(_TEXTS, map(_substitutions, texts), strict=True))
         self._remappings, self._parameters = list(remappings or ()), list(parameters or ())
@@ -92,13 +99,16 @@ class KalmanFilter(Action):  # type: ignore[misc]
             remappings.append((sensor, given["input_topic"]))
         if given["output_topic"]:
             remappings.append((f"~/{sensor}/filtered", given["output_topic"]))
+        autostart = _is_true(given["autostart"])
+        overrides.update({"autostart_node": "true"} if autostart else {})
+        is_managed = autostart or _is_true(given["managed"])
         options = {"output": "screen", **self._node_options}
         if given["log_level"]:
             level = ["--log-level", given["log_level"]]
             options["ros_arguments"] = [*level, *options.get("ros_arguments", ())]
         node = Node(
             package="kalman_ros",
-            executable="kalman_node",
+            executable="kalman_lifecycle_node" if is_managed else "kalman_node",
             name=given["name"] or None,
             namespace=given["namespace"] or None,
             parameters=[params_file, *self._parameters, *[overrides] * bool(overrides)],
@@ -106,6 +116,10 @@ class KalmanFilter(Action):  # type: ignore[misc]
             **options,
         )
         return [node]
+
+
+def _is_true(text: str) -> bool:
+    return text.lower() in ("true", "1")
 
 
 def _substitutions(value: Any) -> Any:

@@ -14,6 +14,10 @@ def filter_main() -> int:
     return _main("kalman", _filter_node)
 
 
+def lifecycle_main() -> int:
+    return _main("kalman", _managed_node)
+
+
 def ekf_main() -> int:
     return _main("ekf_filter_node", _drop_in_node)
 
@@ -30,6 +34,12 @@ def _filter_node() -> Any:
     from kalman_ros.ros.filter.node import FilterNode
 
     return FilterNode
+
+
+def _managed_node() -> Any:
+    from kalman_ros.ros.filter.lifecycle import ManagedFilterNode
+
+    return ManagedFilterNode
 
 
 def _drop_in_node() -> Any:
@@ -66,5 +76,5 @@ def _main(default_name: str, load_node: Callable[[], Any]) -> int:
 
 
 if __name__ == "__main__":
-    mains = {"sim": sim_main, "ekf": ekf_main, "ukf": ukf_main}
+    mains = {"sim": sim_main, "ekf": ekf_main, "ukf": ukf_main, "lifecycle": lifecycle_main}
     sys.exit(mains[sys.argv.pop(1)]() if sys.argv[1:2] and sys.argv[1] in mains else filter_main())

@@ -1,22 +1,36 @@
 """Declares a table's parameters on a node, and passes live changes to it."""
 
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Container, Mapping, Sequence
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.exceptions import ParameterException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from kalman_ros.errors import InputError
-from kalman_ros.parameters.table import Declared, Live, Values
+from kalman_ros.parameters.table import Declared, Live, Values, is_ros_own
+from kalman_ros.parameters.values import number
 
 
-def declare(node: Node, declared: Mapping[str, Declared], apply: Callable[[Values], None]) -> None:
-    """`apply` gets all values after a change. It raises InputError before it changes anything."""
+def declare(
+    node: Node,
+    declared: Mapping[str, Declared],
+    apply: Callable[[Values], None],
+    *,
+    is_final: bool = True,
+) -> None:
+    """`apply` gets all values after a change. It raises InputError before it changes anything.
+
+    ROS never lets go of a read-only parameter, so unless `is_final`, only `apply` guards those.
+    """
     values = {name: ros_value(entry.value) for name, entry in declared.items()}
     for name, (_, row) in declared.items():
         when = " Applies at the next reset." if row.live is Live.AT_RESET else ""
         descriptor = ParameterDescriptor(
-            description=row.description + when, read_only=row.live is Live.NO, dynamic_typing=True
+            description=row.description + when,
+            read_only=is_final and row.live is Live.NO,
+            dynamic_typing=True,
         )
         node.declare_parameter(name, values[name], descriptor, ignore_override=True)
 
@@ -31,6 +45,29 @@ def declare(node: Node, declared: Mapping[str, Declared], apply: Callable[[Value
         return SetParametersResult(successful=True)
 
     node.add_on_set_parameters_callback(on_set)
+
+
+def declare_as_given(node: Node, values: Values, writable: Container[str]) -> None:
+    """Without a table. A value that ROS cannot hold, such as a list of lists, is not shown."""
+    for name, value in values.items():
+        if not (node.has_parameter(name) or is_ros_own(name)):
+            descriptor = ParameterDescriptor(read_only=name not in writable, dynamic_typing=True)
+            with contextlib.suppress(
+                InputError, TypeError, ValueError, AssertionError, ParameterException
+            ):
+                node.declare_parameter(name, _typed(value), descriptor, ignore_override=True)
+
+
+def _typed(value: object) -> object:
+    """Numbers and flags that came as text get their types, and a list gets one type."""
+    if isinstance(value, list):
+        items = list(map(_typed, value))
+        return list(map(number, items)) if len(set(map(type, items))) > 1 else items
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            return int(value) if value.isdigit() else float(value)
+        return {"true": True, "false": False}.get(value.lower(), value)
+    return value
 
 
 def ros_value(value: object) -> object:

@@ -60,6 +60,8 @@ def generate_test_description():
             input_topic="/python_in",
             remappings=[("~/estimate", "/python_out")],
         ),
+        KalmanFilter(params_file=params_file, name="waiting", managed=True),
+        KalmanFilter(params_file=params_file, name="started", autostart=True),
         *frontends,
         GroupAction(as_nav2),
     )
@@ -79,6 +81,12 @@ class TestAction(unittest.TestCase):
         assert probe.get("/from_yaml", "use_sim_time") is True
         probe.wait_until(lambda: probe.node.count_publishers("/yaml_out"), "/yaml_out")
 
+    def test_a_managed_filter_waits_unless_it_starts_itself(self, ros):
+        from lifecycle_msgs.srv import GetState
+
+        for name, state in ("waiting", "unconfigured"), ("started", "active"):
+            assert ros.probe.call(f"/{name}/get_state", GetState).current_state.label == state
+
     def test_a_pushed_namespace_counts_once(self, ros):
         for name in ("kalman", "passed", "action"):
             ros.probe.wait_for_node(f"/robot1/{name}")
@@ -88,4 +96,4 @@ class TestAction(unittest.TestCase):
 class TestExit(unittest.TestCase):
     def test_exit_codes(self, ros, proc_info):
         ros.close()
-        launching.check_clean_exits(proc_info, 6)
+        launching.check_clean_exits(proc_info, 8)

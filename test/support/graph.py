@@ -35,6 +35,10 @@ class Graph(Programs):
         """Start ekf_node or ukf_node, with the same arguments as `filter`."""
         return self._node([program], config, ros_arguments, **options)
 
+    def managed(self, config=None, *ros_arguments, **options):
+        """Start kalman_lifecycle_node, with the same arguments as `filter`."""
+        return self._node(["lifecycle"], config, ros_arguments, **options)
+
     def _node(self, which, config, ros_arguments, name=None, namespace=None, remap=None, **options):
         command = [sys.executable, "-m", "kalman_ros.ros.main", *which, "--ros-args"]
         if config is not None:

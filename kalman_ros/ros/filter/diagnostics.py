@@ -49,6 +49,8 @@ class Diagnostics:
         self._runtime.warnings.throttled("overload", _OVERLOAD)
 
     def _report(self) -> None:
+        if not self._runtime.is_active:
+            return
         self._runtime.catch_up()
         runtime, now = self._runtime, self._runtime.clock.now()
         since, counts_before = self._past[0]
@@ -96,7 +98,7 @@ class Diagnostics:
             return self._logged("clock", WARN, "filter", "use_sim_time is set: waiting for /clock")
         if runtime.clock.simulated and now == self._latest_clock:
             return WARN, "simulated time is paused: waiting for /clock to advance"
-        if runtime.is_frozen or runtime.configuration.settings.general.paused:
+        if runtime.is_frozen or runtime.is_paused:
             return WARN, "paused: no reading is used"
         if time.monotonic() < self._overloaded_until:
             return WARN, _OVERLOAD

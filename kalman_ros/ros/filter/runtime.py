@@ -29,6 +29,8 @@ class Runtime:
         self.world = configuration.new_world()
         self.failure: InputError | None = None
         """A mistake that shows only while the filter runs, and ends it."""
+        self.is_active = True
+        """A managed node that is not reads nothing and publishes nothing."""
         self.is_frozen = False
         """Readings are passed over, and the estimate goes out as it stands."""
         self.catch_up: Callable[[], None] = lambda: None
@@ -37,6 +39,10 @@ class Runtime:
         """Each makes a part forget earlier messages."""
         self._waiting: dict[Callable[[], bool], None] = {}
         self._timer: Any = None
+
+    @property
+    def is_paused(self) -> bool:
+        return not self.is_active or self.configuration.settings.general.paused
 
     def reset(self) -> None:
         self.catch_up()

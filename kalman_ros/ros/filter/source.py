@@ -117,7 +117,7 @@ class Source:
     def receive(self, message: bytes, arrival: int) -> None:
         self.heard_at = arrival
         self.received += 1
-        if self._runtime.is_frozen or self._runtime.configuration.settings.general.paused:
+        if self._runtime.is_frozen or self._runtime.is_paused:
             return
         if self.waiting or not self._take(message, arrival):
             if len(self.waiting) == self.waiting.maxlen:
@@ -127,6 +127,8 @@ class Source:
 
     def _retry(self) -> bool:
         """Whether no message waits for TF any more."""
+        if self._runtime.is_paused:
+            self.waiting.clear()
         while self.waiting and self._take(*self.waiting[0]):
             self.waiting.popleft()
         return not self.waiting

@@ -23,7 +23,6 @@ class TimedOutput:
         self._period, self._due = 0.0, math.inf
         self._pace = 0.0, False
         self._max_coast = self._predict_after = 0
-        self._is_paused = False
         self._published = 0, 0
         self.before_tick: Callable[[], None] = lambda: None
         self.is_on = False
@@ -33,7 +32,7 @@ class TimedOutput:
         """Because no reading came for `max_coast`."""
 
     def follow(self, settings: GeneralSettings) -> None:
-        self._max_coast, self._is_paused = nanoseconds(settings.max_coast), settings.paused
+        self._max_coast = nanoseconds(settings.max_coast)
         self._predict_after = nanoseconds(settings.predict_after)
         pace = settings.publish_rate, self._clock.simulated
         if pace == self._pace:
@@ -72,7 +71,7 @@ class TimedOutput:
     def _publish(self) -> None:
         self.before_tick()
         estimator, now = self._estimator, self._clock.now()
-        if estimator.latest.state is None or not now or self._is_paused:
+        if estimator.latest.state is None or not now or self._runtime.is_paused:
             return
         if self._runtime.is_frozen:
             estimator.skip_to(estimator.timeline.present(now))
