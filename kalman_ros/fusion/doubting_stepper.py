@@ -20,6 +20,8 @@ from kalman_ros.fusion.system import Sensor, System
 
 _HOPELESS = 1e-6
 """The weight at which a model's hypothesis is given up."""
+_AGREED = 1.1
+"""The variance of all hypotheses together, over the heaviest one's."""
 _NO_COVERS: dict[int, "Cover"] = {}
 
 
@@ -71,6 +73,7 @@ class DoubtingStepper(Stepper):
         self._shape = is_fast, [(block.states, block.has_modes) for block in blocks]
         self._fields = {source: self._fields_of(own) for source, own in self._sensors.items()}
         self._is_dense = not is_fast
+        self._leaps = any(own.leap_rate for sensor in system.sensors for own in sensor.doubts)
         self._lightest = _HOPELESS if system.model.splits else mixture.WEIGHTLESS
         self._reads_all = {
             source
@@ -96,9 +99,18 @@ class DoubtingStepper(Stepper):
         if reading.source in self._reads_all and (after := self._unsurprised(before, reading)):
             return after
         after = self._step(before, reading)
-        if after and self.system.model.splits and after.innovation and not _has_rivals(after):
-            return self._split(after)
+        if after and self.system.model.splits and after.innovation:
+            return self._joined(after) if _has_rivals(after) else self._split(after)
         return after
+
+    def _joined(self, moment: Moment) -> Moment:
+        """Hypotheses that have come to agree are one again. Lines that follow leaps are left alone."""
+        assert moment.state is not None
+        own = moment.belief.parts[0].lines[0].calm.covariance.diagonal()
+        if self._leaps or (moment.state.covariance.diagonal() > _AGREED * own).any():
+            return moment
+        part = _settled(self.blocks[0], moment.state)._replace(covers=moment.belief.parts[0].covers)
+        return moment._replace(belief=moment.belief._replace(parts=[part]))
 
     def _split(self, moment: Moment) -> Moment:
         """The model's hypotheses go on as lines, until the readings have left one."""

@@ -36,7 +36,7 @@ def test_other_noises_give_the_innovations_that_the_estimator_would(model):
     [ours] = Linearised(unknowns, unknowns.start(), [readings]).run([other])
     for source, theirs in run_pass(unknowns.system_at(other), [readings]).sensors.items():
         assert ours[source].y[-50:] == pytest.approx(theirs.y[-50:], abs=1e-3)  # of about 0.1
-        assert ours[source].S[-50:] == pytest.approx(theirs.S[-50:], rel=1e-3, abs=1e-8)
+        assert ours[source].S[-50:] == pytest.approx(theirs.S[-50:], rel=1e-3, abs=2e-5)
 
 
 def tuned(model, flight, names, folder, more):

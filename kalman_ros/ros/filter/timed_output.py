@@ -62,6 +62,8 @@ class TimedOutput:
             self._due += self._period * (1 + (now - self._due) // self._period)
             self._publish()
             now = time.monotonic()
+            # However long that took, callbacks get their share of the time.
+            self._due = max(self._due, now + self._period / 4)
         return max(self._due - now, 0.0)
 
     def forget(self) -> None:
