@@ -5,6 +5,7 @@ import os
 import sys
 from pathlib import Path
 
+from kalman_ros.cli.view import open_display, view_node
 from kalman_ros.errors import InputError
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.parameters.values import between
@@ -18,6 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot", type=Path, metavar="FILE", help="draw the run into a .png, .svg or .pdf file"
     )
     parser.add_argument("--seconds", default="10", help="how long to run, 3 to 600 (default: 10)")
+    parser.add_argument(
+        "--view", action="store_true", help="watch and tune it in a window, until that is closed"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -27,8 +31,12 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         with mistakes.about("--plot"):
             _check_plot_path(arguments.plot)
+    if arguments.view and arguments.plot:
+        mistakes.add("--plot", "does not go with --view; choose one")
     mistakes.raise_any()
     require_ros()
+    if arguments.view:
+        return _view()
 
     from tqdm import tqdm
 
@@ -65,6 +73,16 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         print("Add --plot demo.png to see it.")
     return 1 if failures else 0
+
+
+def _view() -> int:
+    from kalman_ros.ros.clients import demo
+
+    root = open_display()
+    print("Running kalman_sim and kalman_node on this machine. Move a slider, or press Fit.")
+    with demo.endless() as name:
+        view_node(root, name)
+    return 0
 
 
 def _check_plot_path(path: Path) -> None:

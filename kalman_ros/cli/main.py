@@ -17,6 +17,7 @@ _COMMANDS = {
     "check": "check",
     "run": "run",
     "tune": "tune",
+    "view": "view",
     "init": "init",
     "import": "import_",
 }

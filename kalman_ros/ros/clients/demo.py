@@ -70,6 +70,20 @@ def record(count: int, on_reading: Callable[[], object]) -> Trace:
         return _Listener(node, programs).record(count, on_reading)
 
 
+@contextmanager
+def endless() -> Iterator[str]:
+    """Run both programs, with some false readings to doubt. Gives the filter's name."""
+    namespace = f"/kalman_demo_{uuid.uuid4().hex[:8]}"
+    simulator = {**SIMULATOR, "signal.type": "sine", "outlier_probability": 0.02}
+    simulator |= {"outlier_size": 2.0, "signal.amplitude": 2.0, "signal.frequency": 0.15}
+    del simulator["signal.slope"], simulator["signal.process_noise"]
+    doubting = {**FILTER, "model.process_noise": 2.0, "sensors.raw.false_share": 0.02}
+    with tempfile.TemporaryDirectory() as folder:
+        _keep_to_this_machine(folder)
+        with _running(["sim"], simulator, namespace), _running([], doubting, namespace):
+            yield f"{namespace}/kalman"
+
+
 def _keep_to_this_machine(log_folder: str) -> None:
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         os.environ.pop(name, None)

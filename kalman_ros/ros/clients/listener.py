@@ -30,6 +30,8 @@ class Listener:
     def __init__(self, use_sim_time: bool = False) -> None:
         self._clock_topic = "/clock" if use_sim_time else None
         self._simulated_time: int | None = None
+        self.is_cancelled = False
+        """Set from another thread, it ends every wait."""
 
     def __enter__(self) -> "Listener":
         with ExitStack() as stack:
@@ -68,6 +70,10 @@ class Listener:
             lambda: self._simulated_time is not None, f"simulated time on {topic}", DISCOVERY
         )
 
+    def time_at(self, wall_time: int) -> int:
+        """The simulated time if one is followed, else that just given."""
+        return wall_time if self._simulated_time is None else self._simulated_time
+
     def subscribe(
         self,
         kind: Any,
@@ -84,6 +90,8 @@ class Listener:
         """Spin until the condition holds or the time is up, and return its last value."""
         deadline = time.monotonic() + timeout
         while not (result := condition()) and time.monotonic() < deadline:
+            if self.is_cancelled:
+                break
             self._executor.spin_once(timeout_sec=_POLL)
         return result
 

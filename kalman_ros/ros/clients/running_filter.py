@@ -29,7 +29,7 @@ class RunningFilter:
             others = sorted(node for node in self._nodes() if "/_" not in node)
             advice = f"there are {', '.join(others)}" if others else "check ROS_DOMAIN_ID"
             raise InputError(f"no node {self.name} is running; {advice}")
-        self.configuration = self._read_configuration()
+        self.configuration = self.read_configuration()
         if self._nodes().count(self.name) > 1:
             raise InputError(f"several nodes are called {self.name}; give each its own name")
 
@@ -38,13 +38,11 @@ class RunningFilter:
     ) -> list[Event]:
         """What the filter hears in that time, read with this configuration."""
         node, sources = self._listener.node, configuration.settings.sources
-        named = self._source_topics()
+        named = self.source_topics()
         topics = {
             r.source: named[sources[r.source].name] for r in configuration.recipes if r.enabled
         }
-        if self.configuration.values.get("use_sim_time"):
-            clock = self._topic_of(node.get_subscriber_names_and_types_by_node, CLOCK_TYPE)
-            self._listener.follow_clock(clock)
+        self.follow_its_clock(self.configuration)
         # Controls come first among the sources, and a silent one stands for zero.
         controls = len(configuration.settings.controls)
         world = configuration.new_world()
@@ -70,11 +68,20 @@ class RunningFilter:
         if not answer.result.successful:
             raise InputError(f"{self.name} refused, and is unchanged: {answer.result.reason}")
 
+    def follow_its_clock(self, configuration: Configuration) -> None:
+        if configuration.values.get("use_sim_time"):
+            endpoints = self._listener.node.get_subscriber_names_and_types_by_node
+            self._listener.follow_clock(self._topic_of(endpoints, CLOCK_TYPE))
+
+    def diagnostics_topic(self) -> str:
+        endpoints = self._listener.node.get_publisher_names_and_types_by_node
+        return self._topic_of(endpoints, _DIAGNOSTICS_TYPE)
+
     def _nodes(self) -> list[str]:
         found = self._listener.node.get_node_names_and_namespaces()
         return [f"{space.rstrip('/')}/{name}" for name, space in found]
 
-    def _read_configuration(self) -> Configuration:
+    def read_configuration(self) -> Configuration:
         names = self._call("list_parameters", ListParameters).result.names
         if "model.type" not in names:
             raise InputError(f"{self.name} is not a kalman_node: it has no parameter model.type")
@@ -95,7 +102,7 @@ class RunningFilter:
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
 
-    def _source_topics(self) -> dict[str, str]:
+    def source_topics(self) -> dict[str, str]:
         """By the source's name. Only the filter knows how launch has remapped them."""
         topics: dict[str, str] = {}
 
@@ -105,8 +112,7 @@ class RunningFilter:
                     if status.hardware_id == self.name and pair.key == "topic":
                         topics[status.name.rpartition(": ")[2]] = pair.value
 
-        node = self._listener.node
-        topic = self._topic_of(node.get_publisher_names_and_types_by_node, _DIAGNOSTICS_TYPE)
+        node, topic = self._listener.node, self.diagnostics_topic()
         subscription = self._listener.subscribe(DiagnosticArray, topic, read)
         self._listener.wait_until(lambda: topics, f"a report of {self.name} on {topic}")
         node.destroy_subscription(subscription)

@@ -1,0 +1,102 @@
+"""The column of sliders, one for each noise."""
+
+import math
+import tkinter as tk
+from tkinter import ttk
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.view.noises import noises
+from kalman_ros.view.session import Session
+
+PAPER = "#f3f5f8"
+WIDTH = 290
+_DECADES = 3
+
+
+class _Slider:
+    def __init__(self, parent: tk.Misc, name: str, value: float, session: Session) -> None:
+        self._name, self._session, self._gesture = name, session, object()
+        self._is_held = False
+        self.row = ttk.Frame(parent)
+        self.row.pack(fill="x", pady=(0, 10))
+        self._position = tk.DoubleVar(parent)
+        self._scale = ttk.Scale(self.row, variable=self._position, command=self._moved)
+        self._scale.pack(side="bottom", fill="x", pady=(3, 0))
+        self._number = ttk.Label(self.row, style="Value.TLabel")
+        self._number.pack(side="right")
+        ttk.Label(self.row, text=name.partition(".")[2]).pack(side="left")
+        # A click goes straight to its place; Tk's own would leap a decade.
+        self._scale.bind("<Button-1>", self._press)
+        self._scale.bind("<B1-Motion>", self._drag)
+        self._scale.bind("<ButtonRelease-1>", self._release)
+        self._centre = math.inf
+        self.show(value)
+
+    def show(self, value: float) -> None:
+        if self._is_held:
+            return
+        exponent = math.log10(value)
+        if abs(exponent - self._centre) > _DECADES - 0.1:
+            self._centre = exponent
+            self._scale.configure(from_=exponent - _DECADES, to=exponent + _DECADES)
+        if self._position.get() != exponent:
+            self._position.set(exponent)
+            self._number.configure(text=f"{value:.3g}")
+
+    def _press(self, event: "tk.Event[ttk.Scale]") -> str:
+        self._is_held, self._gesture = True, object()
+        return self._drag(event)
+
+    def _drag(self, event: "tk.Event[ttk.Scale]") -> str:
+        self._scale.set(self._scale.get(event.x, event.y))
+        return "break"
+
+    def _release(self, _: object) -> None:
+        self._is_held = False
+
+    def _moved(self, position: str) -> None:
+        text = f"{10 ** float(position):.3g}"
+        self._number.configure(text=text)
+        self._session.slide(self._name, float(text), self._gesture if self._is_held else object())
+
+
+class Sliders(ttk.Frame):
+    def __init__(self, parent: tk.Misc, session: Session) -> None:
+        super().__init__(parent)
+        self._session = session
+        self._sliders: dict[str, _Slider] = {}
+        self._values: dict[str, float] = {}
+        self._configuration: Configuration | None = None
+        self._view = view = tk.Canvas(self, width=WIDTH, background=PAPER, highlightthickness=0)
+        self._bar = ttk.Scrollbar(self, command=view.yview)
+        view.configure(yscrollcommand=self._bar.set)
+        view.pack(side="left", fill="y")
+        self._column = ttk.Frame(view)
+        view.create_window(0, 0, window=self._column, anchor="nw", width=WIDTH)
+        for widget in view, self._column:
+            widget.bind("<Configure>", self._resized)
+
+    def follow(self) -> None:
+        """Show what the subject has, which takes a refused slider back."""
+        if self._session.is_busy:
+            return
+        if (configuration := self._session.subject.configuration) is not self._configuration:
+            self._configuration = configuration
+            self._values = {name: noise.value for name, noise in noises(configuration).items()}
+        if list(self._values) != list(self._sliders):
+            for slider in self._sliders.values():
+                slider.row.destroy()
+            self._sliders = {
+                name: _Slider(self._column, name, value, self._session)
+                for name, value in self._values.items()
+            }
+        for name, value in self._values.items():
+            self._sliders[name].show(value)
+
+    def _resized(self, _: object) -> None:
+        height, room = self._column.winfo_reqheight(), self._view.winfo_height()
+        self._view.configure(scrollregion=(0, 0, WIDTH, max(height, room)))
+        if height > room:
+            self._bar.pack(side="right", fill="y")
+        else:
+            self._bar.pack_forget()

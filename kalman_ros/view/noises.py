@@ -1,0 +1,44 @@
+"""The noises that can change while the filter runs, each as one number for a slider."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kalman_ros.config.configuration import Configuration
+from kalman_ros.parameters.table import Live
+from kalman_ros.tuning.unknowns import Unknowns
+
+
+class Noise(NamedTuple):
+    value: float
+    changes: Callable[[float], dict[str, object]]
+    """The parameters that give it another value."""
+
+
+def noises(configuration: Configuration) -> dict[str, Noise]:
+    """By name. A noise that comes with each message is not ours to set."""
+    unknowns, found = Unknowns(configuration, ()), {}
+
+    def entry(index: int, value: float) -> dict[str, object]:
+        return unknowns.changes([value if i == index else None for i in range(len(unknowns.free))])
+
+    for index, unknown in enumerate(unknowns.free):
+        if unknown.before:
+            found[unknown.name] = Noise(unknown.before, partial(entry, index))
+    fitted = {unknown.parameter for unknown in unknowns.free}
+    for name, (value, row) in configuration.declared.items():
+        is_noise = name.endswith("noise") and row.live is Live.YES and name not in fitted
+        if is_noise and not isinstance(value, str) and np.size(numbers := np.array(value, float)):
+            # What the tuner leaves alone, such as an IMU's noise, is scaled as a whole.
+            if (largest := float(numbers.max())) > 0:
+                found[name] = Noise(largest, partial(_scaled, name, numbers / largest))
+    return found
+
+
+def _scaled(name: str, shape: Any, value: float) -> dict[str, object]:
+    numbers = np.squeeze(shape * value)
+    if numbers.ndim < 2:
+        return {name: numbers.tolist()}
+    return {name: "; ".join(" ".join(map(repr, row)) for row in numbers.tolist())}
