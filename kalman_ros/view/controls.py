@@ -57,7 +57,7 @@ class _Slider:
     def _moved(self, position: str) -> None:
         text = f"{10 ** float(position):.3g}"
         self._number.configure(text=text)
-        self._session.slide(self._name, float(text), self._gesture if self._is_held else object())
+        self._session.slide(self._name, float(text), self._gesture)
 
 
 class Sliders(ttk.Frame):

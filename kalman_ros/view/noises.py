@@ -30,10 +30,10 @@ def noises(configuration: Configuration) -> dict[str, Noise]:
     fitted = {unknown.parameter for unknown in unknowns.free}
     for name, (value, row) in configuration.declared.items():
         is_noise = name.endswith("noise") and row.live is Live.YES and name not in fitted
-        if is_noise and not isinstance(value, str) and np.size(numbers := np.array(value, float)):
-            # What the tuner leaves alone, such as an IMU's noise, is scaled as a whole.
-            if (largest := float(numbers.max())) > 0:
-                found[name] = Noise(largest, partial(_scaled, name, numbers / largest))
+        # What the tuner leaves alone, such as an IMU's noise, is scaled as a whole.
+        numbers = np.array(value if is_noise and not isinstance(value, str) else 0, float)
+        if (largest := float(numbers.max(initial=0))) > 0:
+            found[name] = Noise(largest, partial(_scaled, name, numbers / largest))
     return found
 
 

@@ -22,7 +22,7 @@ class Session:
         self.note = Status("unknown", "")
         """What became of the latest action."""
         self._past: deque[tuple[object, dict[str, object]]] = deque(maxlen=1000)
-        self._wanted: dict[str, tuple[float, object]] = {}
+        self._wanted: dict[object, Callable[[], str]] = {}
         self._job: threading.Thread | None = None
         self.is_fitting = False
 
@@ -36,32 +36,24 @@ class Session:
 
     def slide(self, name: str, value: float, gesture: object) -> None:
         """Only the latest value counts, and one gesture is one step for Undo."""
-        self._wanted[name] = value, gesture
-
-    def poll(self) -> None:
-        if self._wanted and not (self._job and self._job.is_alive()):
-            name, (value, gesture) = self._wanted.popitem()
-            self._start(lambda: self._set(name, value, gesture))
+        self._wanted[name, gesture] = lambda: self._set(name, value, gesture)
 
     def fit(self) -> None:
-        if not self.is_busy:
+        if not self.is_fitting:
             self.is_fitting = True
-            self._start(self._fit)
+            self._wanted[object()] = self._fit
 
     def undo(self) -> None:
-        if self._past and not self.is_busy:
-            self._start(self._undo)
+        self._wanted[object()] = self._undo
 
     def save(self, path: Path) -> None:
         """The caller has asked before naming a file that exists."""
-        values = self.subject.configuration.values
-        try:
-            check_outputs([path], self._inputs)
-            with atomic(path) as file:
-                file.write(file_of({k: v for k, v in values.items() if k not in _LAUNCH_OWN}))
-            self.note = Status("good", f"Wrote {path}.")
-        except InputError as error:
-            self.note = Status("bad", str(error))
+        self._wanted[object()] = lambda: self._save(path)
+
+    def poll(self) -> None:
+        """One action at a time, in order, so that Save has the slider that was just moved."""
+        if self._wanted and not (self._job and self._job.is_alive()):
+            self._start(self._wanted.pop(next(iter(self._wanted))))
 
     def _start(self, work: Callable[[], str]) -> None:
         def run() -> None:
@@ -72,7 +64,8 @@ class Session:
             except Exception as error:  # the window must not go on saying "Fitting"
                 traceback.print_exc()
                 self.note = Status("bad", f"That failed: {error!r}")
-            self.is_fitting = False
+            if work == self._fit:
+                self.is_fitting = False
 
         self._job = threading.Thread(target=run, daemon=True)
         self._job.start()
@@ -94,7 +87,16 @@ class Session:
         self._apply(tuned.changes, object())
         return f"Fitted to {len(events):,} readings. The terminal has the details."
 
+    def _save(self, path: Path) -> str:
+        values = self.subject.configuration.values
+        check_outputs([path], self._inputs)
+        with atomic(path) as file:
+            file.write(file_of({k: v for k, v in values.items() if k not in _LAUNCH_OWN}))
+        return f"Wrote {path}."
+
     def _undo(self) -> str:
+        if not self._past:
+            return "There is nothing to take back."
         self.subject.apply(self._past[-1][1])
         return f"Took back {', '.join(self._past.pop()[1])}."
 

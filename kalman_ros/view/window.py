@@ -161,4 +161,5 @@ def _style(root: tk.Tk) -> None:
     style.configure("TButton", background="#e1e5ec", relief="flat", padding=7)
     style.configure("Fit.TButton", background=BLUE, foreground="white")
     style.map("Fit.TButton", background=[("disabled", "#e1e5ec"), ("active", "#174c99")])
+    style.map("TButton", background=[("disabled", "#e9ecf1"), ("active", "#d5dae2")])
     style.map("TCombobox", fieldbackground=[("readonly", "white")], foreground=[("readonly", INK)])

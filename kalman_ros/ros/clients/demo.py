@@ -75,7 +75,7 @@ def endless() -> Iterator[str]:
     """Run both programs, with some false readings to doubt. Gives the filter's name."""
     namespace = f"/kalman_demo_{uuid.uuid4().hex[:8]}"
     simulator = {**SIMULATOR, "signal.type": "sine", "outlier_probability": 0.02}
-    simulator |= {"outlier_size": 2.0, "signal.amplitude": 2.0, "signal.frequency": 0.15}
+    simulator |= {"outlier_size": 2.0, "signal.amplitude": 2.0, "signal.period": 7.0}
     del simulator["signal.slope"], simulator["signal.process_noise"]
     doubting = {**FILTER, "model.process_noise": 2.0, "sensors.raw.false_share": 0.02}
     with tempfile.TemporaryDirectory() as folder:

@@ -82,7 +82,7 @@ class WatchedFilter:
         figures += f"{values.get('doubted', 0)} doubted, {values['dropped']} dropped."
         if "mean_nis" in values:
             ratio = float(values["mean_nis"]) / float(values["expected_nis"])
-            figures = f"NIS is {ratio:.2g} times its due. {figures}"
+            figures = f"NIS is {ratio:.2f} times its due. {figures}"
         for report in own, overall:
             if report.level != DiagnosticStatus.OK:
                 text = report.message[:1].upper() + report.message[1:]
