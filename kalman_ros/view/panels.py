@@ -1,5 +1,6 @@
 """Draws a scene. The axes are drawn only when their limits change, which keeps it fluid."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -175,6 +176,6 @@ def _fit_map(axes: Any, path: Matrix) -> None:
     half = pixels * (np.maximum(high - low, 1.0) / pixels).max() * 0.65
     scales = view.size / pixels
     is_inside = (low >= view.min).all() and (high <= view.max).all()
-    if not (is_inside and view.width < 4 * half[0] and np.isclose(*scales, atol=0)):
+    if not (is_inside and view.width < 4 * half[0] and math.isclose(*scales, rel_tol=1e-4)):
         limits = np.column_stack([(low + high) / 2 - half, (low + high) / 2 + half])
         axes.set(xlim=limits[0], ylim=limits[1])

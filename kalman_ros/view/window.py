@@ -70,8 +70,8 @@ class Window:
         self._detail = tk.Label(root, height=3, anchor="nw", justify="left", bg="white", fg=INK)
         self._detail.pack(fill="x", padx=20)
         self._detail.bind("<Configure>", lambda e: self._detail.configure(wraplength=e.width))
-        self._canvas: Any = _Canvas(Figure(dpi=100), root)  # type: ignore[no-untyped-call]
-        self._canvas.get_tk_widget().pack(fill="both", expand=True)
+        self._canvas = _Canvas(Figure(dpi=100), root)  # type: ignore[no-untyped-call]
+        self._canvas.get_tk_widget().pack(fill="both", expand=True)  # type: ignore[no-untyped-call]
 
     def run(self) -> None:
         """Until it is closed, or a signal comes."""
@@ -155,7 +155,7 @@ def _style(root: tk.Tk) -> None:
     style.configure("Head.TLabel", font=(family, 11, "bold"))
     style.configure("Value.TLabel", font=(family, 10, "bold"), foreground=BLUE)
     style.configure("Verdict.TLabel", font=(family, 15, "bold"), background="white")
-    flat = {"lightcolor": BLUE, "darkcolor": BLUE, "gripcount": 0}
+    flat: dict[str, Any] = {"lightcolor": BLUE, "darkcolor": BLUE, "gripcount": 0}
     style.configure("Horizontal.TScale", background=BLUE, troughcolor="#e1e5ec", **flat)
     style.map("Horizontal.TScale", background=[("active", BLUE)])
     style.configure("TButton", background="#e1e5ec", relief="flat", padding=7)

@@ -19,7 +19,9 @@ class Screen:
         for tool in "Xvfb", "xdotool":
             if not shutil.which(tool):
                 pytest.skip(f"needs {tool}: install {tool.lower()}")
-        server = programs.start("Xvfb", "-displayfd", 1, "-noreset", "-screen", 0, "1200x680x24")
+        server = programs.start(
+            "Xvfb", "-displayfd", 1, "-noreset", "-screen", 0, "1200x680x24", time_limit=240
+        )
         while not server.stdout.endswith("\n"):
             assert server.running, server
             time.sleep(0.02)

@@ -1,6 +1,8 @@
 """A filter in another process: its parameters, and the topics that it really reads."""
 
 import contextlib
+import math
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,11 +21,13 @@ from kalman_ros.ros.clients.listener import CLOCK_TYPE, Listener
 from kalman_ros.ros.transforms import follow_static_frames
 
 _DIAGNOSTICS_TYPE = "diagnostic_msgs/msg/DiagnosticArray"
+_ASK_AGAIN = 1.0
 
 
 class RunningFilter:
     def __init__(self, listener: Listener, name: str) -> None:
         self._listener = listener
+        self._clients: dict[str, Any] = {}
         self.name = "/" + name.strip("/")
         if not listener.happens(lambda: self.name in self._nodes()):
             others = sorted(node for node in self._nodes() if "/_" not in node)
@@ -130,12 +134,25 @@ class RunningFilter:
         return self._listener.wait_until(found, f"the {kind} topic of {self.name}")[0]
 
     def _call(self, service: str, kind: Any, **request: object) -> Any:
-        node, name = self._listener.node, f"{self.name}/{service}"
-        client = node.create_client(kind, name)
+        name = f"{self.name}/{service}"
+        if service not in self._clients:
+            self._clients[service] = self._listener.node.create_client(kind, name)
+        client = self._clients[service]
+        self._listener.wait_until(client.service_is_ready, f"the service {name}")
+        futures: list[Any] = []
+        asked_at = -math.inf
+
+        def answers() -> list[Any]:
+            nonlocal asked_at
+            found = [future.result() for future in futures if future.done()]
+            # DDS drops an answer to a client that it has not yet discovered. Asking twice is safe.
+            if not found and time.monotonic() - asked_at > _ASK_AGAIN:
+                asked_at = time.monotonic()
+                futures.append(client.call_async(kind.Request(**request)))
+            return found
+
         try:
-            self._listener.wait_until(client.service_is_ready, f"the service {name}")
-            future = client.call_async(kind.Request(**request))
-            self._listener.wait_until(future.done, f"an answer from {name}")
-            return future.result()
+            return self._listener.wait_until(answers, f"an answer from {name}")[0]
         finally:
-            node.destroy_client(client)
+            for future in futures:
+                client.remove_pending_request(future)
