@@ -13,11 +13,11 @@ from support.programs import ROOT
 pytest.importorskip("scipy")
 pytest.importorskip("matplotlib")
 
-from kalman_ros.tuning.tuned_file import file_of  # noqa: E402
-from kalman_ros.view.history import History  # noqa: E402
-from kalman_ros.view.noises import noises  # noqa: E402
-from kalman_ros.view.recorded import Recorded  # noqa: E402
-from kalman_ros.view.session import Session  # noqa: E402
+from kalman_ros.tuning.tuned_file import file_of
+from kalman_ros.view.history import History
+from kalman_ros.view.noises import noises
+from kalman_ros.view.recorded import Recorded
+from kalman_ros.view.session import Session
 
 WALK = {
     "model.type": "constant_velocity",
