@@ -21,7 +21,7 @@ CASES = (
 ROUNDS = 3
 
 
-def measure(name, parameters, executor="events", seconds=5):
+def measure(name, parameters, executor="events", seconds=4):
     inputs = {"/wheels": Odometry, "/imu": Imu}
     with (
         mock.patch.dict(os.environ, KALMAN_EXECUTOR=executor),

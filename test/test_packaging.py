@@ -97,7 +97,14 @@ def test_wheel_holds_what_ros_looks_for(wheel):
 def test_entry_points_name_code_that_is_in_the_wheel(wheel):
     groups = configparser.ConfigParser()
     groups.read_string(dist_info(wheel, "entry_points.txt"))
-    assert set(groups["console_scripts"]) == {"kalman", "kalman_node", "kalman_lifecycle_node", "kalman_sim", "ekf_node", "ukf_node"}
+    assert set(groups["console_scripts"]) == {
+        "kalman",
+        "kalman_node",
+        "kalman_lifecycle_node",
+        "kalman_sim",
+        "ekf_node",
+        "ukf_node",
+    }
     for target in [*groups["console_scripts"].values(), groups["ros2cli.command"]["kalman"]]:
         module, name = target.split(":")
         # Parsed, not imported: the `ros2 kalman` module needs ros2cli.

@@ -104,7 +104,8 @@ class DoubtingStepper(Stepper):
         return after
 
     def _joined(self, moment: Moment) -> Moment:
-        """Hypotheses that have come to agree are one again. Lines that follow leaps are left alone."""
+        """Hypotheses that have come to agree are one again. Lines that follow leaps are left
+        alone."""
         assert moment.state is not None
         own = moment.belief.parts[0].lines[0].calm.covariance.diagonal()
         if self._leaps or (moment.state.covariance.diagonal() > _AGREED * own).any():

@@ -14,7 +14,8 @@ from support.convergence import riccati
 
 def demo_with(ros, change):
     script = (
-        "import sys; from kalman_ros.cli.main import main; from kalman_ros.ros.clients import demo; "
+        "import sys; from kalman_ros.cli.main import main; from "
+        "kalman_ros.ros.clients import demo; "
         f"demo.FILTER.update({change!r}); sys.exit(main(['demo', '--seconds', '3']))"
     )
     return ros.start(sys.executable, "-c", script)
