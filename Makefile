@@ -8,7 +8,7 @@
 
 PYTHON ?= python3
 WHEELS ?= $(if $(ROS_DISTRO),,jazzy)
-PYTEST_ARGS ?= -n 2
+PYTEST_ARGS ?= -n 3
 
 ROS := $(or $(WHEELS),sourced-$(ROS_DISTRO))
 PYTHON_TAG := $(shell $(PYTHON) -c 'import sys; print("py%d.%d" % sys.version_info[:2])')
