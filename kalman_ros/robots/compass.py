@@ -9,7 +9,7 @@ from kalman_ros.core.arrays import Matrix, Vector, symmetric, wrap
 from kalman_ros.core.kalman import Correction, Gaussian
 from kalman_ros.robots.components import MAGNETIC, Seat
 from kalman_ros.robots.inertial import SeatedObservation
-from kalman_ros.robots.rotations import LOST, CurvedSpace, entries_of, turned
+from kalman_ros.robots.rotations import LOST, CurvedSpace, entries_of, matrix_of, turned
 
 STATES = ("field_north", "field_up", "field_calm", "field_age", "field_bend")
 """The usual field; how well the latest readings matched it; the seconds for which it has been
@@ -52,7 +52,7 @@ class Compass(SeatedObservation):
         north, up = mean[self._memory : self._memory + 2].tolist()
         angle = self._declination + mean[self._memory + 4]
         east, north = north * math.sin(angle), north * math.cos(angle)
-        back = np.array(entries_of(self._space.quaternion(mean))).reshape(3, 3).T[self._axes]
+        back = matrix_of(self._space.quaternion(mean)).T[self._axes]
         H = np.zeros((3, len(mean)))
         H[:, self._space.turn] = back.dot([[0, -up, north], [up, 0, -east], [-north, east, 0]])
         H[:, self._memory + 4] = H[:, self._space.first + 2]

@@ -42,13 +42,14 @@ class InertialFamily(BodyFamily):
             filter(_can_drive, family.sensors), key=lambda own: not set(IMU) <= set(own.states)
         )
         family.driver = drivers[0] if drivers else None
-        family.has_compass = any(set(own.states) & set(MAGNETOMETER) for own in family.sensors)
-        for own in family.sensors:
-            if set(own.states) & set(MAGNETOMETER) and sorted(own.states) != list(MAGNETOMETER):
+        compasses = [own for own in family.sensors if set(own.states) & set(MAGNETOMETER)]
+        family.has_compass = bool(compasses)
+        for own in compasses:
+            if sorted(own.states) != list(MAGNETOMETER):
                 mistakes.add(
                     own.prefix + "states", "mx, my and mz go together, in a sensor of their own"
                 )
-            if set(own.states) & set(MAGNETOMETER) and (_is_doubting(own) or own.bias_noise):
+            if _is_doubting(own) or own.bias_noise:
                 mistakes.add(
                     own.prefix + "states",
                     "a magnetometer finds disturbances by itself; remove gate, false_share, "
