@@ -24,5 +24,7 @@ class FilterNode(Node):  # type: ignore[misc]
         return self.filter.runtime.failure
 
     def destroy_node(self) -> None:
-        self.filter.close()
+        # From Kilted on, a shutdown also destroys a node whose construction failed.
+        if hasattr(self, "filter"):
+            self.filter.close()
         super().destroy_node()
