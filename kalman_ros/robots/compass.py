@@ -16,8 +16,8 @@ STATES = ("field_north", "field_up", "field_calm", "field_age", "field_bend")
 known; and the angle by which the surroundings bend it, which keeps the heading's variance
 honest."""
 WIDE = (0.0, 0.0, 0.0, 0.0, 0.05**2)
-_TOLERANCE = 1 / 8
-_HEADING_DENSITY = 0.02
+_TOLERANCE = 0.1
+_HEADING_DENSITY = 0.05
 """In rad² s. A building bends the field for seconds on end, which no stated noise tells."""
 _LEARNING = 40.0
 _RELAPSE = 5.0

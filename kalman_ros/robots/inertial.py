@@ -42,7 +42,10 @@ class SeatedObservation(ObservationModel):
             return None
         variances = noise if isinstance(noise, tuple) else noise.diagonal().tolist()
         force = None if len(numbers) == 3 or math.isnan(sum(numbers)) else numbers[3:]
-        return Inertial(numbers[:3], force, [variances[row] for row in self.driven], self.seat)
+        own, seat = [variances[row] for row in self.driven], self.seat
+        if seat.missed:
+            own[:3] = [variance + (seat.missed / seat.interval) ** 2 for variance in own[:3]]
+        return Inertial(numbers[:3], force, own, seat)
 
     def at(self, **timing: Any) -> "SeatedObservation":
         """The same for a reading that differs only in its timing."""

@@ -1,4 +1,4 @@
-"""Follows an IMU or a magnetometer from sample to sample: its pace, its rests, and its units."""
+"""Follows an IMU or a magnetometer from sample to sample: its pace, rests, units and range."""
 
 import math
 from collections import deque
@@ -8,6 +8,7 @@ from typing import Any
 from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import SECOND
 from kalman_ros.messages.recipe import Recipe
+from kalman_ros.robots.clipping import Clipping
 from kalman_ros.robots.components import GRAVITY, MAGNETIC
 from kalman_ros.robots.inertial import SeatedObservation
 from kalman_ros.robots.rotations import cross
@@ -33,6 +34,7 @@ class Watch:
         self._turn: list[float] = [0.0] * 3
         self._rates: deque[tuple[float, ...]] = deque(maxlen=_DELAY)
         self._up: Sequence[float] = ()
+        self._clipping = Clipping()
         self._verdicts: deque[bool] = deque(maxlen=6)
         self._between: tuple[Any, Any] = None, None
         """An observation, and its twin for the samples between two looks."""
@@ -51,6 +53,14 @@ class Watch:
         if is_due or observation is not self._between[0]:
             self._between = observation, observation.at(interval=self._interval)
         between: SeatedObservation = self._between[1]
+        x, y, z = observation.driven[:3]
+        if missed := self._clipping.missed((values[x], values[y], values[z]), dt):
+            between = between.at(missed=missed)
+            self._notices.say(
+                "range",
+                "its gyro reaches the end of its range, so part of a turn is lost; set a wider "
+                "range in its driver",
+            )
         if not is_due:
             return between
         columns, elapsed = list(zip(*self._samples, strict=True)), self._waited

@@ -64,7 +64,7 @@ class AttitudeFamily(InertialFamily):
 
     def observe(self, seat: Seat) -> ObservationModel:
         if sorted(seat.components) == [*range(MAGNETIC, MAGNETIC + 3)]:
-            return self.compass(seat, attitude.SPACE, [attitude.SWAY])
+            return self.compass(seat, attitude.SPACE, [attitude.SWAY, attitude.PUSH])
         return ImuObservation(
             seat._replace(
                 components=seat.components

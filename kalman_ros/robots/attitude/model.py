@@ -2,10 +2,12 @@
 
 The accelerometer is integrated to a horizontal velocity instead, and the filter observes that this
 stays near zero. Shaking and swinging then average out, as they do in the true velocity.
+
+A velocity that builds up all the same has two explanations: the body travels, or the gyro errs.
+Both noises then grow with it, so that the tilt yields slowly and its covariance covers either.
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,27 +18,34 @@ from kalman_ros.core.protocols import ProcessModel, Transition
 from kalman_ros.messages.quaternions import product, rotation_vector
 from kalman_ros.robots.components import GRAVITY
 from kalman_ros.robots.inertial import LONGEST_SAMPLE, Inertial, at_rest
-from kalman_ros.robots.rotations import LOST, CurvedSpace, entries_of, exponential, turned
+from kalman_ros.robots.rotations import (
+    LOST,
+    CurvedSpace,
+    entries_of,
+    exponential,
+    matrix_of,
+    turned,
+)
 
 STATES = (
     *("roll", "pitch", "yaw", "roll_rate", "pitch_rate", "yaw_rate"),
-    *("gyro_bias_x", "gyro_bias_y", "gyro_bias_z", "sway_x", "sway_y", "strain"),
+    *("gyro_bias_x", "gyro_bias_y", "gyro_bias_z", "sway_x", "sway_y"),
+    *("push_x", "push_y", "shaking", "travel"),
 )
-RATE, BIAS, SWAY, STRAIN = 3, 6, 9, 11
+RATE, BIAS, SWAY, PUSH, SHAKING, TRAVEL = 3, 6, 9, 11, 13, 14
 SPACE = CurvedSpace(0)
-DENSITY = (2.5e-7,) * 3 + (1.0,) * 3 + (1e-9,) * 3 + (1e-4,) * 2
+DENSITY = (2.5e-7,) * 3 + (1.0,) * 3 + (1e-8,) * 3 + (1e-4,) * 2
 WIDE = (3.0, 3.0, 0.0) + (1.0,) * 3 + (0.0025,) * 3 + (0.0,) * 2
 
-
-_SCALE_ERROR = 1e-3
+_SCALE_ERROR = 1.5e-3
 """In √s: the gyro's noise grows with the rate by this much."""
-_SWAY_DENSITY = 0.1
-_SWAY = 1.5
-"""In m/s. Beyond it the body is really setting off, and its velocity says ever less of the tilt."""
-_SWAY_MEMORY = 5.0
-_DOUBT = (1e-2, 1e-2, 0.0, 0.0, 0.0, 0.0, 1e-4, 1e-4, 1e-4)
-_LONGEST_PUSH = 12.0
-_FIRST_TILT = 0.1
+_SWAY_MEMORY, _PUSH_MEMORY, _TRAVEL_MEMORY = 2.5, 1.0, 5.0
+_SWAY_DENSITY = 0.2
+"""In m²/s."""
+_SWAY_BY_SHAKING, _PUSH_BY_SHAKING = 0.005, 0.02
+_SWAY_BY_TRAVEL, _TILT_BY_TRAVEL, _BIAS_BY_TRAVEL = 10.0, 1e-4, 2e-6
+"""Densities for a push of 1 m/s². With these, a lasting push is a tilt after about 15 s."""
+_FIRST_TILT, _FIRST_TRAVEL = 0.1, 0.05
 _LARGEST_BIAS_BY_COMPASS = 0.035
 
 
@@ -64,7 +73,7 @@ class AttitudeModel(ProcessModel):
         ]
         self._cells = np.array([row * size + column for row, column in cells])
         self._variances = np.arange(BIAS) * (size + 1)
-        self._sway = np.eye(size)[SWAY:STRAIN]
+        self._sway = np.eye(size)[SWAY:PUSH]
 
     def propagate(self, mean: Vector, dt: float, control: Any) -> Transition:
         """Without a sample, the rate holds."""
@@ -102,32 +111,36 @@ class AttitudeModel(ProcessModel):
         seat, P = sample.seat, state.covariance
         if sample.force and P[0, 0] + P[1, 1] > LOST:
             mean, P = SPACE.levelled(state, sample.force, _FIRST_TILT)
-            mean[SWAY : SWAY + 2] = P[SWAY : SWAY + 2] = P[:, SWAY : SWAY + 2] = 0.0
+            mean[SWAY : TRAVEL + 1] = P[SWAY:PUSH] = P[:, SWAY:PUSH] = 0.0
             P[SWAY, SWAY] = P[SWAY + 1, SWAY + 1] = (0.1 * GRAVITY) ** 2
+            mean[TRAVEL] = _FIRST_TRAVEL  # it may be under way already
             return Gaussian(mean, P)
         if not seat.elapsed or not sample.force:
             return state
-        sway = state.mean[SWAY : SWAY + 2]
-        excess = sway.dot(sway) / (_SWAY**2 + 9 * (P[SWAY, SWAY] + P[SWAY + 1, SWAY + 1]))
-        state = _strained(state, sample.force, excess > 1, seat.elapsed)
-        R = _SWAY_DENSITY / seat.elapsed * (1 + excess * excess) * identity(2)
-        state = SPACE.updated(state, -sway, self._sway, R)
+        state, density = _travelled(state, seat.elapsed)
+        R = density / seat.elapsed * identity(2)
+        state = SPACE.updated(state, -state.mean[SWAY:PUSH], self._sway, R)
         # A compass can tell a slow turn from a bias, and is given the time to.
         largest = _LARGEST_BIAS_BY_COMPASS if self._has_compass else math.inf
         return at_rest(state, sample, SPACE, BIAS, largest) if seat.steady_rate else state
 
 
-def _strained(state: Gaussian, force: Sequence[float], is_swaying: bool, dt: float) -> Gaussian:
-    """No vehicle speeds up for ever: a push that lasts shows that the tilt or the bias is wrong."""
-    if not (is_swaying or state.mean[STRAIN]):
-        return state
+def _travelled(state: Gaussian, dt: float) -> tuple[Gaussian, float]:
+    """Follows the push that neither tilt nor shaking explains. Also gives the sway's density."""
     mean, P = state.mean.copy(), state.covariance
-    mean[STRAIN] = min(max(mean[STRAIN] + dt * (1 if is_swaying else -3), 0.0), 2 * _LONGEST_PUSH)
-    if mean[STRAIN] > _LONGEST_PUSH:
-        push = mean[SWAY:STRAIN].dot(turned(entries_of(SPACE.quaternion(mean)), force)[:2])
-        doubt = max(push, 0.0) / (_SWAY_MEMORY * GRAVITY**2) * dt
-        P = P + np.diag(np.pad(_DOUBT, (0, len(P) - SWAY)) * doubt)
-    return Gaussian(mean, P)
+    east, north, push_east, push_north, shaking, travel = mean[SWAY : TRAVEL + 1].tolist()
+    sway, push = complex(east, north), complex(push_east, push_north)
+    push += (sway / _SWAY_MEMORY - push) * min(dt / _PUSH_MEMORY, 1.0)
+    shaking += (abs(sway - push * _SWAY_MEMORY) ** 2 - shaking) * min(dt / _SWAY_MEMORY, 1.0)
+    explained = GRAVITY**2 * (P.item(0, 0) + P.item(1, 1)) / 2 + _PUSH_BY_SHAKING * shaking
+    travel = max(abs(push) ** 2 - explained, travel * math.exp(-dt / _TRAVEL_MEMORY))
+    mean[PUSH : TRAVEL + 1] = push.real, push.imag, shaking, travel
+    if travel:
+        # It casts no doubt on turns about the vertical.
+        P, level = P.copy(), matrix_of(SPACE.quaternion(mean))[:2]
+        P[:2, :2] += _TILT_BY_TRAVEL * travel * dt * identity(2)
+        P[BIAS:SWAY, BIAS:SWAY] += _BIAS_BY_TRAVEL * travel * dt * level.T.dot(level)
+    return Gaussian(mean, P), _SWAY_DENSITY + _SWAY_BY_SHAKING * shaking + _SWAY_BY_TRAVEL * travel
 
 
 def _turn(vector: list[float], rate: list[float], dt: float) -> tuple[tuple[float, ...], Any]:

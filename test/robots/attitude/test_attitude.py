@@ -68,8 +68,8 @@ def test_a_magnet_turns_neither_heading_nor_tilt(magnet):
     assert result.tilts[250:].max() < 2
 
 
-def level(seconds, force=0.0, rate=0.0):
-    times = np.arange(0, seconds, 0.02)
+def level(seconds, force=0.0, rate=0.0, interval=0.02):
+    times = np.arange(0, seconds, interval)
     imu = np.random.default_rng(1).normal(
         [0, 0, 0, 0, 0, GRAVITY], [3e-3] * 3 + [0.04] * 3, (len(times), 6)
     )
@@ -81,13 +81,40 @@ def level(seconds, force=0.0, rate=0.0):
     )
 
 
-@pytest.mark.parametrize("push", [1.0, 3.0])
+@pytest.mark.parametrize("push", [0.2, 0.5, 1.0, 3.0])
 def test_a_vehicle_that_sets_off_and_cruises_is_not_taken_for_tilted(push):
     result = estimate("attitude", level(70, lambda t: push * ((t > 15) & (t < 25))), ["imu"])
     print(result.tilts.max(), result.tilts[-1])
     # Taking the force for gravity would give atan(push / g).
     assert result.tilts[100:].max() < np.degrees(np.arctan(push / GRAVITY)) * 0.6
     assert result.tilts[-1] < 0.5
+    assert is_covered(result, slice(100, None))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_in_traffic_the_covariance_covers_the_tilt(seed):
+    random = np.random.default_rng(seed)
+    ends, speeds = np.cumsum(random.uniform(5, 15, 30)), random.uniform(0, 15, 30)
+    speeds[0] = 0.0
+    flight = level(120, lambda t: np.gradient(np.interp(t, ends, speeds), t))
+    result = estimate("attitude", flight, ["imu"])
+    assert is_covered(result, slice(100, None))
+    assert rms(result.tilts) < 0.6 * np.degrees(rms(flight.tables["imu"][:, 4]) / GRAVITY)
+
+
+@pytest.mark.parametrize("limit, is_cut", [(4.36, True), (100.0, False)])
+def test_a_gyro_beyond_its_range_is_named_and_allowed_for(limit, is_cut):
+    times = np.arange(0, 16, 0.005)
+    rates = 6 * np.sin(np.pi * np.clip((times - 10) / 0.2, 0, 1))
+    flight = level(16, interval=0.005)
+    turns = Rotation.from_rotvec(np.outer(np.cumsum(rates) * 0.005, [1, 0, 0]))
+    imu = flight.tables["imu"]
+    imu[:, 1], imu[:, 4:] = np.minimum(imu[:, 1] + rates, limit), turns.inv().apply(imu[:, 4:])
+    result = estimate("attitude", flight._replace(attitudes=turns), ["imu"])
+    assert ["end of its range" in warning for warning in result.warnings] == [True] * is_cut
+    assert (result.tilts[times > 10].max() > 4) == is_cut
+    assert is_covered(result, times > 10.2)
+    assert result.tilts[-1] < 1.5
 
 
 def test_without_a_compass_the_variance_of_yaw_grows_and_covers_the_drift():
@@ -170,3 +197,18 @@ def test_a_bias_that_jumps_does_not_lock_the_accelerometer_out(is_moving):
     result = estimate("attitude", flight, ["imu"])
     print(result.tilts.max(), result.tilts[::250].round(1))
     assert result.tilts[-1] < 1.5
+
+
+def test_a_real_car_that_starts_while_it_speeds_up_is_covered(data_folder):
+    imu, truth = (
+        np.genfromtxt(data_folder / "navigation" / "comma" / name, delimiter=",", names=True)
+        for name in ("imu.csv", "truth.csv")
+    )
+    table = np.column_stack([imu[k] for k in ("time", "gx", "gy", "gz", "ax", "ay", "az")])
+    times, count = truth["time"], len(truth)
+    unturned = Recording({"imu": table}, times, np.zeros((count, 3)), Rotation.identity(count))
+    result = estimate("attitude", unturned, ["imu"])
+    true = Rotation.from_quat(np.column_stack([truth["q" + k] for k in "xyzw"]))
+    ups = [own.inv().apply([0, 0, 1]) for own in (Rotation.from_rotvec(result.turns), true)]
+    tilts = np.linalg.norm(ups[0] - ups[1], axis=1)
+    assert np.mean(tilts > 4 * np.hypot(*result.of("roll", "pitch").T)) < 0.02
