@@ -30,9 +30,9 @@ from kalman_ros.robots.rotations import (
 STATES = (
     *("roll", "pitch", "yaw", "roll_rate", "pitch_rate", "yaw_rate"),
     *("gyro_bias_x", "gyro_bias_y", "gyro_bias_z", "sway_x", "sway_y"),
-    *("push_x", "push_y", "shaking", "travel"),
+    *("push_x", "push_y", "shaking", "travel", "sway_z"),
 )
-RATE, BIAS, SWAY, PUSH, SHAKING, TRAVEL = 3, 6, 9, 11, 13, 14
+RATE, BIAS, SWAY, PUSH, SHAKING, TRAVEL, RISE = 3, 6, 9, 11, 13, 14, 15
 SPACE = CurvedSpace(0)
 DENSITY = (2.5e-7,) * 3 + (1.0,) * 3 + (1e-8,) * 3 + (1e-4,) * 2
 WIDE = (3.0, 3.0, 0.0) + (1.0,) * 3 + (0.0025,) * 3 + (0.0,) * 2
@@ -45,7 +45,9 @@ _SWAY_DENSITY = 0.2
 _SWAY_BY_SHAKING, _PUSH_BY_SHAKING = 0.005, 0.02
 _SWAY_BY_TRAVEL, _TILT_BY_TRAVEL, _BIAS_BY_TRAVEL = 10.0, 1e-4, 2e-6
 """Densities for a push of 1 m/s². With these, a lasting push is a tilt after about 15 s."""
-_FIRST_TILT, _FIRST_TRAVEL = 0.1, 0.05
+_HARDEST_PUSH = 3.5
+"""In m/s². Few vehicles keep up more, so beyond it the gyro is ever likelier to be at fault."""
+_FIRST_TILT, _FIRST_TRAVEL = 0.1, 0.02
 _LARGEST_BIAS_BY_COMPASS = 0.035
 
 
@@ -100,6 +102,7 @@ class AttitudeModel(ProcessModel):
         east, north, up = turned(middle, [part * span for part in sample.force or (0.0, 0.0, 0.0)])
         kept = math.exp(-span / _SWAY_MEMORY)
         x[SWAY], x[SWAY + 1] = kept * x[SWAY] + east, kept * x[SWAY + 1] + north
+        x[RISE] = kept * x[RISE] + up - GRAVITY * span
         F, Q = self._driven.copy(), self._driven_density * dt
         F.put(self._cells, [*(-dt * entry for entry in middle), up, 0.0, -up, 0.0, kept, kept])
         gyro = sample.variances[:3]
@@ -109,9 +112,14 @@ class AttitudeModel(ProcessModel):
 
     def constrained(self, state: Gaussian, sample: Inertial) -> Gaussian:
         seat, P = sample.seat, state.covariance
+        if seat.elapsed and _is_overturned(state.mean):
+            P = P.copy()
+            P[:2, :2] += LOST * identity(2)
+            P[BIAS:SWAY, BIAS:SWAY] += WIDE[BIAS] * identity(3)
+            state = Gaussian(state.mean, P)
         if sample.force and P[0, 0] + P[1, 1] > LOST:
             mean, P = SPACE.levelled(state, sample.force, _FIRST_TILT)
-            mean[SWAY : TRAVEL + 1] = P[SWAY:PUSH] = P[:, SWAY:PUSH] = 0.0
+            mean[SWAY : RISE + 1] = P[SWAY:PUSH] = P[:, SWAY:PUSH] = 0.0
             P[SWAY, SWAY] = P[SWAY + 1, SWAY + 1] = (0.1 * GRAVITY) ** 2
             mean[TRAVEL] = _FIRST_TRAVEL  # it may be under way already
             return Gaussian(mean, P)
@@ -123,6 +131,14 @@ class AttitudeModel(ProcessModel):
         # A compass can tell a slow turn from a bias, and is given the time to.
         largest = _LARGEST_BIAS_BY_COMPASS if self._has_compass else math.inf
         return at_rest(state, sample, SPACE, BIAS, largest) if seat.steady_rate else state
+
+
+def _is_overturned(mean: Vector) -> bool:
+    """Whether the mean force is far from upright. Upside down, the sway is as small as if level."""
+    level = math.hypot(mean.item(SWAY), mean.item(SWAY + 1)) / _SWAY_MEMORY
+    up = GRAVITY + mean.item(RISE) / _SWAY_MEMORY
+    is_falling = math.hypot(level, up) < GRAVITY / 2
+    return not is_falling and up < level / 2
 
 
 def _travelled(state: Gaussian, dt: float) -> tuple[Gaussian, float]:
@@ -138,7 +154,8 @@ def _travelled(state: Gaussian, dt: float) -> tuple[Gaussian, float]:
     if travel:
         # It casts no doubt on turns about the vertical.
         P, level = P.copy(), matrix_of(SPACE.quaternion(mean))[:2]
-        P[:2, :2] += _TILT_BY_TRAVEL * travel * dt * identity(2)
+        unlikely = 1 + min(travel / _HARDEST_PUSH**2, 4.0) ** 4
+        P[:2, :2] += _TILT_BY_TRAVEL * travel * unlikely * dt * identity(2)
         P[BIAS:SWAY, BIAS:SWAY] += _BIAS_BY_TRAVEL * travel * dt * level.T.dot(level)
     return Gaussian(mean, P), _SWAY_DENSITY + _SWAY_BY_SHAKING * shaking + _SWAY_BY_TRAVEL * travel
 

@@ -212,3 +212,12 @@ def test_a_real_car_that_starts_while_it_speeds_up_is_covered(data_folder):
     ups = [own.inv().apply([0, 0, 1]) for own in (Rotation.from_rotvec(result.turns), true)]
     tilts = np.linalg.norm(ups[0] - ups[1], axis=1)
     assert np.mean(tilts > 4 * np.hypot(*result.of("roll", "pitch").T)) < 0.02
+
+
+@pytest.mark.parametrize("turn", [0.5, 1.0, 2.5, np.pi])
+def test_a_turn_that_never_happened_does_not_leave_it_overturned(turn):
+    flight = fly(55, translation=0.2)
+    flight.tables["imu"][1000:1025, 1] += 2 * turn
+    result = estimate("attitude", flight, ["imu"])
+    assert is_covered(result._replace(turns=result.turns * [1, 1, 0]), flight.times > 27)
+    assert result.tilts[-1] < 3
