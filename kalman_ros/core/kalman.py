@@ -98,7 +98,7 @@ def correct(state: tuple[Vector, Matrix], y: Vector, H: Matrix, R: Matrix) -> Co
         r, miss = R.item(), y.item()
         if r <= (s := H.dot(PHt).item() + r) < STIFF * r:
             K, scaled = PHt / s, PHt * s**-0.5
-            posterior = _record(Gaussian, (x + K.dot(y), P - scaled * scaled.T))
+            posterior = _record(Gaussian, (x + K.dot(y), P - scaled.dot(scaled.T)))
             return _record(Correction, (posterior, y, np.array(((s,),)), K, miss * miss / s))
     S = H.dot(PHt) + R
     for s, r in zip(S.diagonal().tolist(), R.diagonal().tolist()):  # noqa: B905

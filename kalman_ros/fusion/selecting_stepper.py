@@ -1,13 +1,12 @@
 """The step for readings that are states as they stand: rows of P take the place of H."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, symmetric
-from kalman_ros.core.kalman import STIFF, Gaussian
-from kalman_ros.fusion.records import SECOND, Moment, Noise, Outcome, Reading, as_matrix
+from kalman_ros.core.kalman import STIFF, Estimate, Gaussian
+from kalman_ros.fusion.records import SECOND, Moment, Noise, Outcome, Reading
 from kalman_ros.fusion.stepper import Stepper
 from kalman_ros.fusion.system import System
 
@@ -24,6 +23,24 @@ class SelectingStepper(Stepper):
         super().__init__(system)
         self._propagate, self._canonical = system.model.propagate, system.space.canonical
 
+    def look_ahead(self, before: Moment, stamp: int) -> Estimate | None:
+        state = before.state
+        if type(state) is Gaussian and (ahead := self._ahead(state, stamp - before.reading.stamp)):
+            return tuple.__new__(Gaussian, (self._canonical(ahead[0]), ahead[1]))
+        return super().look_ahead(before, stamp)
+
+    def _ahead(self, state: Gaussian, interval: int) -> tuple[Vector, Matrix] | None:
+        x, P = state
+        if not (sum(P.diagonal().tolist()) < _LARGEST and 0 <= interval < SECOND):
+            return None
+        if not interval:
+            return state
+        try:
+            x, F, Q = self._propagate(x, interval / SECOND, _NO_CONTROL)
+        except ArithmeticError:
+            return None
+        return x, symmetric(F.dot(P).dot(F.T) + Q)
+
     def step(self, before: Moment, reading: Reading) -> Moment | None:
         last, state, context, votes = before[:4]
         stamp, source, values, noise, _, observation, _ = reading
@@ -38,15 +55,9 @@ class SelectingStepper(Stepper):
             or context.awaits_interval
         ):
             return super().step(before, reading)
-        x, P = state
-        if not (P.trace() < _LARGEST and 0 <= (dt := (stamp - last[0]) / SECOND) < 1):
+        if not (ahead := self._ahead(state, stamp - last[0])):
             return super().step(before, reading)
-        if dt:
-            try:
-                x, F, Q = self._propagate(x, dt, _NO_CONTROL)
-            except ArithmeticError:
-                return super().step(before, reading)
-            P = symmetric(F.dot(P).dot(F.T) + Q)
+        x, P = ahead
         expected, prior, circles = x, P, self.system.space.circles
         innovation, nis, s = [], 0.0, 0.0
         for k, z, r in zip(states, values, noise, strict=True):
@@ -59,7 +70,7 @@ class SelectingStepper(Stepper):
                 return super().step(before, reading)
             y -= x.item(k) - expected.item(k)
             scaled: Vector = P[k] * s**-0.5
-            x, P = x + scaled * (y * s**-0.5), P - scaled * scaled[:, None]
+            x, P = x + scaled * (y * s**-0.5), P - scaled[:, None].dot(scaled[None])
             nis += y * y / s
         if not (s and nis < _LARGEST):
             return super().step(before, reading)
@@ -84,9 +95,5 @@ class SelectingStepper(Stepper):
 def _covariance(
     P: Matrix, states: Sequence[int], values: Sequence[float], noise: tuple[float, ...]
 ) -> Matrix:
-    rows = [row for row, z in enumerate(values) if not math.isnan(z)]
-    chosen = [states[row] for row in rows]
-    result: Matrix = P.take(chosen, 0).take(chosen, 1) + as_matrix(
-        tuple([noise[row] for row in rows])
-    )
-    return result
+    rows = [(k, r) for k, z, r in zip(states, values, noise, strict=True) if z == z]
+    return np.array([[P.item(i, j) + r * (i == j) for j, _ in rows] for i, r in rows])

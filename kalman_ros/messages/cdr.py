@@ -55,7 +55,8 @@ class Packing:
         codec = struct.Struct(f"<{''.join(layout)}{len(data) - end}s")
         self.split, self._join = codec.unpack, codec.pack
         self._places = [places[offset] for offset, _ in leaves]
-        self.numbers = picker(self._places)
+        self.numbers = self._cells = picker(self._places)
+        self._changed: object = None
         self.shape_of = picker([places[offset] for offset in (0, *lengths)])
         self.shape = self.shape_of(self.split(data))
 
@@ -75,11 +76,13 @@ class Packing:
         self, parts: Sequence[Any], numbers: Sequence[float], changed: Sequence[int]
     ) -> bytes | None:
         """The message again with some numbers replaced; None if one does not fit its type."""
-        cells, places = list(parts), self._places
-        for slot in changed:
-            cells[places[slot]] = numbers[slot]
+        if changed is not self._changed:
+            sources = list(range(len(parts)))
+            for slot in changed:
+                sources[self._places[slot]] = len(parts) + slot
+            self._changed, self._cells = changed, picker(sources)
         try:
-            return self._join(*cells)
+            return self._join(*self._cells((*parts, *numbers)))
         except (struct.error, OverflowError):
             return None
 

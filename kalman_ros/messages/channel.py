@@ -24,6 +24,7 @@ _MOST_FRAMES = 100
 
 
 @functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=256)
 def text_of(frame: str | bytes) -> str:
     """A frame's name, from a message or from its bytes."""
     return (frame if isinstance(frame, str) else frame[:-1].decode(errors="replace")).lstrip("/")

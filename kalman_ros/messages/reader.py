@@ -77,13 +77,20 @@ class Reader:
             is_stated = any(stated)
             if sum(map(abs, values)) < _LARGEST_VALUE and (
                 not is_stated
-                or (sum(stated) < LARGEST_VARIANCE and min(stated) >= SMALLEST_VARIANCE)
+                or (
+                    sum(stated) < LARGEST_VARIANCE
+                    and min(filter(None, stated)) >= SMALLEST_VARIANCE
+                )
             ):
                 noise = self.recipe.noise
                 if noise is None and not is_stated:
                     noise = self._unstated
                 elif noise is None and not any(self._covariances(numbers)):
                     noise = self._variances(numbers)
+                    if not all(noise):
+                        pairs = zip(noise, self._fallback, strict=True)
+                        own = tuple([variance or default for variance, default in pairs])
+                        noise = own if all(own) else None
                 if noise is not None:
                     fields = stamp, self.recipe.source, values, noise, arrival, None, message
                     return tuple.__new__(Reading, fields)

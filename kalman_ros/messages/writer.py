@@ -2,17 +2,32 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from kalman_ros.core.space import Circle
 from kalman_ros.fusion.records import Noise
 from kalman_ros.messages import conventions
-from kalman_ros.messages.layout import Layout
+from kalman_ros.messages.layout import Layout, picker
 from kalman_ros.messages.paths import setter
 from kalman_ros.messages.quaternions import euler_angles, is_rotation, quaternion_of
 
 _COVARIANCE_TYPE_KNOWN = 3
+
+
+def _arrangement(layout: Layout, place_of: Callable[[int, int], int]) -> Callable[..., Any]:
+    """Picks a message's numbers from: the old ones, the fields, their covariance, and a zero."""
+    sources, count = list(range(len(layout.paths))), len(layout.paths)
+    for field, slot in enumerate(layout.fields):
+        sources[slot] = count + field
+    # The sensor's covariance with other fields does not hold for the estimate.
+    for slot in layout.with_others:
+        sources[slot] = -1
+    variances = {(i, i): slot for i, slot in layout.variances.items()}
+    for pair, slot in (variances | layout.covariances).items():
+        place = place_of(*pair)
+        sources[slot] = -1 if place < 0 else count + len(layout.fields) + place
+    return picker(sources)
 
 
 class Writer:
@@ -29,8 +44,8 @@ class Writer:
         self._offset = offset or (0.0,) * len(layout.fields)
         self._is_scaled = set(self._scale) != {1} or any(self._offset)
         size = len(layout.fields)
-        self._entries = [(slot, i * size + i) for i, slot in layout.variances.items()]
-        self._entries += [(slot, i * size + j) for (i, j), slot in layout.covariances.items()]
+        self._order = _arrangement(layout, lambda i, j: i * size + j)
+        self._order_of_diagonal = _arrangement(layout, lambda i, j: i if i == j else -1)
         self.slots = sorted(
             {
                 *layout.fields,
@@ -55,14 +70,23 @@ class Writer:
     def fill(
         self, numbers: Sequence[float], values: Sequence[float], covariance: Noise
     ) -> list[float]:
-        layout, filled = self._layout, list(numbers)
-        fields = values
+        layout, fields, units = self._layout, values, self._scale
         if self._is_scaled:
             fields = [
                 (v - o) / s for v, o, s in zip(values, self._offset, self._scale, strict=True)
             ]
-        for slot, value in zip(layout.fields, fields, strict=True):
-            filled[slot] = value
+        if layout.fixes:
+            units, new = list(units), dict(zip(layout.fields, fields, strict=True))
+            for fix in layout.fixes:
+                latitude = new.get(fix.latitude, numbers[fix.latitude])
+                units[fix.field] *= conventions.degrees_per_metre(fix.name, latitude)
+        is_diagonal = isinstance(covariance, tuple)
+        entries = covariance if isinstance(covariance, tuple) else covariance.ravel().tolist()
+        if self._is_scaled or layout.fixes:
+            pairs = zip(units, units) if is_diagonal else itertools.product(units, units)  # noqa: B905
+            entries = [entry / (a * b) for entry, (a, b) in zip(entries, pairs, strict=True)]
+        order = self._order_of_diagonal if is_diagonal else self._order
+        filled = list(order((*numbers, *fields, *entries, 0.0)))
         for slot, circle in self._circles:
             # A sensor that has itself left the stated range is followed there.
             is_outside = abs(numbers[slot] - circle.centre) > circle.period / 2
@@ -77,29 +101,8 @@ class Writer:
             if (least or most) and least <= numbers[slot] <= (most or math.inf):
                 filled[slot] = min(max(filled[slot], least), most or math.inf)
 
-        units = self._scale
-        if layout.fixes:
-            units = list(units)
-            for fix in layout.fixes:
-                units[fix.field] *= conventions.degrees_per_metre(fix.name, filled[fix.latitude])
-                filled[fix.covariance_type] = _COVARIANCE_TYPE_KNOWN
-        # The sensor's covariance with other fields does not hold for the estimate.
-        for slot in layout.with_others:
-            filled[slot] = 0.0
-        if isinstance(covariance, tuple):
-            for i, slot in layout.variances.items():
-                filled[slot] = covariance[i] / units[i] ** 2
-            for slot in layout.covariances.values():
-                filled[slot] = 0.0
-        else:
-            entries = covariance.ravel().tolist()
-            if self._is_scaled or layout.fixes:
-                entries = [
-                    entry / (a * b)
-                    for entry, (a, b) in zip(entries, itertools.product(units, units), strict=True)
-                ]
-            for slot, place in self._entries:
-                filled[slot] = entries[place]
+        for fix in layout.fixes:
+            filled[fix.covariance_type] = _COVARIANCE_TYPE_KNOWN
         if math.isnan(sum(values)):
             self._restore([i for i, value in enumerate(values) if value != value], numbers, filled)
         return filled

@@ -141,12 +141,16 @@ class MountedChannel(AnyChannel):
         if isinstance(raw, Outcome):
             return raw
         recipe = self._recipe
+        if self._sensor.only_turns and not (keep or scene.velocity or self._adjusts):
+            turned = self._sensor.turned(raw)
+            if math.isfinite(sum(turned[0])):
+                return self._reading(raw, *turned, None)
         reading, derivative, rotation = self._sensor.convert(raw, self._history, scene)
         if self._history.has_leapt:
             self.notices.say("leap", leap_notice(recipe))
         if isinstance(reading, Outcome):
             return reading
-        values, noise = reading.values, reading.noise if recipe.noise is None else recipe.noise
+        values, noise = reading.values, reading.noise
         if self._adjusts:
             pairs = zip(values, recipe.valid_range, strict=False)
             bad = [row for row, (v, (low, high)) in enumerate(pairs) if v < low or v > high]
@@ -158,10 +162,15 @@ class MountedChannel(AnyChannel):
                 noise = as_matrix(noise) * np.outer(recipe.scale, recipe.scale)
             derivative = derivative * np.array(recipe.scale)[:, None]
         kept = (raw, derivative, rotation, scene, self._sensor, self._raw) if keep else None
-        observation = reading.observation
+        return self._reading(raw, values, noise, reading.observation, kept)
+
+    def _reading(
+        self, raw: Reading, values: Sequence[float], noise: Noise, observation: Any, kept: Any
+    ) -> Reading:
         if self._watch:
             observation = self._watch.seen(raw.stamp, values, observation)
-        fields = raw.stamp, raw.source, values, noise, arrival, observation, kept
+        noise = noise if self._recipe.noise is None else self._recipe.noise
+        fields = raw.stamp, raw.source, values, noise, raw.arrival, observation, kept
         return tuple.__new__(Reading, fields)
 
     def _scene(self, numbers: Sequence[Any], arrival: int) -> Scene | None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, symmetric
+from kalman_ros.core.protocols import ObservationModel
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Noise, Outcome, Reading, as_matrix, as_noise
 from kalman_ros.messages.conventions import degrees_per_metre
@@ -125,6 +126,10 @@ class MountedSensor:
         self._columns = {k: column for column, k in enumerate(components) if k < LINEAR}
         self._angle_columns = [column for k, column in self._columns.items() if k >= ORIENTATION]
         self._unturn = inverse(mount.rotation)
+        self._is_unturned = np.array_equal(matrix, np.eye(len(components)))
+        extras = geodetic, mounting.iron, height == PRESSURE, self._pose_rows, self._gravity_rows
+        self.only_turns = not any(extras)
+        """Then `turned` is all that a reading needs, unless its velocity is in the world."""
 
     @staticmethod
     def of_fields(recipe: Recipe, world: World) -> "MountedSensor":
@@ -166,7 +171,7 @@ class MountedSensor:
         if self._mounting.iron:
             (hard, soft), axes = self._mounting.iron, [k - MAGNETIC for k in self.components]
             raws = soft.dot(np.take(raws, np.argsort(axes)) - hard)[axes].tolist()
-        values = [sum([raws[k] * weight for k, weight in terms]) for terms in self._terms]
+        values = self._summed(raws)
         if attitude is not None and self._gravity_rows:
             # Without an attitude the robot is taken to be level: gravity is then not in x or y.
             level = product((scene.carry or IDENTITY).rotation, product(attitude, self._unturn))
@@ -203,7 +208,18 @@ class MountedSensor:
         reading = Reading(raw.stamp, raw.source, values, noise, raw.arrival, observation)
         return tuple.__new__(Converted, (reading, derivative, rotation))
 
+    def turned(self, raw: Reading) -> tuple[list[float], Noise, ObservationModel]:
+        noise = self._turned(raw.noise, self.matrix) if len(raw.noise) else raw.noise
+        return self._summed(raw.values), noise, self._observation
+
+    def _summed(self, raws: Sequence[float]) -> list[float]:
+        if self._is_unturned:
+            return list(raws)
+        return [sum([raws[k] * weight for k, weight in terms]) for terms in self._terms]
+
     def _turned(self, noise: Noise, matrix: Matrix) -> Noise:
+        if self._is_unturned and matrix is self.matrix:
+            return noise
         if isinstance(noise, tuple) and self._is_selection and matrix is self.matrix:
             return tuple([noise[k] * weight * weight for ((k, weight),) in self._terms])
         return as_noise(symmetric(matrix.dot(as_matrix(noise)).dot(matrix.T)))

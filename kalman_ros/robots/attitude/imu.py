@@ -29,6 +29,7 @@ _ANSWER = tuple(
         *(f"angular_velocity_covariance[{k}]" for k in range(9)),
     )
 )
+_ALL = range(len(_ANSWER))
 _BLOCKS = np.array([6 * (k + i) + k + j for k in (0, 3) for i in range(3) for j in range(3)])
 """Where those two covariances lie in the 6x6 matrix."""
 _LEAST_VARIANCE = 1e-12 * np.eye(6)
@@ -86,7 +87,7 @@ class ImuChannel(MountedChannel):
         if has_bytes and self._decode:
             if found := self._packings.split(message):
                 _, _, packing, parts = found
-                if data := packing.join(parts, numbers, range(len(numbers))):
+                if data := packing.join(parts, numbers, _ALL):
                     return data
             message = self._decode(message)
         for put, number in zip(self._setters, numbers, strict=True):

@@ -33,6 +33,7 @@ STATES = (
     *("push_x", "push_y", "shaking", "travel", "sway_z"),
 )
 RATE, BIAS, SWAY, PUSH, SHAKING, TRAVEL, RISE = 3, 6, 9, 11, 13, 14, 15
+_VELOCITY = [SWAY, SWAY + 1, RISE]
 SPACE = CurvedSpace(0)
 DENSITY = (2.5e-7,) * 3 + (1.0,) * 3 + (1e-8,) * 3 + (1e-4,) * 2
 WIDE = (3.0, 3.0, 0.0) + (1.0,) * 3 + (0.0025,) * 3 + (0.0,) * 2
@@ -65,14 +66,8 @@ class AttitudeModel(ProcessModel):
         self._driven = np.eye(size)
         self._driven[RATE:BIAS, RATE:SWAY] = np.hstack([np.zeros((3, 3)), -np.eye(3)])
         cells = [(row, BIAS + column) for row in range(3) for column in range(3)]
-        cells += [
-            (SWAY, 1),
-            (SWAY, 2),
-            (SWAY + 1, 0),
-            (SWAY + 1, 2),
-            (SWAY, SWAY),
-            (SWAY + 1, SWAY + 1),
-        ]
+        cells += [(SWAY, 1), (SWAY + 1, 0), (RISE, 0), (RISE, 1)]
+        cells += [(row, row) for row in _VELOCITY]
         self._cells = np.array([row * size + column for row, column in cells])
         self._variances = np.arange(BIAS) * (size + 1)
         self._sway = np.eye(size)[SWAY:PUSH]
@@ -104,7 +99,7 @@ class AttitudeModel(ProcessModel):
         x[SWAY], x[SWAY + 1] = kept * x[SWAY] + east, kept * x[SWAY + 1] + north
         x[RISE] = kept * x[RISE] + up - GRAVITY * span
         F, Q = self._driven.copy(), self._driven_density * dt
-        F.put(self._cells, [*(-dt * entry for entry in middle), up, 0.0, -up, 0.0, kept, kept])
+        F.put(self._cells, [*[-dt * k for k in middle], up, -up, north, -east, kept, kept, kept])
         gyro = sample.variances[:3]
         turning = (sum(gyro) / 3 * span + _SCALE_ERROR**2 * sum(w * w for w in rate)) * dt
         Q.flat[self._variances] += (turning, turning, turning, *gyro)
@@ -119,7 +114,7 @@ class AttitudeModel(ProcessModel):
             state = Gaussian(state.mean, P)
         if sample.force and P[0, 0] + P[1, 1] > LOST:
             mean, P = SPACE.levelled(state, sample.force, _FIRST_TILT)
-            mean[SWAY : RISE + 1] = P[SWAY:PUSH] = P[:, SWAY:PUSH] = 0.0
+            mean[SWAY : RISE + 1] = P[_VELOCITY] = P[:, _VELOCITY] = 0.0
             P[SWAY, SWAY] = P[SWAY + 1, SWAY + 1] = (0.1 * GRAVITY) ** 2
             mean[TRAVEL] = _FIRST_TRAVEL  # it may be under way already
             return Gaussian(mean, P)

@@ -1,8 +1,8 @@
 """A robot on a plane, and what sensors mounted on it read. Points are complex numbers."""
 
 import cmath
-import itertools
 import math
+import struct
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,14 +21,31 @@ _KNOWN_SPEED = 1.0
 _SHAKING = 9.0
 _HILBERT = 1 / (1.0 + np.add.outer(range(3), range(3)))
 """The integrals of tⁱ tʲ over 0..1."""
-_POWERS = np.eye(8, 24)
-"""Room for I, A dt and (A dt)²/2, side by side."""
+_SERIES = tuple(1 / (math.factorial(k) * (k + 3)) for k in reversed(range(15)))
+_FEW_TERMS = _SERIES[-6:]
+_PACK = struct.Struct("29d").pack
+
+
+def _places(width: int, one: int, *groups: tuple[int, Sequence[tuple[int, int]]]) -> Matrix:
+    """The index of each entry's number. Each group of cells has a run of them."""
+    places = np.eye(8, width, dtype=np.intp) * one
+    for first, cells in groups:
+        places[tuple(zip(*cells, strict=True))] = range(first, first + len(cells))
+    return places
+
+
+def _cells(columns: Sequence[int], shift: int = 0) -> list[tuple[int, int]]:
+    return [(row, shift + column) for row in (X, Y) for column in columns]
+
+
+# Picking a matrix from a few numbers is cheaper than filling it. `propagate` shows their order.
 _RATES = (YAW, YAW_RATE), (VX, AX), (VY, AY)
-_OF_F = np.array([8 * i + j for i, j in (*itertools.product((X, Y), range(YAW, 8)), *_RATES)])
-_OF_POWERS = np.array(
-    [24 * i + 8 + j for i, j in (*itertools.product((X, Y), (YAW, VX, VY)), *_RATES)]
-    + [24 * i + 16 + j for i, j in itertools.product((X, Y), (YAW_RATE, AX, AY))]
-)
+_OF_MEAN = np.arange(2, 10)
+_OF_F = _places(8, 1, (10, _cells((YAW, VX, VY))), (16, _cells((YAW_RATE, AX, AY))))
+_OF_POWERS = _places(24, 1, (10, _cells((YAW, VX, VY), 8)), (22, _cells((YAW_RATE, AX, AY), 16)))
+"""I, A dt and (A dt)²/2, side by side."""
+for _row, _column in _RATES:
+    _OF_F[_row, _column] = _OF_POWERS[_row, 8 + _column] = 28
 
 
 class PlanarModel(ProcessModel):
@@ -48,32 +65,23 @@ class PlanarModel(ProcessModel):
         by_v, by_a = heading * m0 * dt, heading * m1 * dt * dt
         moved = by_v * v + by_a * a
         by_rate = 1j * (by_a * v + heading * m2 * dt**3 * a)
-        of_x, of_y = (-moved.imag, by_v.real, -by_v.imag), (moved.real, by_v.imag, by_v.real)
-        F = identity(8).copy()
-        F.put(
-            _OF_F,
-            (
-                *of_x,
-                by_rate.real,
-                by_a.real,
-                -by_a.imag,
-                *of_y,
-                by_rate.imag,
-                by_a.imag,
-                by_a.real,
-                dt,
-                dt,
-                dt,
-            ),
-        )
+        end, half = v + a * dt, dt / 2
+        swung, gained = moved * half, by_v * half
+        # fmt: off
+        numbers = np.frombuffer(_PACK(
+            0.0, 1.0,
+            x + moved.real, y + moved.imag, yaw + rate * dt, end.real, end.imag, rate, ax, ay,
+            -moved.imag, by_v.real, -by_v.imag, moved.real, by_v.imag, by_v.real,
+            by_rate.real, by_a.real, -by_a.imag, by_rate.imag, by_a.imag, by_a.real,
+            -swung.imag, gained.real, -gained.imag, swung.real, gained.imag, gained.real,
+            dt,
+        ))
+        # fmt: on
         # Q is the exact integral for the motion linearised along its chord, where A³ = 0.
-        M, first, half = _POWERS.copy(), of_x + of_y, dt / 2
-        M.put(_OF_POWERS, (*first, dt, dt, dt, *[entry * half for entry in first]))
+        M = numbers[_OF_POWERS]
         Q = M.dot(self._moments).dot(M.T)
         Q *= dt
-        end = v + a * dt
-        after = x + moved.real, y + moved.imag, yaw + rate * dt, end.real, end.imag, rate, ax, ay
-        return tuple.__new__(Transition, (np.array(after), F, Q))
+        return tuple.__new__(Transition, (numbers[_OF_MEAN], numbers[_OF_F], Q))
 
     def noise_axes(self, mean: Vector) -> Matrix:
         return identity(len(STATES))
@@ -91,11 +99,9 @@ def _arc_moments(turn: float) -> tuple[complex, complex, complex]:
         m1 = (end - m0) / z
         return m0, m1, (end - 2 * m1) / z
     # Dividing by a small turn would cancel digits, so sum the last and recur downwards.
-    m2, term, k = 0j, 1 + 0j, 0
-    while abs(term) > 1e-17:
-        m2 += term / (k + 3)
-        k += 1
-        term *= z / k
+    m2 = 0j
+    for coefficient in _SERIES if abs(turn) > 0.005 else _FEW_TERMS:
+        m2 = m2 * z + coefficient
     m1 = (end - z * m2) / 2
     return end - z * m1, m1, m2
 

@@ -1,6 +1,7 @@
 """How a body moves: by its IMU's samples, or else at steady rates in its own frame."""
 
 import math
+from operator import sub
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from kalman_ros.core.arrays import Matrix, Vector, identity
 from kalman_ros.core.kalman import spread
 from kalman_ros.core.protocols import Transition
 from kalman_ros.messages.quaternions import product, rotation_vector
-from kalman_ros.robots.components import ACCELERATION, ANGULAR, GRAVITY, LINEAR, ORIENTATION
+from kalman_ros.robots.components import ANGULAR, GRAVITY, LINEAR, ORIENTATION
 from kalman_ros.robots.inertial import LONGEST_SAMPLE, Inertial
 from kalman_ros.robots.rotations import cross, entries_of, exponential, matrix_of, skew, turned
 from kalman_ros.robots.spatial.layout import FORCE, POSITION, RATE, TURN, VELOCITY, Layout
@@ -25,27 +26,35 @@ def _chained(first: Transition, then: Transition) -> Transition:
     return Transition(then.mean, F.dot(first.jacobian), spread(first.noise, F, then.noise))
 
 
-def _block(size: int, row: int, column: int) -> list[int]:
-    return [(row + i) * size + column + j for i in range(3) for j in range(3)]
+def _strapdown_places(size: int) -> Matrix:
+    """Where each entry of F is among `_strapdown`'s numbers, which come times 1, dt and dt²/2."""
+    count, by_turn, by_sample = 17, np.array([[0, 4, 6], [7, 0, 2], [3, 5, 0]]), np.r_[8:17]
+    places = np.eye(size, dtype=np.intp)
+    places[POSITION, VELOCITY] = np.eye(3) * (count + 1)
+    places[TURN, RATE] = places[VELOCITY, FORCE] = count + by_sample.reshape(3, 3)
+    places[VELOCITY, TURN] = count + by_turn
+    places[POSITION, TURN] = 2 * count + by_turn
+    places[POSITION, FORCE] = 2 * count + by_sample.reshape(3, 3)
+    return places
+
+
+def _from_biases(layout: Layout, count: int) -> Matrix:
+    """A sample replaces these many states, whose errors are then those of its biases."""
+    T = np.eye(layout.size)
+    T[ANGULAR : ANGULAR + count] = -T[layout.gyro_bias : layout.gyro_bias + count]
+    return T
 
 
 class Motion:
     def __init__(self, layout: Layout, density: Matrix) -> None:
         self._layout, self._density, size = layout, density, layout.size
         self._sampled = slice(ANGULAR, ANGULAR + (6 if layout.accel_bias else 3))
-        self._biases = slice(layout.gyro_bias, layout.gyro_bias + (6 if layout.accel_bias else 3))
+        self._from_biases = {
+            count: _from_biases(layout, count) for count in (3, 6)[: 1 + bool(layout.accel_bias)]
+        }
         self._driven_density = density.copy()
         self._driven_density[self._sampled] = self._driven_density[:, self._sampled] = 0.0
-        blocks = (
-            (0, ORIENTATION),
-            (LINEAR, ORIENTATION),
-            (ORIENTATION, ANGULAR),
-            (LINEAR, ACCELERATION),
-            (0, ACCELERATION),
-        )
-        cells = [cell for block in blocks for cell in _block(size, *block)]
-        self._cells = np.array(cells + _block(size, 0, LINEAR)[::4])
-        self._scaled = np.arange(ORIENTATION, ANGULAR) * (size + 1)
+        self._places = _strapdown_places(size)
 
     def coast(self, mean: Vector, dt: float, density: Matrix | None = None) -> Transition:
         steps = (
@@ -93,56 +102,34 @@ class Motion:
             first = self.coast(mean, dt - interval)
             return _chained(first, self.driven(first.mean, interval, sample))
         x, count = mean.tolist(), 6 if sample.force else 3
-        sampled, biases = (
-            slice(own.start, own.start + count) for own in (self._sampled, self._biases)
-        )
-        before = x[RATE]
-        x[sampled] = [
-            z - b for z, b in zip([*sample.rate, *(sample.force or ())], x[biases], strict=True)
-        ]
+        bias, end, before = self._layout.gyro_bias, ANGULAR + count, x[RATE]
+        x[ANGULAR:end] = map(sub, (*sample.rate, *(sample.force or ())), x[bias : bias + count])
         if sample.force and any(sample.seat.lever):
             _to_the_base(x, before if interval else x[RATE], sample.seat.lever)
+        variances = [0.0] * len(x)
+        variances[ANGULAR:end] = sample.variances[:count]
         if self._layout.accel_bias:
             after, F = self._strapdown(x, dt)
             Q = self._driven_density * dt
-            turning = _SCALE_ERRORS[0] ** 2 * (x[9] ** 2 + x[10] ** 2 + x[11] ** 2) * dt
-            pushing = _SCALE_ERRORS[1] ** 2 * (math.hypot(*x[FORCE]) - GRAVITY) ** 2 * dt
-            Q.flat[self._scaled] += (turning,) * 3 + (pushing,) * 3
+            turning = (_SCALE_ERRORS[0] * math.hypot(*x[RATE])) ** 2 * dt
+            pushing = (_SCALE_ERRORS[1] * (math.hypot(*x[FORCE]) - GRAVITY)) ** 2 * dt
+            variances[ORIENTATION:ANGULAR] = turning, turning, turning, pushing, pushing, pushing
         else:
             after, F, Q = self.coast(np.array(x), dt, self._driven_density)
-        # The sample's noise acts as its bias does.
-        G = F[:, sampled].copy()
-        F[:, biases] -= G
-        F[:, sampled] = 0.0
-        return Transition(after, F, Q + (G * sample.variances[:count]).dot(G.T))
+        return Transition(after, F.dot(self._from_biases[count]), Q + (F * variances).dot(F.T))
 
     def _strapdown(self, x: list[float], dt: float) -> tuple[Vector, Matrix]:
         h = dt / 2
         half = exponential(x[9] * h, x[10] * h, x[11] * h)
         middle = product(exponential(x[3], x[4], x[5]), half)
         entries = entries_of(middle)
-        east, north, up = turned(entries, (x[12] * dt, x[13] * dt, x[14] * dt))
-        for axis, gain in enumerate((east, north, up - GRAVITY * dt)):
-            x[axis] += (x[LINEAR + axis] + gain / 2) * dt
-            x[LINEAR + axis] += gain
+        east, north, up = turned(entries, x[FORCE])
+        for axis, acceleration in enumerate((east, north, up - GRAVITY)):
+            x[axis] += (x[LINEAR + axis] + acceleration * h) * dt
+            x[LINEAR + axis] += acceleration * dt
         x[TURN] = rotation_vector(product(middle, half))
-        by_turn = 0.0, up, -north, -up, 0.0, east, north, -east, 0.0
-        by_sample = [entry * dt for entry in entries]
-        F = identity(len(x)).copy()
-        F.put(
-            self._cells,
-            [
-                *[v * h for v in by_turn],
-                *by_turn,
-                *by_sample,
-                *by_sample,
-                *[v * h for v in by_sample],
-                dt,
-                dt,
-                dt,
-            ],
-        )
-        return np.array(x), F
+        numbers = np.array([(0.0, 1.0, east, north, up, -east, -north, -up, *entries)])
+        return np.array(x), np.array([[1.0], [dt], [dt * h]]).dot(numbers).take(self._places)
 
     def _steady(self, mean: Vector, dt: float) -> tuple[Vector, Matrix]:
         """The velocity changes steadily along the base's axes. Simpson's rule gives the
