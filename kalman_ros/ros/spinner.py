@@ -16,7 +16,7 @@ from rclpy.node import Node
 from kalman_ros.errors import InputError
 
 _LONGEST_WAIT = 0.2
-_DOZE = 0.04
+_DOZE = 0.07
 _HEARTBEAT_PERIOD = 0.25
 _BACKLOG = 100
 """Events ahead of a late heartbeat. With fewer, the process was only held up."""
