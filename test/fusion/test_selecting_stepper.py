@@ -43,3 +43,6 @@ def test_both_roads_give_the_same_moments(seed):
             as_matrix(moment.innovation_covariance)
         )
         assert ours.nis == pytest.approx(moment.nis, rel=1e-5)
+        ahead, expected = (own.look_ahead(moment, stamp + 10**7) for own in (fast, general))
+        assert ahead.mean == pytest.approx(expected.mean)
+        assert ahead.covariance == pytest.approx(expected.covariance)

@@ -9,7 +9,7 @@ from numpy.testing import assert_equal
 
 from kalman_ros.config.configuration import configure
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.fusion.records import Outcome
+from kalman_ros.fusion.records import Outcome, as_matrix
 from kalman_ros.messages.output import OutputMessage
 from kalman_ros.messages.types import element_type, field_names, import_type
 from support.filters import flat, random_covariance, walk
@@ -130,3 +130,29 @@ def test_an_output_is_the_same_as_bytes_and_as_an_object(name):
         "Bool",
         "JointState",
     )
+
+
+@pytest.mark.parametrize("mount", [[0.0] * 6, [0.1, 0.0, 0.0, 0.3, -0.2, 1.0]])
+@pytest.mark.parametrize("more", [{}, {"noise": 0.5}])
+def test_an_imu_is_read_alike_by_the_short_road_and_the_long(mount, more):
+    """A range that excludes nothing makes the mount take the long one."""
+    kind, random = import_type("sensor_msgs/Imu"), np.random.default_rng(1)
+
+    def channel(**keys):
+        sensors = {"imu": {"mount": mount, **more, **keys}}
+        own = configure(flat({"model": {"type": "spatial"}, "sensors": sensors}))
+        return own.open_channel(0, kind(), own.new_world(), None)
+
+    short, long = channel(), channel(valid_range=[-99.0, 99.0])
+    long.reader._is_plain = False
+    for _ in range(60):
+        message = random_message(random, kind)
+        for name in "angular_velocity_covariance", "linear_acceleration_covariance":
+            variances = random.choice([0.0, 0.01, 0.02, -1.0], 3, p=[0.3, 0.3, 0.35, 0.05])
+            setattr(message, name, np.diag(variances).ravel())
+        ours, theirs = short.read(message, 5), long.read(message, 5)
+        if isinstance(theirs, Outcome):
+            assert ours is theirs
+        else:
+            assert_equal(ours.values, theirs.values)
+            assert as_matrix(ours.noise) == pytest.approx(as_matrix(theirs.noise))
