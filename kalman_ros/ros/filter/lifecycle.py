@@ -1,5 +1,6 @@
 """The filter as a managed node: built by configure, silent unless active, taken down by cleanup."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from rclpy.parameter import Parameter
 from kalman_ros.errors import InputError
 from kalman_ros.parameters import values as v
 from kalman_ros.parameters.table import Values, is_ros_own
+from kalman_ros.ros.filter.bond import Bond
 from kalman_ros.ros.filter.wiring import Filter, checked
 from kalman_ros.ros.parameters import declare_as_given, plain_value
 
@@ -25,6 +27,9 @@ class ManagedFilterNode(LifecycleNode):  # type: ignore[misc]
         super().__init__(name, allow_undeclared_parameters=True, **options)
         self._filter: Filter | None = None
         self._is_rebuilding = False
+        self._bond: Bond | None = None
+        with contextlib.suppress(ImportError):
+            self._bond = Bond(self)
         self._entities = {kind: list(getattr(self, kind + "s")) for kind in _KINDS}
         declare_as_given(self, self._values, self._values)
         self.add_on_set_parameters_callback(self._remember)
@@ -77,9 +82,13 @@ class ManagedFilterNode(LifecycleNode):  # type: ignore[misc]
         assert self._filter is not None
         self._filter.runtime.catch_up()
         self._filter.runtime.is_active = is_active
+        if self._bond:
+            self._bond.follow(is_active=is_active)
         return TransitionCallbackReturn.SUCCESS
 
     def _take_down(self) -> None:
+        if self._bond:
+            self._bond.follow(is_active=False)
         self._is_rebuilding = True
         if self._filter:
             self._filter.close()

@@ -61,3 +61,27 @@ def test_a_whole_life(ros, executor):
     assert states[-1].position[0] == pytest.approx(6.0)
     assert probe.get("/kalman", "model.process_noise") == 0.25
     assert change(probe, "active_shutdown")
+
+
+def test_under_nav2s_lifecycle_manager(ros):
+    kinds = pytest.importorskip("nav2_msgs.srv", reason="needs Nav2's lifecycle manager")
+    from ament_index_python import get_package_prefix
+    from std_srvs.srv import Trigger
+
+    config = {**CONFIG, "sensors": {"raw": {"fields": ["data"], "noise": 1.0}}}
+    node, probe, package = ros.managed(config), ros.probe, "nav2_lifecycle_manager"
+    probe.wait_for_node("/kalman")
+    manager = ros.start(
+        f"{get_package_prefix(package)}/lib/{package}/lifecycle_manager",
+        *("--ros-args", "-r", "__node:=manager", "-p", "node_names:=[kalman]"),
+    )
+    orders = kinds.ManageLifecycleNodes.Request
+    for command in orders.STARTUP, orders.PAUSE, orders.RESUME, orders.RESET, orders.STARTUP:
+        answer = probe.call("/manager/manage_nodes", kinds.ManageLifecycleNodes, command=command)
+        assert answer.success
+    assert manager.output.count("connected with bond") == 3
+    probe.spin_for(5)  # longer than the bond's timeout
+    assert probe.call("/manager/is_active", Trigger).success
+    assert "IS DOWN" not in manager.output
+    node.stop()
+    manager.wait_for_output("SERVER kalman IS DOWN")
