@@ -93,3 +93,17 @@ def test_timed_output_in_simulated_time_outlives_a_flood(ros, probe):
     probe.node.create_timer(0.1, lambda: raw.publish(std.Float64(data=-3.0)))
     estimates.next(lambda message: message.data[0] == pytest.approx(-3))
     assert node.stop() == 0
+
+
+@pytest.mark.parametrize("executor", ["events", "default"])
+def test_parameters_are_answered_between_the_ticks_of_a_flooded_filter(ros, probe, executor):
+    tree = walk(1, 1e-12, type="std_msgs/msg/Float64")
+    tree["sensors"] |= {name: {**tree["sensors"]["raw"], "topic": "raw"} for name in "abc"}
+    ros.filter({**tree, "history": 0.1, "publish_rate": 50}, env={"KALMAN_EXECUTOR": executor})
+    changes = start_timed_changes(ros)
+    probe.wait_until(lambda: changes.stdout, "the first answer, which includes discovery")
+    flooder = start_flood(ros)
+    probe.diagnostics("raw", lambda _, values: int(values["used"]) > 200)
+    answered = changes.stdout.count("\n")
+    probe.wait_until(lambda: changes.stdout.count("\n") > answered + 10, "ten more answers")
+    assert flooder.running
