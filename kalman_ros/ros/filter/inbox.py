@@ -1,12 +1,12 @@
 """With timed output, the node sleeps through its messages and takes them all at each tick.
 
 Waking up costs more than filtering. The middleware records when each message arrived, so the
-estimator sees the same as if it had been woken.
+estimator sees the same as if it had been woken. Those times also put a backlog in order.
 """
 
 import operator
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from kalman_ros.ros.filter.runtime import Runtime
 from kalman_ros.ros.filter.source import Source
@@ -14,7 +14,12 @@ from kalman_ros.ros.filter.source import Source
 _SLOWEST_TICK = 10.0
 """In Hz."""
 _FEW = 3
+_LATE = 2.0
+"""In periods of the output."""
 _REVIEW_PERIOD, _LOOK_PERIOD = 0.5, 0.025
+_CALLBACKS_SHARE = 0.25
+"""Of the time that a sweep took, before the next."""
+_Taken = tuple[int, bytes, Source]
 _ARRIVAL = operator.itemgetter(0)
 
 
@@ -26,11 +31,19 @@ class Inbox:
         # rclpy has no public way to keep a subscription from its executor.
         self._watched = getattr(runtime.node, "_subscriptions", None)
         self._has_arrival_times, self._looked_at = True, 0.0
+        self._taken_at = self._next_sweep = 0.0
+        self.saw_disorder = False
+        """A reading came after a newer one, so others may be waiting."""
+        self.on_overload: Callable[[], None] = lambda: None
         runtime.catch_up = self.drain
 
     @property
     def is_asleep(self) -> bool:
         return len(self._sleeping) == len(self._sources)
+
+    @property
+    def _rate(self) -> float:
+        return self._runtime.configuration.settings.general.publish_rate
 
     def tick(self) -> None:
         # Those that came while the first lot was filtered are the freshest.
@@ -45,23 +58,48 @@ class Inbox:
         if self._sleeping:
             self._take()
 
+    def sweep(self) -> None:
+        """Takes all that waits, in the order of arrival.
+
+        An executor serves the queues in turn, so a fast sensor's backlog comes after a slow one's.
+        Each of its readings then rewinds the filter, at a cost that keeps the backlog for good.
+        """
+        start, self.saw_disorder = time.monotonic(), False
+        clock = self._runtime.clock
+        # Simulated time stands still outside the executor, and the readings would overtake it.
+        if self.is_asleep or start < self._next_sweep or clock.simulated:
+            return
+        if self._has_arrival_times:
+            taken = [m for source in self._sources if source.kind for m in _waiting_for(source)]
+            for arrival, message, source in self._in_order(taken):
+                source.receive(message, arrival if arrival and source.is_asleep else clock.now())
+        end = time.monotonic()
+        self._next_sweep = end + (end - start) * _CALLBACKS_SHARE
+
+    def _in_order(self, taken: list[_Taken]) -> list[_Taken]:
+        taken.sort(key=_ARRIVAL)
+        if taken and not taken[0][0]:
+            self._has_arrival_times = False
+            self._wake(self._sleeping)
+        return taken
+
     def _take(self) -> int:
-        taken: list[tuple[int, bytes, Source]] = []
+        taken: list[_Taken] = []
         to_wake, now = [], time.monotonic()
         if looks := now - self._looked_at > _LOOK_PERIOD:
             self._looked_at = now
+        # Waking would only make a tick that is late for want of CPU later still.
+        is_late, self._taken_at = (now - self._taken_at) * self._rate > _LATE, now
         for source in self._sleeping:
-            take, kind = source.subscription.handle.take_message, source.subscription.msg_type
-            before, room = len(taken), source.room
-            while len(taken) < before + room and (found := take(kind, True)):
-                taken.append((found[1]["received_timestamp"], found[0], source))
-            if 2 * (len(taken) - before) > room or (looks and source.is_listened_to()):
+            own = _waiting_for(source)
+            taken += own
+            count, room = len(own), source.room
+            if count == room and is_late:
+                self.on_overload()
+            if (2 * count > room and not is_late) or (looks and source.is_listened_to()):
                 to_wake.append(source)
-        taken.sort(key=_ARRIVAL)
-        if taken and not taken[0][0]:
-            self._has_arrival_times, to_wake = False, self._sleeping
         self._wake(to_wake)
-        for arrival, message, source in taken:
+        for arrival, message, source in self._in_order(taken):
             source.receive(message, arrival or time.time_ns())
         return len(taken)
 
@@ -80,7 +118,7 @@ class Inbox:
 
     def _review(self, elapsed: float) -> None:
         """A source sleeps once it has shown that a tick's messages fill little of its queue."""
-        rate = self._runtime.configuration.settings.general.publish_rate
+        rate = self._rate
         may_sleep = (
             self._has_arrival_times
             and isinstance(self._watched, list)
@@ -107,3 +145,12 @@ class Inbox:
             (node.remove_waitable if is_asleep else node.add_waitable)(handler)
         if executor := node.executor:
             executor.wake()
+
+
+def _waiting_for(source: Source) -> list[_Taken]:
+    """At most a queue's worth, since a flood refills it."""
+    take, kind = source.subscription.handle.take_message, source.subscription.msg_type
+    taken: list[_Taken] = []
+    while len(taken) < source.room and (found := take(kind, True)):
+        taken.append((found[1]["received_timestamp"], found[0], source))
+    return taken

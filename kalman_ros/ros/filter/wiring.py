@@ -63,6 +63,7 @@ class Filter:
         self._inbox = Inbox(runtime, self.sources)
         self.timed_output.before_tick = self._inbox.tick
         self._diagnostics = Diagnostics(runtime, self.sources, self.timed_output)
+        self._inbox.on_overload = self.note_overload
         self._discovery = runtime.clock.steady_timer(_DISCOVERY_PERIOD, self._discover)
         node.create_service(Trigger, "~/reset", self._reset)
         node.create_subscription(Float64MultiArray, "~/set_state", self._set_state, 10)
@@ -75,19 +76,22 @@ class Filter:
         self._inbox.close()
 
     def poll(self) -> tuple[float, bool]:
+        if self._inbox.saw_disorder:
+            self._inbox.sweep()
         return self.timed_output.poll(), self._inbox.is_asleep
 
     def note_overload(self) -> None:
         self._diagnostics.note_overload()
 
     def _answer(self, moment: Moment) -> None:
-        source = self.sources[moment.reading.source]
+        source, latest = self.sources[moment.reading.source], self.estimator.latest
+        if moment is not latest:
+            self._inbox.saw_disorder = True
         if source.sensor is None:
             return
         source.answer(moment)
         if moment.outcome is not Outcome.OUTLIER:
             self.timed_output.fed_at = moment.reading.arrival
-        latest = self.estimator.latest
         if not self.timed_output.is_on and latest.state is not None:
             self._estimates.publish(latest.reading.stamp, latest.state)
         if self.estimator.restarts != self._announced_restarts:

@@ -1,7 +1,12 @@
 """With timed output the node sleeps through its messages, and nothing is the worse for it."""
 
+import itertools
+import signal
+
 import psutil
 import pytest
+
+from support.filters import walk
 
 CONFIG = {
     "publish_rate": 10.0,
@@ -43,3 +48,27 @@ def test_it_sleeps_keeps_every_arrival_and_wakes_for_a_listener(ros, executor):
     count = len(filtered)
     send(probe, raw, 20, message)
     assert len(filtered.wait_for(count + 20)) == count + 20
+
+
+@pytest.mark.parametrize("executor", ["events", "default"])
+def test_a_backlog_of_a_fast_and_a_slow_sensor_is_taken_in_order(ros, probe, executor):
+    from geometry_msgs.msg import PointStamped
+
+    sensor = {**CONFIG["sensors"]["raw"], "fields": ["point.x"], "depth": 1000}
+    tree = {**walk(), "sensors": {"fast": sensor, "slow": dict(sensor)}}
+    node = ros.filter(tree, env={"KALMAN_EXECUTOR": executor})
+    fast, slow = (probe.publisher(f"/{name}", PointStamped) for name in tree["sensors"])
+    states = probe.record("/kalman/state")
+    probe.sync("/kalman")
+
+    node.process.send_signal(signal.SIGSTOP)
+    for k in range(90):
+        message = PointStamped()
+        message.header.stamp.sec, message.header.stamp.nanosec = 1, k * 1_000_000
+        (slow if k % 9 == 8 else fast).publish(message)
+    node.process.send_signal(signal.SIGCONT)
+
+    # A reading that rewinds the filter is answered with the stamp of the answer before.
+    stamps = [state.header.stamp.nanosec for state in states.wait_for(90)]
+    rewinds = sum(earlier == later for earlier, later in itertools.pairwise(stamps))
+    assert rewinds < 20
