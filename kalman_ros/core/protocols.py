@@ -83,6 +83,8 @@ class ObservationModel(Protocol):
     """What goes into the filtered message, if not what the sensor would read."""
     is_cautious: bool = False
     """Whether it starts its states itself, and trusts readings less than their noise says."""
+    has_slack: bool = False
+    """Whether it is ready for changes that need not come, so that small misses are no fault."""
 
     def drive(self, values: Sequence[float], noise: Any) -> Any:
         """The sample for `ProcessModel.driven`, or None."""

@@ -4,6 +4,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Sequence
 
+from kalman_ros.core.protocols import ObservationModel
 from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import USED, Moment, Outcome
 from kalman_ros.fusion.system import System
@@ -30,9 +31,10 @@ class Health:
         self._miss: Sequence[float] = ()
         self._values: Sequence[float] = ()
         self._fresh = self._repeats = 0
+        self._observation: ObservationModel | None = None
 
     def note(self, moment: Moment) -> None:
-        outcome = moment.outcome
+        outcome, self._observation = moment.outcome, moment.reading.observation
         self.counts[outcome] += 1
         if outcome in _REFUSED:
             self._extend_run([0.0 if math.isnan(y) else y for y in moment.innovation])
@@ -100,7 +102,10 @@ class Health:
             return (
                 f"noise is set too low (NIS is {ratio:.2g} times its due): raise {knobs}{suspects}"
             )
-        if ratio < 0.4 * (gate or 1) ** 2 and not sensor.observation.is_cautious:
+        if (
+            ratio < 0.4 * (gate or 1) ** 2
+            and not (self._observation or sensor.observation).has_slack
+        ):
             return f"noise is set too high (NIS is {ratio:.2g} of its due): lower {knobs}"
         return None
 

@@ -27,7 +27,7 @@ _NOTHING = np.zeros((0, 0))
 
 
 class Compass(SeatedObservation):
-    is_cautious = True
+    is_cautious = has_slack = True
 
     def __init__(
         self,

@@ -60,6 +60,7 @@ class Result(NamedTuple):
     misses: np.ndarray
     warnings: list
     health: list
+    system: object
 
     @property
     def tilts(self):
@@ -102,7 +103,8 @@ def estimate(model, recording, names, more=None, smooth=False, columns=None):
     places = np.column_stack([means.get(k, 0 * recording.times) for k in "xyz"])
     turns = (ours * recording.attitudes.inv()).as_rotvec()
     deviations = {name: np.sqrt(np.abs(own)) for name, own in variances.items()}
-    return Result(means, deviations, turns, places - recording.positions, warnings, health)
+    misses = places - recording.positions
+    return Result(means, deviations, turns, misses, warnings, health, configuration.system)
 
 
 def rms(values):

@@ -42,6 +42,7 @@ class SpatialObservation(SeatedObservation):
         self._layout, self._rows, self._lever = layout, list(seat.components), np.array(seat.lever)
         self._groups = {component - component % 3 for component in seat.components}
         self._has_bias = has_bias
+        self.has_slack = seat.height == RANGE  # the ground may be rough, or as flat as a floor
         self.measured = tuple(
             _TILT if k in _TILT else _VELOCITY if k in _VELOCITY else frozenset([k])
             for k in self._rows

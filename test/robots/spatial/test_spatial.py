@@ -64,6 +64,13 @@ def test_a_barometer_or_a_range_holds_the_height(names, limit):
     assert result.misses[500:, 2].mean() == pytest.approx(origin, abs=0.6 if origin else 0.05)
 
 
+def test_a_range_finder_over_flat_ground_is_not_told_to_lower_its_noise():
+    names, noise = ["imu", "mag", "fix", "range"], {"sensors.range.noise": Sensors.range_noise}
+    result = estimate("spatial", fly(15), names, noise)
+    assert result.health[3].nis_ratio() < 0.4
+    assert result.health[3].advice(result.system, 3) is None
+
+
 def test_a_barometer_beside_fixes_has_its_offset_found():
     flight = fly(25)
     alone, both = (
