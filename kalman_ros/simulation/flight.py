@@ -20,6 +20,7 @@ class Sensors:
 
     gyro_noise: float = 1e-5
     gyro_bias: Vector = (0.02, -0.015, 0.01)
+    gyro_scale: Vector = (1.0, 1.0, 1.0)
     accelerometer_noise: float = 0.002
     accelerometer_bias: Vector = (0.0, 0.0, 0.0)
     mag_period: int = 20_000_000
@@ -74,6 +75,8 @@ class Flight:
         rate, force = self._means(before, interval) if interval else (truth.angular_rate, force)
         # Always the same draws, so that one sensor's settings leave the others' readings alone.
         draws = self._random.standard_normal(14).tolist()
+        scale = sensors.gyro_scale
+        rate = rate[0] * scale[0], rate[1] * scale[1], rate[2] * scale[2]
         gyro = _noisy(rate, draws[:3], sensors.gyro_noise, sensors.gyro_bias)
         force = _noisy(force, draws[3:6], sensors.accelerometer_noise, sensors.accelerometer_bias)
 

@@ -26,6 +26,7 @@ class TestAttitude(unittest.TestCase):
 
     def test_nees_is_inside_its_bounds(self):
         flight.check_nees(self.flown, fading=[TILT], lasting=[HEADING])
+        flight.check_nees(self.flown, fading=[TILT], lasting=[])
 
     def test_is_never_overconfident(self):
         flight.check_never_overconfident(self.flown, HEADING, TILT)

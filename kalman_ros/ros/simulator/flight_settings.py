@@ -43,6 +43,9 @@ class FlightSettings(CommonSettings):
     imu__rate: float = parameter(200.0, _rate, "Samples per second.")
     gyro__noise: float = parameter(Sensors.gyro_noise, variance, "In (rad/s)².", Live.YES)
     gyro__bias: tuple[float, ...] = parameter(list(Sensors.gyro_bias), _xyz, "In rad/s.", Live.YES)
+    gyro__scale: tuple[float, ...] = parameter(
+        list(Sensors.gyro_scale), _xyz, "Multiplies the true rates.", Live.YES
+    )
     accelerometer__noise: float = parameter(
         Sensors.accelerometer_noise, variance, "In (m/s²)².", Live.YES
     )
@@ -90,6 +93,7 @@ class FlightSettings(CommonSettings):
         return Sensors(
             gyro_noise=self.gyro__noise,
             gyro_bias=_vector(self.gyro__bias),
+            gyro_scale=_vector(self.gyro__scale),
             accelerometer_noise=self.accelerometer__noise,
             accelerometer_bias=_vector(self.accelerometer__bias),
             mag_period=_period(self.mag__rate),
