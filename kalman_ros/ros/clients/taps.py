@@ -36,7 +36,7 @@ class Taps:
         topics: Mapping[str, str],
         world: World,
     ) -> None:
-        self._node, self._topics, self._world = node, topics, world
+        self._node, self.topics, self._world = node, topics, world
         self.history = History(configuration.system)
         self.problems: dict[int, str] = {}
         """Why a source cannot be read on this machine."""
@@ -57,7 +57,7 @@ class Taps:
 
     def discover(self) -> None:
         for source, settings in enumerate(self._configuration.settings.sources):
-            topic = self._topics.get(settings.name)
+            topic = self.topics.get(settings.name)
             if source in self._inputs or not topic:
                 continue
             for name in (

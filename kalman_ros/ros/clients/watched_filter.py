@@ -98,7 +98,11 @@ class WatchedFilter:
 
     def events(self) -> list[Event]:
         with self._lock:
-            return list(self._taps.history.events) if self._taps else []
+            assert self._taps
+            if not self._taps.history.events:
+                topics = ", ".join(sorted(set(self._taps.topics.values())))
+                raise InputError(f"nothing has come here on {topics} yet; fit once readings show")
+            return list(self._taps.history.events)
 
     def _is_gone(self) -> bool:
         return time.monotonic() - self._reported_at > _SILENCE
