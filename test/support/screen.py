@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 _BLUE = (0x1F, 0x63, 0xC6)
+_DOT, _DOT_UNDER_BAND = (0x9A, 0xA4, 0xB2), (0x7F, 0x96, 0xB6)
 _BUTTONS = {"Fit": 941, "Undo": 1038, "Save": 1135}
 _SIDE, _SLIDERS_END, _BUTTON_ROW = 885, 400, 648
 
@@ -34,8 +35,9 @@ class Screen:
     def picture(self):
         return self._grab(xdisplay=self.env["DISPLAY"])
 
-    def _where(self, colour):
-        return (np.asarray(self.picture().convert("RGB")) == colour).all(axis=2)
+    def _where(self, colour, tolerance=0):
+        pixels = np.asarray(self.picture().convert("RGB"), dtype=np.int16)
+        return (np.abs(pixels - np.int16(colour)) <= tolerance).all(axis=2)
 
     def handles(self):
         """The middle of each slider's handle, from the top."""
@@ -48,6 +50,10 @@ class Screen:
     def estimate(self):
         """The pixels of its line."""
         return self._where(_BLUE)[150:470, :_SIDE]
+
+    def readings(self):
+        """The pixels of their dots."""
+        return (self._where(_DOT) | self._where(_DOT_UNDER_BAND, tolerance=2))[150:470, :_SIDE]
 
     def drag(self, slider, pixels):
         x, y = self.handles()[slider]

@@ -51,7 +51,8 @@ def test_tunes_a_running_filter_through_its_restart(ros, probe):
     probe.set("/kalman", {NOISE: 100.0})
     probe.wait_until(lambda: screen.handles()[1][0] > middle + 70, "the slider to follow")
 
-    probe.wait_until(lambda: screen.estimate().any(axis=0).sum() > 100, "enough to fit")
+    # DDS may show the window the simulator seconds after the filter.
+    probe.wait_until(lambda: screen.readings().any(axis=0).sum() > 200, "enough to fit")
     screen.press("Fit")
     probe.wait_until(lambda: noise() != 100.0, "the fit")
     assert noise() == pytest.approx(0.04, rel=0.3)
