@@ -19,6 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
 
 from kalman_ros.parameters.table import Values
+from kalman_ros.ros.clients.asking import asking
 from kalman_ros.simulation.score import Trace
 
 RATE = 50.0
@@ -95,7 +96,8 @@ def _keep_to_this_machine(log_folder: str) -> None:
 
 @contextmanager
 def _running(which: list[str], values: Values, namespace: str) -> Iterator[subprocess.Popen[bytes]]:
-    command = [sys.executable, "-m", "kalman_ros.ros.main", *which, "--ros-args"]
+    command = [sys.executable, "-W", "ignore:failed to send response"]  # we ask again
+    command += ["-m", "kalman_ros.ros.main", *which, "--ros-args"]
     command += ["-r", f"__ns:={namespace}", "-r", "/diagnostics:=diagnostics"]
     command += ["--log-level", "error"]
     for name, value in values.items():
@@ -148,9 +150,10 @@ class _Listener:
         """Discovery is ordered, so a node that answers has also seen our earlier subscriptions."""
         client = self._node.create_client(ListParameters, f"{name}/list_parameters")
         self._wait(client.service_is_ready, f"the node {name}")
-        self._wait(client.call_async(ListParameters.Request()).done, f"an answer from {name}")
+        with asking(client, ListParameters.Request()) as answers:
+            self._wait(answers, f"an answer from {name}")
 
-    def _wait(self, condition: Callable[[], bool], what: str) -> None:
+    def _wait(self, condition: Callable[[], object], what: str) -> None:
         deadline = time.monotonic() + _PATIENCE
         while not condition():
             for name, process in self._programs.items():

@@ -1,8 +1,6 @@
 """A filter in another process: its parameters, and the topics that it really reads."""
 
 import contextlib
-import math
-import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,11 +15,11 @@ from kalman_ros.parameters.table import TableReader, is_ros_own
 from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.recording import Event, message_events
 from kalman_ros.recordings.transforms import RecordedFeed
+from kalman_ros.ros.clients.asking import asking
 from kalman_ros.ros.clients.listener import CLOCK_TYPE, Listener
 from kalman_ros.ros.transforms import follow_static_frames
 
 _DIAGNOSTICS_TYPE = "diagnostic_msgs/msg/DiagnosticArray"
-_ASK_AGAIN = 1.0
 
 
 class RunningFilter:
@@ -139,20 +137,5 @@ class RunningFilter:
             self._clients[service] = self._listener.node.create_client(kind, name)
         client = self._clients[service]
         self._listener.wait_until(client.service_is_ready, f"the service {name}")
-        futures: list[Any] = []
-        asked_at = -math.inf
-
-        def answers() -> list[Any]:
-            nonlocal asked_at
-            found = [future.result() for future in futures if future.done()]
-            # DDS drops an answer to a client that it has not yet discovered. Asking twice is safe.
-            if not found and time.monotonic() - asked_at > _ASK_AGAIN:
-                asked_at = time.monotonic()
-                futures.append(client.call_async(kind.Request(**request)))
-            return found
-
-        try:
+        with asking(client, kind.Request(**request)) as answers:
             return self._listener.wait_until(answers, f"an answer from {name}")[0]
-        finally:
-            for future in futures:
-                client.remove_pending_request(future)
