@@ -23,6 +23,10 @@ rclpy.init()
 node = rclpy.create_node("changes")
 client = node.create_client(Set, "/kalman/set_parameters_atomically")
 client.wait_for_service()
+greeting = None
+while not (greeting and greeting.done()):  # an answer to a new client may be dropped
+    greeting = client.call_async(Set.Request())
+    rclpy.spin_until_future_complete(node, greeting, timeout_sec=10)
 for value in itertools.count(1):
     change = Parameter("model.process_noise", value=value).to_parameter_msg()
     start = time.monotonic()

@@ -20,6 +20,7 @@ from std_srvs.srv import Trigger
 from support.programs import PATIENCE
 
 DEPTH = 5000  # holds what arrives between two waits
+_ANSWER_LOST = 10.0  # seconds; DDS drops an answer to a client that it has not yet discovered
 
 
 class Recording(list):
@@ -142,9 +143,14 @@ class Probe:
             self._clients[service] = self.node.create_client(service_type, service)
         client = self._clients[service]
         self.wait_until(client.service_is_ready, f"the service {service}")
-        future = client.call_async(service_type.Request(**request))
-        self.wait_until(future.done, f"an answer from {service}")
-        return future.result()
+        futures, start = [], time.monotonic()
+
+        def answered():
+            if time.monotonic() - start >= len(futures) * _ANSWER_LOST:
+                futures.append(client.call_async(service_type.Request(**request)))
+            return [future for future in futures if future.done()]
+
+        return self.wait_until(answered, f"an answer from {service}")[0].result()
 
     def set(self, node, values):
         """Set a dict of parameters all at once; the result has `successful` and `reason`."""

@@ -43,14 +43,14 @@ def test_a_flood_leaves_memory_and_delay_bounded_and_bursts_are_used_whole(ros, 
 
     burst()
     changes = start_timed_changes(ros)
-    probe.wait_until(answers, "the first answer, which includes discovery")
+    probe.wait_until(answers, "the first answer")
     flooder = flood()
     memory = megabytes(node)
     probe.spin_for(7)
     answered = len(answers())
     probe.wait_until(lambda: len(answers()) > answered, "the answer that is under way")
     changes.close()
-    waits = [float(wait) for wait in answers()[1:]]
+    waits = [float(wait) for wait in answers()]
     print(f"longest wait {max(waits):.2f} s, growth {megabytes(node) - memory:.1f} MB")
     assert max(waits) < 3
     assert megabytes(node) - memory < 8
@@ -101,7 +101,7 @@ def test_parameters_are_answered_between_the_ticks_of_a_flooded_filter(ros, prob
     tree["sensors"] |= {name: {**tree["sensors"]["raw"], "topic": "raw"} for name in "abc"}
     ros.filter({**tree, "history": 0.1, "publish_rate": 50}, env={"KALMAN_EXECUTOR": executor})
     changes = start_timed_changes(ros)
-    probe.wait_until(lambda: changes.stdout, "the first answer, which includes discovery")
+    probe.wait_until(lambda: changes.stdout, "the first answer")
     flooder = start_flood(ros)
     probe.diagnostics("raw", lambda _, values: int(values["used"]) > 200)
     answered = changes.stdout.count("\n")
