@@ -20,9 +20,11 @@ _PR_SET_PDEATHSIG = 1
 _prctl = getattr(ctypes.CDLL(None), "prctl", None)
 
 
-def _die_with_pytest():
+def _prepare_child():
+    # A script's background job ignores SIGINT, and would hand that down.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     if _prctl:
-        _prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+        _prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))  # die with pytest
 
 
 def write_parameters(path, config):
@@ -50,7 +52,7 @@ class Program:
                 stdout=stdout,
                 stderr=stderr,
                 start_new_session=True,
-                preexec_fn=_die_with_pytest,
+                preexec_fn=_prepare_child,
             )
         self._watchdog = threading.Timer(time_limit, self._time_out)
         self._watchdog.daemon = True

@@ -62,7 +62,6 @@ def test_a_signal_while_rclpy_builds_a_message_exits_0_quietly(ros, name):
     script = (
         "import signal, sys; from geometry_msgs.msg import Point; "
         "from kalman_ros.cli.main import main; "
-        "signal.signal(signal.SIGINT, signal.default_int_handler); "
         f"Point.__init__ = lambda *_, **__: signal.raise_signal(signal.{name}); "
         "sys.exit(main(['demo', '--seconds', '100']))"
     )
