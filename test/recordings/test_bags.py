@@ -1,5 +1,6 @@
 """Bags of every kind, whole and cut off."""
 
+import gc
 import shutil
 import sqlite3
 import struct
@@ -165,6 +166,7 @@ def test_memory_does_not_follow_the_length(tmp_path):
     for count in (5000, 20000):
         path = write_bag(tmp_path / str(count), counting(range(count)), "sqlite3")
         with Bag(path, [], print) as bag:
+            gc.collect()  # Empties the free lists, whose reuse tracemalloc would not see.
             tracemalloc.start()
             assert sum(1 for _ in bag.messages(["/a"], lambda _: None)) == count
             peaks.append(tracemalloc.get_traced_memory()[1])
