@@ -2,17 +2,30 @@
 
 import itertools
 import signal
+import sys
 
 import psutil
 import pytest
 
 from support.filters import walk
+from support.programs import PATIENCE, write_parameters
 
 CONFIG = {
     "publish_rate": 10.0,
     "model": {"type": "random_walk", "axes": ["z"]},
     "sensors": {"raw": {"fields": ["data"], "noise": 1.0, "reliability": "reliable", "depth": 200}},
 }
+
+# SIGSTOP would stop DDS as well, and the queues would still be filling when the node woke.
+NODE_THAT_CAN_BE_HELD = """
+import os, runpy, signal, time
+def hold(*_):
+    print("held")
+    while not os.path.exists("go_on"):
+        time.sleep(0.01)
+signal.signal(signal.SIGUSR1, hold)
+runpy.run_module("kalman_ros.ros.main", run_name="__main__")
+"""
 
 
 def send(probe, publisher, count, message):
@@ -53,20 +66,26 @@ def test_it_sleeps_keeps_every_arrival_and_wakes_for_a_listener(ros, executor):
 @pytest.mark.parametrize("executor", ["events", "default"])
 def test_a_backlog_of_a_fast_and_a_slow_sensor_is_taken_in_order(ros, probe, executor):
     from geometry_msgs.msg import PointStamped
+    from rclpy.duration import Duration
 
     sensor = {**CONFIG["sensors"]["raw"], "fields": ["point.x"], "depth": 1000}
     tree = {**walk(), "sensors": {"fast": sensor, "slow": dict(sensor)}}
-    node = ros.filter(tree, env={"KALMAN_EXECUTOR": executor})
+    arguments = "--ros-args", "--params-file", write_parameters(ros.folder / "filter.yaml", tree)
+    node = ros.start(
+        sys.executable, "-c", NODE_THAT_CAN_BE_HELD, *arguments, env={"KALMAN_EXECUTOR": executor}
+    )
     fast, slow = (probe.publisher(f"/{name}", PointStamped) for name in tree["sensors"])
     states = probe.record("/kalman/state")
     probe.sync("/kalman")
 
-    node.process.send_signal(signal.SIGSTOP)
+    node.process.send_signal(signal.SIGUSR1)
+    node.wait_for_output("held")
     for k in range(90):
         message = PointStamped()
         message.header.stamp.sec, message.header.stamp.nanosec = 1, k * 1_000_000
         (slow if k % 9 == 8 else fast).publish(message)
-    node.process.send_signal(signal.SIGCONT)
+    assert all(own.wait_for_all_acked(Duration(seconds=PATIENCE)) for own in (fast, slow))
+    (ros.folder / "go_on").touch()
 
     # A reading that rewinds the filter is answered with the stamp of the answer before.
     stamps = [state.header.stamp.nanosec for state in states.wait_for(90)]
