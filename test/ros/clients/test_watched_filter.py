@@ -3,6 +3,7 @@
 import pytest
 
 from kalman_ros.errors import InputError
+from support.filters import walk
 
 pytest.importorskip("rclpy")
 pytest.importorskip("scipy")
@@ -10,15 +11,10 @@ pytest.importorskip("scipy")
 from kalman_ros.ros.clients.listener import Listener
 from kalman_ros.ros.clients.watched_filter import WatchedFilter
 
-FILTER = {
-    "model": {"type": "constant_velocity", "axes": ["x"]},
-    "sensors": {"raw": {"fields": ["data"], "noise": 1.0}},
-}
-
 
 def test_a_fit_before_any_reading_names_the_topic(ros, probe, monkeypatch):
     monkeypatch.setenv("ROS_DOMAIN_ID", str(ros.domain.id))
-    ros.filter(FILTER, remap={"raw": "/sonar"})
+    ros.filter(walk(), remap={"raw": "/sonar"})
     probe.wait_for_node("/kalman")
     with Listener() as listener:
         watched = WatchedFilter(listener, "kalman")
