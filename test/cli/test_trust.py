@@ -24,7 +24,8 @@ def kalman(tmp_path, monkeypatch, capsys):
 
     def run(*arguments):
         assert main(list(map(str, arguments))) == 0
-        return "".join(capsys.readouterr())
+        printed = capsys.readouterr()
+        return printed.err + printed.out  # a slow machine logs progress, which is not the last line
 
     return run
 
