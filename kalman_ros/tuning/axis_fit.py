@@ -35,6 +35,9 @@ _JUMPS = np.array(
 """Across the ridges between optima: most trade leaps or false readings for a livelier spell."""
 _LONGEST_LIVELY_MEMORY = 10.0
 """In readings. A recording cannot show what did not happen in it, so this is always allowed."""
+_UNSEEN_SPELL = 300.0
+"""In readings: how long motion that the recording did not show may last, and the calm between.
+Short spells would catch up with a slow drift and drop it again, sure of themselves in between."""
 _MEMORY_OF_REPEATS = 5.0
 """A reading that repeats has the same rounding error again, which no long average removes."""
 
@@ -105,6 +108,7 @@ class _Search:
         self._spans = np.array([own.span / own.unit for own in series])
         self._rare = np.clip(0.3 / self._counts, 1e-5, 3e-4)
         self._plain, self._plain_errors = self._fit_plain()
+        self._is_calm = np.zeros(len(series), bool)
 
     @property
     def score(self) -> float:
@@ -248,8 +252,10 @@ class _Search:
         dropped[:, [LIVELY_Q, LIVELY_R, FALSE, LEAP]] = list(itertools.product((0, 1), repeat=4))
         trials = np.where(dropped, problems.lowest[:, None], points[self._best, None])
         scores = problems.scores(self._fields.repeat(16), trials.reshape(-1, 8)).reshape(-1, 16)
-        simplest = (scores + WORTHWHILE_GAIN / 2 * dropped.sum(axis=1)).argmax(axis=1)
-        points[self._best] = trials[self._fields, simplest]
+        is_calm = dropped[:, LIVELY_Q] & dropped[:, LIVELY_R]
+        saved = dropped.sum(axis=1) + 2 * is_calm  # the spells' share and duration go too
+        simplest = (scores + WORTHWHILE_GAIN / 2 * saved).argmax(axis=1)
+        points[self._best], self._is_calm = trials[self._fields, simplest], is_calm[simplest]
 
     def fits(self) -> list[AxisFit]:
         return [self._fit_of(field, best) for field, best in enumerate(self._best)]
@@ -262,6 +268,9 @@ class _Search:
         q, r, lively_q, lively_r, false, leap, enter, leave = self._candidates(
             np.array([field]), point[None]
         )[0].tolist()
+        if is_plain or self._is_calm[field]:
+            lively_q = max(30 * q, 2 * r / 4**self.order)  # a memory of about two readings
+            enter = leave = 1 / _UNSEEN_SPELL
         dt, variance = own.interval, own.unit**2
         # Where nothing false was seen, the recording says nothing of how far that may lie.
         span = max(own.span, DEFAULT_SPAN * math.sqrt(r * variance) * is_plain)

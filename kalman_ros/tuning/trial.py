@@ -73,7 +73,7 @@ def try_out(configuration: Configuration, events: Sequence[Event]) -> Trial:
         sensor, smoothed = system.sensors_by_source[source], track.sensor(source).fitted
         for row in range(sensor.size):
             present = np.isfinite(readings.values[:, row])
-            if present.sum() <= _RECENT:
+            if present.sum() <= _RECENT + 1:
                 continue
             z, x, best = (a[present, row] for a in (readings.values, readings.fitted, smoothed))
             if circle := sensor.space.circles.get(row):
@@ -93,8 +93,10 @@ def try_out(configuration: Configuration, events: Sequence[Event]) -> Trial:
 
 def _flaw(readings: Vector, estimate: Vector, hindsight: Vector, false_share: float) -> str:
     """The smoothed estimate stands in for the truth. It cannot show motion that was erased, but
-    the distance from the recent readings does."""
-    recent = sliding_window_view(np.pad(readings, (_RECENT - 1, 0), "edge"), _RECENT)
+    the distance from the recent readings does. The start is left out: no filter can know that its
+    first reading was false."""
+    recent = sliding_window_view(readings[1:], _RECENT)
+    readings, estimate, hindsight = (a[_RECENT:] for a in (readings, estimate, hindsight))
     distance = np.maximum(estimate - recent.max(axis=1), recent.min(axis=1) - estimate)
     scatter = float(np.median(np.abs(np.diff(readings))))
     strays = np.sum(distance > max(_STRAY * np.ptp(readings), 3 * scatter))
@@ -144,7 +146,7 @@ def three_lines(trial: Trial, intervals: Sequence[float]) -> list[str]:
         remark = " Where the readings carry no measurable noise, filtering will not smooth them."
     at_once = ""
     if trial.health[0].counts[Outcome.LEAPT] and all(text.endswith("0 readings") for text in late):
-        at_once = " Real leaps outnumber false readings here, so a spike is followed too."
+        at_once = " It takes leaps to be commoner than false readings, so it follows a spike too."
     return [
         f"Smoother than the readings: {', '.join(smoother)}.{remark}",
         f"Late after a step: {', '.join(late)}.{at_once}",

@@ -93,6 +93,39 @@ def test_a_fit_at_rest_follows_when_the_robot_moves(kalman, speed):
     assert np.abs(estimates(kalman)[0] - truth).max() < 5 * 0.02
 
 
+@pytest.mark.parametrize("echoes", [0, 0.03])
+@pytest.mark.parametrize("seed", [2, 3])
+def test_a_fit_at_rest_knows_its_error_at_any_speed(kalman, seed, echoes):
+    random = np.random.default_rng(seed)
+
+    def sensed(truth):
+        false, good = random.uniform(-60, 60, len(truth)), random.normal(truth)
+        return np.where(random.random(len(truth)) < echoes, false, good)
+
+    init(kalman, z=sensed(np.zeros(600)))
+    for deviations_per_reading in 0.002, 0.01, 0.05, 0.2:
+        truth = 30 * np.sin(np.maximum(np.arange(-600, 2400), 0) * deviations_per_reading / 30)
+        write_recording("z.csv", 20, z=sensed(truth))
+        filtered, deviations = estimates(kalman)
+        errors = np.abs(filtered - truth)[600:]
+        assert np.mean(errors > 4 * deviations[600:]) < 0.08
+        assert np.median(errors) < 0.8 * 0.6745  # of the good readings' median error
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_false_first_reading_does_not_turn_doubt_off(kalman, seed):
+    random = np.random.default_rng(seed)
+    truth = 1.5 + 0.2 * np.sin(np.arange(600) * 0.03)
+    readings = random.normal(truth, 0.03)
+    readings[::30] = random.uniform(2.5, 4, 20)
+    readings[0] = 4
+    assert "Fell back" not in init(kalman, z=readings)
+    filtered, deviations = estimates(kalman)
+    errors = np.abs(filtered - truth)
+    assert (errors < 4 * deviations)[1:].all()
+    assert errors[30::30].max() < 0.05
+
+
 def test_the_steps_of_one_field_do_not_spoil_another(kalman):
     random = np.random.default_rng(3)
     (readings, truth), (steps, _) = smooth(random), crossings(random)
