@@ -9,7 +9,7 @@ from kalman_ros.core.arrays import Matrix, Vector, symmetric, wrap
 from kalman_ros.core.kalman import Correction, Gaussian
 from kalman_ros.robots.components import MAGNETIC, Seat
 from kalman_ros.robots.inertial import SeatedObservation
-from kalman_ros.robots.rotations import LOST, CurvedSpace, entries_of, matrix_of, turned
+from kalman_ros.robots.rotations import LOST, ROUGHLY_LEVEL, CurvedSpace, entries_of, matrix_of, turned
 
 STATES = ("field_north", "field_up", "field_calm", "field_age", "field_bend")
 """The usual field; how well the latest readings matched it; the seconds for which it has been
@@ -23,6 +23,10 @@ _LEARNING = 40.0
 _RELAPSE = 5.0
 """A second of disturbance takes this many to get over, up to half a second."""
 _WIDEST_MISS = 0.3
+_FIRST_HEADING = 0.01
+"""The variance of a heading that one reading has given, beside that reading's noise."""
+_YOUNG, _LEVELLED_AFRESH = 0.3, 0.05
+"""The age of a field that has only just been read, and a variance of the tilt."""
 _NOTHING = np.zeros((0, 0))
 
 
@@ -67,16 +71,21 @@ class Compass(SeatedObservation):
         field[self._axes] = y + self.expect(x)[0]
         east, north, up = turned(entries_of(self._space.quaternion(x)), field.tolist())
         level, mean = math.hypot(east, north), x.copy()
+        # What it read while the tilt was rough is no ground for setting later readings aside.
+        is_young = mean[self._memory + 3] < _YOUNG
+        is_provisional = tilt > (ROUGHLY_LEVEL if is_young else _LEVELLED_AFRESH)
+        if is_provisional:
+            mean[self._memory : bend] = 0.0
         if level <= 0.02 * abs(up) or not self._is_undisturbed(mean, complex(level, up), tilt, dt):
             return _skipped(Gaussian(mean, P), 3)
         miss = wrap(math.atan2(east, north) - self._declination - x[bend])
         noise, link = R.trace() / 3 / level**2 + tilt * (up / level) ** 2, P[yaw] + P[bend]
         variance = link[yaw] + link[bend]
-        if P[yaw, yaw] > LOST:
+        if P[yaw, yaw] > LOST or (is_provisional and miss * miss > _FIRST_HEADING):
             s = variance + noise
             mean, after = self._space.yawed(Gaussian(mean, P), miss, self._pairs)
             after[yaw] = after[:, yaw] = -after[bend]
-            after[yaw, yaw] = after[bend, bend] + min(noise + 0.01, LOST / 2)
+            after[yaw, yaw] = after[bend, bend] + min(noise + _FIRST_HEADING, LOST / 2)
         elif miss * miss > _WIDEST_MISS**2 + 9 * (variance + noise):
             # Either the field is turned or the heading is wrong. The longer it lasts, the less we
             # know.

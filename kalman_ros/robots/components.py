@@ -38,6 +38,8 @@ class Seat(NamedTuple):
     """If this sample is due for the slow corrections, the seconds since the last that was."""
     steady_rate: tuple[float, ...] = ()
     """Then also the gyro's mean, if the IMU has been steady."""
+    has_moved: bool = False
+    """At any time since its first sample."""
     missed: float = 0.0
     """An angle that the gyro has just failed to report, as it was beyond its range."""
 

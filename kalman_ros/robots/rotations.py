@@ -23,6 +23,8 @@ from kalman_ros.messages.quaternions import (
 
 LOST = 0.5
 """A variance of an angle, in rad², at which it is as good as unknown."""
+ROUGHLY_LEVEL = 0.01
+"""A variance of roll or pitch, under which a start has found the vertical."""
 
 
 def exponential(x: float, y: float, z: float) -> Quaternion:

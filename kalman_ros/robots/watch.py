@@ -28,6 +28,7 @@ class Watch:
     def __init__(self, prefix: str, notices: Notices) -> None:
         self._prefix, self._notices = prefix, notices
         self._interval = self._waited = self._still = self._spell = 0.0
+        self._has_moved = False
         self._stamp: int | None = None
         self._samples: list[Sequence[float]] = []
         self._smooth: list[float] = []
@@ -68,9 +69,8 @@ class Watch:
         self._samples, self._waited = [], 0.0
         if len(mean) == 6:
             self._judge(mean, elapsed)
-        return between.at(
-            elapsed=elapsed, steady_rate=self._rates[0] if self._still >= _REST else ()
-        )
+        steady_rate = self._rates[0] if self._still >= _REST else ()
+        return between.at(elapsed=elapsed, steady_rate=steady_rate, has_moved=self._has_moved)
 
     def _judge(self, mean: list[float], dt: float) -> None:
         """Of three rates and three forces."""
@@ -82,6 +82,7 @@ class Watch:
             math.dist(mean[:3], smooth[:3]) < _STILL_RATE
             and math.dist(mean[3:], smooth[3:]) < _STILL_FORCE
         )
+        self._has_moved |= not is_still
         self._still = self._still + dt if is_still else 0.0
         # The mean since it came to rest, which a gentle start cannot drag along.
         weight = max(dt / (self._still + dt), dt / _LONGEST_MEAN)

@@ -20,6 +20,7 @@ from kalman_ros.robots.components import GRAVITY
 from kalman_ros.robots.inertial import LONGEST_SAMPLE, Inertial, at_rest
 from kalman_ros.robots.rotations import (
     LOST,
+    ROUGHLY_LEVEL,
     CurvedSpace,
     entries_of,
     exponential,
@@ -49,6 +50,8 @@ _SWAY_BY_TRAVEL, _TILT_BY_TRAVEL, _BIAS_BY_TRAVEL = 10.0, 1e-4, 2e-6
 _HARDEST_PUSH = 3.5
 """In m/s². Few vehicles keep up more, so beyond it the gyro is ever likelier to be at fault."""
 _FIRST_TILT, _FIRST_TRAVEL = 0.1, 0.02
+_KNOWN_BIAS, _TRAVEL_BY_BIAS = 0.005, 12.0
+"""A deviation in rad/s, and the travel that is presumed for each rad/s above it."""
 _LARGEST_BIAS_BY_COMPASS = 0.035
 
 
@@ -120,7 +123,8 @@ class AttitudeModel(ProcessModel):
             return Gaussian(mean, P)
         if not seat.elapsed or not sample.force:
             return state
-        state, density = _travelled(state, seat.elapsed)
+        hidden = _hidden_travel(state) if seat.has_moved else 0.0
+        state, density = _travelled(state, seat.elapsed, hidden)
         R = density / seat.elapsed * identity(2)
         state = SPACE.updated(state, -state.mean[SWAY:PUSH], self._sway, R)
         # A compass can tell a slow turn from a bias, and is given the time to.
@@ -136,7 +140,7 @@ def _is_overturned(mean: Vector) -> bool:
     return not is_falling and up < level / 2
 
 
-def _travelled(state: Gaussian, dt: float) -> tuple[Gaussian, float]:
+def _travelled(state: Gaussian, dt: float, least: float) -> tuple[Gaussian, float]:
     """Follows the push that neither tilt nor shaking explains. Also gives the sway's density."""
     mean, P = state.mean.copy(), state.covariance
     east, north, push_east, push_north, shaking, travel = mean[SWAY : TRAVEL + 1].tolist()
@@ -144,7 +148,7 @@ def _travelled(state: Gaussian, dt: float) -> tuple[Gaussian, float]:
     push += (sway / _SWAY_MEMORY - push) * min(dt / _PUSH_MEMORY, 1.0)
     shaking += (abs(sway - push * _SWAY_MEMORY) ** 2 - shaking) * min(dt / _SWAY_MEMORY, 1.0)
     explained = GRAVITY**2 * (P.item(0, 0) + P.item(1, 1)) / 2 + _PUSH_BY_SHAKING * shaking
-    travel = max(abs(push) ** 2 - explained, travel * math.exp(-dt / _TRAVEL_MEMORY))
+    travel = max(abs(push) ** 2 - explained, travel * math.exp(-dt / _TRAVEL_MEMORY), least)
     mean[PUSH : TRAVEL + 1] = push.real, push.imag, shaking, travel
     if travel:
         # It casts no doubt on turns about the vertical.
@@ -153,6 +157,20 @@ def _travelled(state: Gaussian, dt: float) -> tuple[Gaussian, float]:
         P[:2, :2] += _TILT_BY_TRAVEL * travel * unlikely * dt * identity(2)
         P[BIAS:SWAY, BIAS:SWAY] += _BIAS_BY_TRAVEL * travel * dt * level.T.dot(level)
     return Gaussian(mean, P), _SWAY_DENSITY + _SWAY_BY_SHAKING * shaking + _SWAY_BY_TRAVEL * travel
+
+
+def _hidden_travel(state: Gaussian) -> float:
+    """An unknown bias explains any push for some seconds, and would be learned wrongly from it.
+
+    Finding the vertical at all comes first.
+    """
+    P = state.covariance
+    unknown = P.item(BIAS, BIAS) + P.item(BIAS + 1, BIAS + 1) + P.item(BIAS + 2, BIAS + 2)
+    if unknown < 2 * _KNOWN_BIAS**2 or P.item(0, 0) + P.item(1, 1) > 2 * ROUGHLY_LEVEL:
+        return 0.0
+    level = matrix_of(SPACE.quaternion(state.mean))[:2]
+    variance = level.dot(P[BIAS:SWAY, BIAS:SWAY]).dot(level.T).trace() / 2
+    return _TRAVEL_BY_BIAS * (math.sqrt(min(abs(variance), WIDE[BIAS])) - _KNOWN_BIAS)
 
 
 def _turn(vector: list[float], rate: list[float], dt: float) -> tuple[tuple[float, ...], Any]:

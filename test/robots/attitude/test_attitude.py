@@ -41,6 +41,27 @@ def test_it_converges_and_covers_its_error(case):
     assert not result.warnings
 
 
+def since(start, flight):
+    tables = {name: own[own[:, 0] >= start] for name, own in flight.tables.items()}
+    return Recording(tables, *(own[flight.times >= start] for own in flight[1:]))
+
+
+@pytest.mark.parametrize(("seed", "start"), [(0, 9), (2, 3), (5, 8)])
+def test_started_in_a_brisk_flight_it_takes_no_push_for_a_bias(seed, start):
+    result = estimate("attitude", since(start, fly(start + 45, seed=seed, rest=0)), ["imu", "mag"])
+    assert is_covered(result, slice(5, None))
+    assert rms(result.tilts) < np.degrees(1.1 / GRAVITY)  # what the flight's pushes would give
+
+
+@pytest.mark.parametrize("force", [(0, 20, -15), (-20, 0, -15), (0, -20, -15), (20, 0, 0)])
+def test_shaking_at_the_start_spoils_neither_the_heading_nor_the_usual_field(force):
+    flight = fly(15, rest=0, translation=0.2)
+    flight.tables["imu"][:150, 4:] += np.outer(np.cos(4 * np.pi * flight.times[:150]), force)
+    result, late = estimate("attitude", flight, ["imu", "mag"]), flight.times > 8
+    assert is_covered(result, late)
+    assert np.degrees(rms(result.turns[late, 2])) < 4
+
+
 def test_a_kilohertz_does_as_well_as_fifty_hertz():
     slow, fast = (
         estimate("attitude", fly(10, rate, rest=2, translation=0.2), ["imu"]) for rate in (50, 1000)
