@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from kalman_ros.core.protocols import ObservationModel
 from kalman_ros.fusion.notices import Notices
+from kalman_ros.fusion.one_sided import OneSided
 from kalman_ros.fusion.records import USED, Moment, Outcome
 from kalman_ros.fusion.system import System
 
@@ -24,6 +25,7 @@ class Health:
         self.recent_nis: deque[float | None] = deque(maxlen=WINDOW)
         """Of the latest readings, for each value in them; None for one that was not believed."""
         self.notices = Notices()
+        self.one_sided = OneSided()
         self.in_runs = 0
         """Readings not believed, in runs that agreed among themselves. False ones scatter."""
         self.longest_run = 0
@@ -42,6 +44,8 @@ class Health:
             self._run = 0
         if (degrees := len(moment.innovation_covariance)) and outcome is not Outcome.LEAPT:
             self.recent_nis.append(moment.nis / degrees if outcome is Outcome.ACCEPTED else None)
+            if outcome is Outcome.ACCEPTED:
+                self.one_sided.note(moment)
 
     def watch_for_sticking(self, values: Sequence[float]) -> None:
         """A sensor that was noisy and now repeats itself exactly. At rest, about zero is normal."""
@@ -66,6 +70,7 @@ class Health:
 
     def forget(self) -> None:
         self.recent_nis.clear()
+        self.one_sided.forget()
         self._run = 0
 
     @property
@@ -102,12 +107,27 @@ class Health:
             return (
                 f"noise is set too low (NIS is {ratio:.2g} times its due): raise {knobs}{suspects}"
             )
+        if self.one_sided.holds:
+            return advice_on_one_side(system, source)
         if (
             ratio < 0.4 * (gate or 1) ** 2
             and not (self._observation or sensor.observation).has_slack
         ):
-            return f"noise is set too high (NIS is {ratio:.2g} of its due): lower {knobs}"
+            return (
+                f"noise is set too high (NIS is {ratio:.2g} of its due): lower {knobs}, or have "
+                "both fitted by kalman tune"
+            )
         return None
+
+
+def advice_on_one_side(system: System, source: int) -> str:
+    text = "its readings keep to one side of the estimate, further than the covariance allows"
+    if others := ", ".join(other.name for other in system.bearing_on(source)):
+        return (
+            f"{text}: it or one of {others} has a wrong sign, unit or offset (check scale and "
+            "offset, or add bias_noise), or else model.process_noise is too low"
+        )
+    return f"{text}: the estimate lags; raise model.process_noise"
 
 
 def advice_on_runs(system: System, source: int) -> str:

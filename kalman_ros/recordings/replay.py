@@ -9,7 +9,7 @@ from kalman_ros.errors import InputError
 from kalman_ros.fusion.advice import advice_on
 from kalman_ros.fusion.doubting_stepper import DoubtingStepper
 from kalman_ros.fusion.estimator import Estimator, Listener
-from kalman_ros.fusion.health import advice_on_runs
+from kalman_ros.fusion.health import advice_on_one_side, advice_on_runs
 from kalman_ros.fusion.records import BLANK, SECOND, Moment, Outcome, Reading
 from kalman_ros.fusion.timeline import LONGEST_GAP
 from kalman_ros.recordings.recording import Event
@@ -93,6 +93,8 @@ def summary(configuration: Configuration, estimator: Estimator) -> Iterator[str]
             and "too low" in text
         ):
             yield f"  Warning: {text}"
+        if health.one_sided.stretches:
+            yield f"  Warning: at times {advice_on_one_side(configuration.system, source)}"
         if doubted := health.counts[Outcome.DOUBTED]:
             yield f"  doubted, of those used: {doubted}"
         if leaps := health.counts[Outcome.LEAPT]:

@@ -9,7 +9,14 @@ from kalman_ros.core.arrays import Matrix, Vector, symmetric, wrap
 from kalman_ros.core.kalman import Correction, Gaussian
 from kalman_ros.robots.components import MAGNETIC, Seat
 from kalman_ros.robots.inertial import SeatedObservation
-from kalman_ros.robots.rotations import LOST, ROUGHLY_LEVEL, CurvedSpace, entries_of, matrix_of, turned
+from kalman_ros.robots.rotations import (
+    LOST,
+    ROUGHLY_LEVEL,
+    CurvedSpace,
+    entries_of,
+    matrix_of,
+    turned,
+)
 
 STATES = ("field_north", "field_up", "field_calm", "field_age", "field_bend")
 """The usual field; how well the latest readings matched it; the seconds for which it has been
