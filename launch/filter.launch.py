@@ -13,7 +13,10 @@ ARGUMENTS = {
     "name": ("kalman", "The node's name."),
     "namespace": ("", "The node's namespace."),
     "use_sim_time": ("", "true or false. If empty, the parameter file decides."),
-    "sensor": ("raw", "The sensor that input_topic and output_topic apply to."),
+    "sensor": (
+        "raw",
+        "The sensor that input_topic and output_topic apply to, if there are several.",
+    ),
     "input_topic": ("", "Where the sensor is read. If empty, the parameter file decides."),
     "output_topic": ("", "Where ~/<sensor>/filtered is published instead."),
     "log_level": ("info", "debug, info, warn, error or fatal."),

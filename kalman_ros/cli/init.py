@@ -134,7 +134,9 @@ def _source(arguments: argparse.Namespace, warn: "Warn") -> "Source | ImuSource"
 
     path = arguments.input
     if path and not path.exists():
-        raise InputError(f"{path}: there is no such file or folder")
+        is_topic = path.is_absolute() and not (arguments.topic or path.suffix)
+        advice = f"; if it is a live topic, write --topic {path}" * is_topic
+        raise InputError(f"{path}: there is no such file or folder{advice}")
     if path and arguments.seconds:
         raise InputError("--seconds is for a live topic; leave it out, or leave out INPUT")
     is_table = path and not is_bag(path)

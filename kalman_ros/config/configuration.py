@@ -87,6 +87,11 @@ def load(path: Path, node: str | None = None) -> Configuration:
     try:
         return configure(values)
     except InputError as error:
+        if "model.type" not in values and any(name.endswith("0_config") for name in values):
+            raise InputError(
+                f"{path} is a file of robot_localization; run it with ekf_node, or convert it "
+                "with kalman import"
+            ) from None
         raise InputError(f"{path}: {error}") from None
 
 

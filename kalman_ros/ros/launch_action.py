@@ -6,8 +6,12 @@ from typing import Any, List  # noqa: UP035 (launch compares types with typing.L
 
 from launch.action import Action
 from launch.frontend import Entity, expose_action
+from launch.logging import get_logger
 from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
+
+from kalman_ros.config.files import read_sections
+from kalman_ros.errors import InputError
 
 _TEXTS = (
     "params_file",
@@ -91,6 +95,8 @@ class KalmanFilter(Action):  # type: ignore[misc]
             raise FileNotFoundError(f"params_file: there is no file {params_file.absolute()}")
 
         sensor, overrides, remappings = given["sensor"], {}, []
+        if (given["input_topic"] or given["output_topic"]) and not self._parameters:
+            sensor = _sensor_meant(sensor, params_file)
         if given["use_sim_time"]:
             overrides["use_sim_time"] = given["use_sim_time"]
         if given["input_topic"]:
@@ -116,6 +122,23 @@ class KalmanFilter(Action):  # type: ignore[misc]
             **options,
         )
         return [node]
+
+
+def _sensor_meant(sensor: str, params_file: Path) -> str:
+    """The default stands for a file's only sensor, whatever its name."""
+    try:
+        keys = [key.split(".") for own in read_sections(params_file).values() for key in own]
+    except InputError:
+        return sensor  # the node says what is wrong
+    names = sorted({key[1] for key in keys if key[0] == "sensors" and key[2:]})
+    if sensor == "raw" and len(names) == 1:
+        return names[0]
+    if names and sensor not in names:
+        get_logger("kalman_ros").warning(
+            f"input_topic and output_topic apply to the sensor '{sensor}', which {params_file} "
+            f"does not have; set sensor to one of {', '.join(names)}"
+        )
+    return sensor
 
 
 def _is_true(text: str) -> bool:

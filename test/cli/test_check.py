@@ -23,6 +23,13 @@ def test_a_bad_file_exits_2_with_one_plain_message(programs, tmp_path):
     assert "sensors.raw.noise" in check.stderr
 
 
+def test_a_file_of_robot_localization_is_sent_to_import(programs, tmp_path):
+    theirs = {"two_d_mode": True, "odom0": "odom", "odom0_config": [True] * 15}
+    check = programs.cli("check", write_parameters(tmp_path / "ekf.yaml", theirs))
+    assert check.wait() == 2
+    assert "kalman import" in check.stderr
+
+
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
 def test_the_shipped_examples_are_valid(programs, path):
     check = programs.cli("check", path)

@@ -106,6 +106,7 @@ def test_text_stays_text(tmp_path):
     [
         (["z.csv", "-o", "z.csv"], "is an input"),
         (["none.csv"], "no such file"),
+        (["/front/sonar"], "write --topic /front/sonar"),
         (["z.csv"], "--time-source: found no time column"),
         (["z.csv", "--rate", "1"], "with --field; choose from a0, a1"),
         (["z.csv", "--rate", "1", "--field", "b"], "--field: there is no column 'b'"),

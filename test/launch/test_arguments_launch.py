@@ -1,4 +1,4 @@
-"""filter.launch.py's arguments, over three includes in one launch."""
+"""filter.launch.py's arguments, over four includes in one launch."""
 
 import unittest
 
@@ -40,6 +40,7 @@ def generate_test_description():
         include(name="second", namespace=LaunchConfiguration("namespace")),
         include(),
         OpaqueFunction(function=node_of_the_parent),
+        include(name="lone", input_topic="/lone_in", output_topic="/lone_out"),
     )
 
 
@@ -57,6 +58,9 @@ class TestArguments(unittest.TestCase):
     def test_arguments_override_the_file(self, ros):
         wait_for_topics(ros.probe, "first", "/left", reads="/scan", writes="/smooth")
         assert ros.probe.get("/left/first", "use_sim_time") is False
+
+    def test_the_topics_apply_to_a_files_only_sensor_whatever_its_name(self, ros):
+        wait_for_topics(ros.probe, "lone", "/", reads="/lone_in", writes="/lone_out")
 
     def test_the_parent_can_pass_a_value_on_again(self, ros):
         writes = "/left/second/lidar/filtered"
@@ -81,4 +85,4 @@ class TestExit(unittest.TestCase):
 
     def test_exit_codes(self, ros, proc_info):
         ros.close()
-        launching.check_clean_exits(proc_info, 4)
+        launching.check_clean_exits(proc_info, 5)

@@ -40,6 +40,7 @@ class Source:
         self._unanswered: Any = None
         self.follow(runtime.configuration)
         runtime.restarters.append(self.restart)
+        self._refuse_own_output()
         self.waiting: deque[tuple[bytes, int]] = deque(maxlen=_MOST_WAITING)
         if self.sensor:
             labels = ",".join([*self.settings.labels, "nis", "accepted"])
@@ -104,6 +105,15 @@ class Source:
         )
         topic, self.room = self.subscription.topic_name, self.subscription.qos_profile.depth
         runtime.node.get_logger().info(f"{self.settings.name}: reading {topic} ({kind})")
+
+    def _refuse_own_output(self) -> None:
+        resolve, own = self._runtime.node.resolve_topic_name, f"~/{self.settings.name}/filtered"
+        topic = resolve(self.settings.topic_name)
+        if self.sensor and topic == resolve(self._runtime.topics.name(own)):
+            raise InputError(
+                f"{self.settings.name} would read its own output on {topic}, without end; give "
+                "the output a topic of its own"
+            )
 
     def is_listened_to(self) -> bool:
         return bool(

@@ -72,6 +72,12 @@ def response(probe, name):
     return [list(message.data) for recording in recordings for message in recording.wait_for(3)]
 
 
+def test_a_sensor_that_would_read_its_own_output_exits_2(ros):
+    node = ros.filter(walk(), remap={"raw": "/sonar", "~/raw/filtered": "/sonar"})
+    assert node.wait() == 2
+    assert "raw would read its own output on /sonar" in node.output
+
+
 def test_a_file_keyed_to_another_node_exits_2_with_advice(ros):
     node = ros.filter({"ekf": {"ros__parameters": walk()}}, namespace="/robot")
     assert node.wait() == 2
