@@ -82,7 +82,7 @@ def test_the_commands_on_a_live_graph(ros):
     ros.sim({"scenario": "flight"}, name="flight")
     for words in sorted(filter(is_live, OURS)):
         if words[0] == "tune" and not ros.probe.node.count_publishers("/kalman/estimate"):
-            ros.filter(ros.folder / "sonar.yaml")
+            ros.filter(ros.folder / "fitted.yaml")
             ros.probe.wait_for_node("/kalman")
         program = ros.cli(*words, "--seconds", "2")
         assert program.wait() == 0, program.output
