@@ -31,7 +31,7 @@ class Estimator:
         self, system: System, on_fused: Listener | None = None, on_final: Listener | None = None
     ) -> None:
         self.on_fused, self.on_final = on_fused, on_final
-        self.health = [Health() for _ in system.sources]
+        self.health = [Health(bool(system.rivals.get(k))) for k in range(len(system.sources))]
         self.timeline = Timeline(len(system.sources), len(system.controls), system.history)
         self._clocks = Clocks(
             system, self.timeline, [health.notices for health in self.health], self._shift_time

@@ -20,12 +20,12 @@ _REFUSED = (Outcome.OUTLIER, Outcome.DOUBTED, Outcome.RECOVERED)
 
 
 class Health:
-    def __init__(self) -> None:
+    def __init__(self, has_rivals: bool) -> None:
         self.counts: Counter[Outcome] = Counter()
         self.recent_nis: deque[float | None] = deque(maxlen=WINDOW)
         """Of the latest readings, for each value in them; None for one that was not believed."""
         self.notices = Notices()
-        self.one_sided = OneSided()
+        self.one_sided = OneSided(has_rivals)
         self.in_runs = 0
         """Readings not believed, in runs that agreed among themselves. False ones scatter."""
         self.longest_run = 0
@@ -121,7 +121,7 @@ class Health:
 
 
 def advice_on_one_side(system: System, source: int) -> str:
-    text = "its readings keep to one side of the estimate, further than the covariance allows"
+    text = "its readings keep to one side of the estimate"
     if others := ", ".join(other.name for other in system.bearing_on(source)):
         return (
             f"{text}: it or one of {others} has a wrong sign, unit or offset (check scale and "

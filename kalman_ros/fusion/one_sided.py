@@ -12,18 +12,24 @@ from kalman_ros.fusion.records import SECOND, Moment, Noise
 _FEWEST, _MOST = 50, 5000
 """Readings in a stretch, which also lasts a second if it can."""
 _DEVIATIONS = 4.0
+_REMEMBERED = 5
+"""Stretches. A reversed gyro agrees with the wheels between turns, and the heading stays wrong."""
 
 
 class OneSided:
-    def __init__(self) -> None:
-        self.holds = False
-        """In both of the latest stretches."""
-        self.stretches = 0
-        """In how many it has held."""
+    def __init__(self, has_rivals: bool) -> None:
+        self._has_rivals = has_rivals
+        self.has_held = False
+        self._remembered = 0
         self._innovations: list[Sequence[float]] = []
         self._start = 0
         self._first: Sequence[float] = ()
         self._sides: list[float] = []
+
+    @property
+    def holds(self) -> bool:
+        """Lately, in two stretches running."""
+        return self._remembered > 0
 
     def note(self, moment: Moment) -> None:
         """Of a reading that was accepted."""
@@ -34,12 +40,13 @@ class OneSided:
         count = len(innovations)
         if count >= _FEWEST and (abs(reading.stamp - self._start) >= SECOND or count >= _MOST):
             sides = self._sides_at(moment)
-            self.holds = any(a * b > 0 for a, b in zip(sides, self._sides, strict=False))
-            self.stretches += self.holds
+            self._remembered -= 1
+            if any(a * b > 0 for a, b in zip(sides, self._sides, strict=False)):
+                self.has_held, self._remembered = True, _REMEMBERED
             self._innovations, self._sides = [], sides
 
     def forget(self) -> None:
-        self.holds, self._innovations, self._sides = False, [], []
+        self._remembered, self._innovations, self._sides = 0, [], []
 
     def _sides_at(self, last: Moment) -> list[float]:
         """For each field, the mean innovation if that is too large, and else 0."""
@@ -51,7 +58,9 @@ class OneSided:
             mean, r = sum(column) / count, noises[row]
             apart = math.dist(column, [mean] * count)
             scatter = max(apart * apart / count, r)
-            allowed = _DEVIATIONS * math.sqrt(min(abs(totals[row] - r), r) + scatter / count)
+            # A lag within the estimate's variance is covered. Sensors that disagree are not.
+            covered = 0.0 if self._has_rivals else min(abs(totals[row] - r), r)
+            allowed = _DEVIATIONS * math.sqrt(covered + scatter / count)
             # Keeping up with the readings' own change is no fault.
             change = abs(last.reading.values[row] - self._first[row]) / count
             sides.append(mean if abs(mean) > change + allowed else 0.0)

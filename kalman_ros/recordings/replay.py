@@ -93,7 +93,7 @@ def summary(configuration: Configuration, estimator: Estimator) -> Iterator[str]
             and "too low" in text
         ):
             yield f"  Warning: {text}"
-        if health.one_sided.stretches:
+        if health.one_sided.has_held:
             yield f"  Warning: at times {advice_on_one_side(configuration.system, source)}"
         if doubted := health.counts[Outcome.DOUBTED]:
             yield f"  doubted, of those used: {doubted}"

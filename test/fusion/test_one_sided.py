@@ -57,3 +57,11 @@ def test_a_filter_that_is_right_is_never_named(seed):
     step = 10 ** random.uniform(-3, 3)
     readings = random.normal(random.normal(0, step, 3000).cumsum())
     assert "one side" not in advice_on(walk(step**2 * 50, 1), raw=readings)[1]
+
+
+@pytest.mark.parametrize("offset", [0, 1])
+def test_two_sensors_that_differ_by_one_deviation_are_named(offset):
+    random, tree = np.random.default_rng(1), walk(1e6, 1)
+    tree["sensors"]["gyro"] = dict(tree["sensors"]["raw"])
+    readings = {"raw": random.normal(offset, 1, 1000), "gyro": random.normal(0, 0.05, 1000)}
+    assert ("one side" in advice_on(tree, **readings)[0]) == bool(offset)
