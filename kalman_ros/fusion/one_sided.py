@@ -7,7 +7,7 @@ two sensors pull to and fro has a low NIS if its process noise is large.
 import math
 from collections.abc import Sequence
 
-from kalman_ros.fusion.records import SECOND, Moment, Noise
+from kalman_ros.fusion.records import SECOND, Moment, variances_of
 
 _FEWEST, _MOST = 50, 5000
 """Readings in a stretch, which also lasts a second if it can."""
@@ -50,7 +50,7 @@ class OneSided:
 
     def _sides_at(self, last: Moment) -> list[float]:
         """For each field, the mean innovation if that is too large, and else 0."""
-        noises, totals = _variances(last.reading.noise), _variances(last.innovation_covariance)
+        noises, totals = variances_of(last.reading.noise), variances_of(last.innovation_covariance)
         if not len(noises) == len(totals) == len(last.innovation):
             return []
         count, sides = len(self._innovations), []
@@ -65,7 +65,3 @@ class OneSided:
             change = abs(last.reading.values[row] - self._first[row]) / count
             sides.append(mean if abs(mean) > change + allowed else 0.0)
         return sides
-
-
-def _variances(covariance: Noise) -> Sequence[float]:
-    return covariance if isinstance(covariance, tuple) else covariance.diagonal().tolist()

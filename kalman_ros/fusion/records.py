@@ -32,6 +32,10 @@ def _diagonal(variances: tuple[float, ...]) -> Matrix:
     return matrix
 
 
+def variances_of(noise: Noise) -> Sequence[float]:
+    return noise if isinstance(noise, tuple) else noise.diagonal().tolist()
+
+
 def as_noise(matrix: Matrix) -> Noise:
     diagonal = matrix.diagonal()
     return matrix if (matrix != np.diag(diagonal)).any() else tuple(diagonal.tolist())

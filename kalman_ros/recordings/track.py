@@ -14,7 +14,7 @@ from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import ObservationModel, Transition
 from kalman_ros.core.smoother import smooth_in_place
 from kalman_ros.fusion.motion import sample_of, transition_between, unscented
-from kalman_ros.fusion.records import Context, Moment, Outcome
+from kalman_ros.fusion.records import Context, Moment, Outcome, variances_of
 from kalman_ros.fusion.system import Sensor, System
 from kalman_ros.recordings.hindsight import Hindsight
 from kalman_ros.recordings.progress import Progress
@@ -182,10 +182,10 @@ class Track:
 def _details(moment: Moment) -> list[float]:
     """The values, innovations, diagonals of S and R, the NIS, and 1 for an outlier."""
     values, noise, S = moment.reading.values, moment.reading.noise, moment.innovation_covariance
-    R = noise if isinstance(noise, tuple) else noise.diagonal().tolist()
+    R = variances_of(noise)
     if not moment.innovation:
         return [*values, *[math.nan] * (2 * len(values)), *R, math.nan, 0.0]
-    present = iter(S if isinstance(S, tuple) else S.diagonal().tolist())
+    present = iter(variances_of(S))
     variances = [next(present) if y == y else y for y in moment.innovation]
     outlier = moment.outcome in (Outcome.OUTLIER, Outcome.DOUBTED)
     return [*values, *moment.innovation, *variances, *R, moment.nis, outlier]

@@ -9,7 +9,7 @@ import numpy as np
 from kalman_ros.core.arrays import identity
 from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.protocols import ObservationModel
-from kalman_ros.fusion.records import Noise
+from kalman_ros.fusion.records import Noise, variances_of
 from kalman_ros.robots.components import ACCELERATION, ANGULAR, Seat
 from kalman_ros.robots.rotations import CurvedSpace
 
@@ -40,7 +40,7 @@ class SeatedObservation(ObservationModel):
         numbers = [values[row] for row in self.driven]
         if math.isnan(sum(numbers[:3])):
             return None
-        variances = noise if isinstance(noise, tuple) else noise.diagonal().tolist()
+        variances = variances_of(noise)
         force = None if len(numbers) == 3 or math.isnan(sum(numbers)) else numbers[3:]
         own, seat = [variances[row] for row in self.driven], self.seat
         if seat.missed:
