@@ -9,12 +9,12 @@ from launch.frontend import Entity, expose_action
 from launch.logging import get_logger
 from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
+from launch_ros.descriptions import ParameterFile
 
 from kalman_ros.config.files import read_sections
 from kalman_ros.errors import InputError
 
 _TEXTS = (
-    "params_file",
     "name",
     "namespace",
     "sensor",
@@ -31,8 +31,9 @@ _TEXTS = (
 class KalmanFilter(Action):  # type: ignore[misc]
     """Starts one filter. Any text may be a substitution, and an empty one stands for none.
 
-    `parameters` override the file, and other keywords go to launch_ros's `Node`. With `managed`
-    it is a lifecycle node, and with `autostart` one that configures and activates itself.
+    `params_file` is a path or a `ParameterFile`. `parameters` override the file, and other
+    keywords go to launch_ros's `Node`. With `managed` it is a lifecycle node, and with
+    `autostart` one that configures and activates itself.
     """
 
     def __init__(
@@ -54,8 +55,10 @@ class KalmanFilter(Action):  # type: ignore[misc]
         **node_options: Any,
     ) -> None:
         super().__init__(condition=condition)
+        self._params_file = (
+            params_file if isinstance(params_file, ParameterFile) else _substitutions(params_file)
+        )
         texts = (
-            params_file,
             name,
             namespace,
             sensor,
@@ -73,7 +76,7 @@ class KalmanFilter(Action):  # type: ignore[misc]
     @classmethod
     def parse(cls, entity: Any, parser: Any) -> tuple[type, dict[str, Any]]:
         _, options = super().parse(entity, parser)
-        for key in _TEXTS:
+        for key in ("params_file", *_TEXTS):
             value = entity.get_attr(key, data_type=None, optional=key != "params_file")
             if value is not None:
                 options[key] = parser.parse_substitution(str(value))
@@ -90,13 +93,18 @@ class KalmanFilter(Action):  # type: ignore[misc]
 
     def execute(self, context: Any) -> list[Any]:
         given = {key: perform_substitutions(context, own) for key, own in self._texts.items()}
-        params_file = Path(given["params_file"]).expanduser()
-        if not params_file.is_file():  # launch_ros would only warn
-            raise FileNotFoundError(f"params_file: there is no file {params_file.absolute()}")
+        params_file = self._params_file
+        if not isinstance(params_file, ParameterFile):
+            params_file = ParameterFile(
+                Path(perform_substitutions(context, params_file)).expanduser()
+            )
+        path = params_file.evaluate(context)
+        if not path.is_file():  # launch_ros would only warn
+            raise FileNotFoundError(f"params_file: there is no file {path.absolute()}")
 
         sensor, overrides, remappings = given["sensor"], {}, []
         if (given["input_topic"] or given["output_topic"]) and not self._parameters:
-            sensor = _sensor_meant(sensor, params_file)
+            sensor = _sensor_meant(sensor, path)
         if given["use_sim_time"]:
             overrides["use_sim_time"] = given["use_sim_time"]
         if given["input_topic"]:
@@ -117,6 +125,7 @@ class KalmanFilter(Action):  # type: ignore[misc]
             executable="kalman_lifecycle_node" if is_managed else "kalman_node",
             name=given["name"] or None,
             namespace=given["namespace"] or None,
+            # The node must hold the ParameterFile, which deletes its substituted copy when freed.
             parameters=[params_file, *self._parameters, *[overrides] * bool(overrides)],
             remappings=remappings + self._remappings,
             **options,
