@@ -30,6 +30,7 @@ class Configuration:
     outputs: tuple[tuple[OutputSettings, Sequence[int]], ...]
     """The user's and the model's own, each with the states that it writes."""
     foreign: Sequence[str] = ()
+    file_warnings: Sequence[str] = ()
 
     @property
     def family(self) -> Family:
@@ -73,6 +74,7 @@ class Configuration:
             for sensor in self.system.sensors
             if sensor.gate and any(doubt.leap_rate for doubt in sensor.doubts)
         ]
+        found += self.file_warnings
         found += [f"{name} is no parameter of this filter, and is ignored" for name in self.foreign]
         if hidden := self.system.unobservable_states():
             found.append(
@@ -83,9 +85,10 @@ class Configuration:
 
 
 def load(path: Path, node: str | None = None) -> Configuration:
-    values = read_values(path, node)
+    warnings: list[str] = []
+    values = read_values(path, node, warn=warnings.append)
     try:
-        return configure(values)
+        return replace(configure(values), file_warnings=warnings)
     except InputError as error:
         if "model.type" not in values and any(name.endswith("0_config") for name in values):
             raise InputError(

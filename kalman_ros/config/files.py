@@ -5,7 +5,9 @@ Every scalar stays text until the parameter table parses it, so `y` is a name an
 
 import codecs
 import re
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import yaml
 
@@ -28,6 +30,25 @@ _INDEXED_IN_LIST = re.compile(r"(?<=[\[,])(\s*)((?:[\w.]+\[[\w/ -]+\])+[\w.]*)(?
 
 Sections = dict[str, dict[str, object]]
 """For each node pattern of a file, its parameters by dotted name."""
+_Warn = Callable[[str], None]
+
+
+class _Entry(NamedTuple):
+    key: str
+    line: int
+    value: object
+
+
+class _Mapping(dict[str, object]):
+    """A YAML mapping that also lists its entries, since ROS accepts a key that is given twice."""
+
+    def __init__(self, entries: list[_Entry]) -> None:
+        super().__init__((entry.key, entry.value) for entry in entries)
+        self.entries = entries
+
+
+def _ignore(_: str) -> None:
+    pass
 
 
 def read_text(path: Path) -> str:
@@ -56,12 +77,13 @@ def _untab(match: re.Match[str]) -> str:
     return match[0].replace("\t", " ")
 
 
-def read_sections(path: Path) -> Sections:
+def read_sections(path: Path, warn: _Warn = _ignore, *, may_be_empty: bool = False) -> Sections:
+    """`warn` is told of each parameter and each node that is given twice."""
     content = read_text(path)
     sections: Sections = {}
     try:
         for document in _documents(content):
-            _collect(document, "", sections)
+            _collect(document, "", sections, lambda text: warn(f"{path}: {text}"))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     faults = [own[_FAULT] for own in sections.values() if _FAULT in own]
@@ -70,7 +92,7 @@ def read_sections(path: Path) -> Sections:
     for own in sections.values():
         if _FAULT in own:
             own[_FAULT] = f"{path}: {own[_FAULT]}"
-    if not sections:
+    if not sections and not may_be_empty:
         raise InputError(
             f"{path}: holds no parameters; begin it with '/**:' and, indented, '{_PARAMETERS}:'"
         )
@@ -96,9 +118,11 @@ def values_for_node(sections: Sections, node: str) -> dict[str, object] | None:
     return values
 
 
-def read_values(path: Path, node: str | None = None, key: str = "model.") -> dict[str, object]:
+def read_values(
+    path: Path, node: str | None = None, key: str = "model.", warn: _Warn = _ignore
+) -> dict[str, object]:
     """One node's parameters: the named node's, or those of the only one that has `key`."""
-    sections = read_sections(path)
+    sections = read_sections(path, warn)
     if node is not None:
         name = "/" + node.lstrip("/")
         values = values_for_node(sections, name)
@@ -138,15 +162,32 @@ def _matches(pattern: str, node: str) -> bool:
     return len(names) in consumed
 
 
+class Loader(yaml.SafeLoader):
+    """Accepts what ROS does and PyYAML does not: a repeated anchor, and tabs within brackets."""
+
+    def scan_to_next_token(self) -> None:
+        while True:
+            super().scan_to_next_token()
+            if not self.flow_level or self.peek() != "\t":
+                return
+            self.forward()
+
+    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+        event = self.peek_event()  # type: ignore[no-untyped-call]
+        if not isinstance(event, yaml.AliasEvent):
+            self.anchors.pop(event.anchor, None)
+        return super().compose_node(parent, index)
+
+
 def compose(content: str) -> list[yaml.Node]:
     try:
-        return list(yaml.compose_all(content, Loader=yaml.SafeLoader))
+        return list(yaml.compose_all(content, Loader=Loader))
     except yaml.parser.ParserError:
         # YAML wants quotes in `[ranges[3], position[wheel]]`, and few people know.
         quoted = _INDEXED_IN_LIST.sub(r'\1"\2"', content)
         if quoted == content:
             raise
-        return list(yaml.compose_all(quoted, Loader=yaml.SafeLoader))
+        return list(yaml.compose_all(quoted, Loader=Loader))
 
 
 def _documents(content: str) -> list[object]:
@@ -177,61 +218,62 @@ def _plain(node: yaml.Node, budget: list[int], depth: int) -> object:
         return [_plain(item, budget, depth + 1) for item in node.value]
     if not isinstance(node, yaml.MappingNode):
         return "" if node.tag.endswith(":null") else node.value
-    merged: dict[str, object] = {}
-    own: dict[str, object] = {}
+    merged: list[_Entry] = []
+    own: list[_Entry] = []
     for key, child in node.value:
         line = key.start_mark.line + 1
         if not isinstance(key, yaml.ScalarNode):
             raise InputError(f"line {line}: a key must be a plain name")
-        if key.value in own:
-            own[_FAULT] = f"line {line}: '{key.value}' is given twice; keep one"
         value = _plain(child, budget, depth + 1)
         if key.tag.endswith(":merge"):
             for base in value if isinstance(value, list) else [value]:
-                if not isinstance(base, dict):
+                if not isinstance(base, _Mapping):
                     raise InputError(f"line {line}: '<<' takes a mapping")
-                merged = {**base, **merged}
+                merged = _overridden(base.entries, merged)
         else:
-            own[key.value] = value
-    return {**merged, **own}
+            own.append(_Entry(key.value, line, value))
+    return _Mapping(_overridden(merged, own))
 
 
-def _collect(tree: object, pattern: str, sections: Sections) -> None:
+def _overridden(base: list[_Entry], own: list[_Entry]) -> list[_Entry]:
+    keys = {entry.key for entry in own}
+    return [entry for entry in base if entry.key not in keys] + own
+
+
+def _collect(tree: object, pattern: str, sections: Sections, warn: _Warn) -> None:
     if tree == "":
         return
-    if not isinstance(tree, dict):
+    if not isinstance(tree, _Mapping):
         raise InputError(
             f"'{pattern.lstrip('/') or str(tree)[:40]}' is not under '{_PARAMETERS}' (two "
             f"underscores); begin the file with '/**:' and, indented, '{_PARAMETERS}:'"
         )
-    for key, child in tree.items():
-        if key == _FAULT:
-            raise InputError(str(child))
+    for key, line, child in tree.entries:
         if key != _PARAMETERS:
             inner = f"{pattern}/{key.strip('/')}"
             try:
-                _collect(child, inner, sections)
+                _collect(child, inner, sections, warn)
             except InputError as error:
                 if not isinstance(child, dict) or "parameters" in key:
                     raise
                 sections.setdefault(inner, {})[_FAULT] = str(error)
         elif not pattern:
             raise InputError(f"'{_PARAMETERS}' needs a node's name above it, such as '/**:'")
-        elif isinstance(child, dict):
-            values: dict[str, object] = {}
-            _flatten(child, "", values)
-            sections.setdefault(pattern, {}).update(values)
+        elif isinstance(child, _Mapping):
+            if pattern in sections:
+                warn(f"line {line}: the node {pattern} is given twice; its sections are merged")
+            _flatten(child, "", sections.setdefault(pattern, {}), warn)
         elif child != "":
             raise InputError(f"'{_PARAMETERS}' must hold lines of the form 'name: value'")
 
 
-def _flatten(tree: dict[str, object], prefix: str, values: dict[str, object]) -> None:
-    for key, child in tree.items():
-        if key == _FAULT:
-            raise InputError(str(child))
-        if isinstance(child, dict):
-            _flatten(child, f"{prefix}{key}.", values)
-        elif prefix + key in values:
-            raise InputError(f"'{prefix}{key}' is given twice, once with dots; keep one")
-        elif child != "" or prefix + key not in _GROUPS:
-            values[prefix + key] = child
+def _flatten(tree: _Mapping, prefix: str, values: dict[str, object], warn: _Warn) -> None:
+    """As in ROS, groups of one name add up, and the last value of a parameter wins."""
+    for key, line, child in tree.entries:
+        name = prefix + key
+        if isinstance(child, _Mapping):
+            _flatten(child, f"{name}.", values, warn)
+        elif child != "" or name not in _GROUPS:
+            if name in values:
+                warn(f"line {line}: '{name}' is given twice; this later value is used")
+            values[name] = child

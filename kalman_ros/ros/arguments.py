@@ -16,6 +16,7 @@ class Arguments(NamedTuple):
     for_ros: list[str]
     misdirection: str
     """Says which files are meant for other nodes, if any are."""
+    warnings: list[str]
 
 
 def split_arguments(arguments: list[str], default_name: str) -> Arguments:
@@ -31,10 +32,11 @@ def split_arguments(arguments: list[str], default_name: str) -> Arguments:
             settings.append((argument, operand))
     if for_ros and for_ros[0] != "--ros-args":
         raise InputError(f"unknown argument '{for_ros[0]}'; use --ros-args --params-file FILE")
-    values, misdirection = _values(settings, _full_name(for_ros, default_name))
+    warnings: list[str] = []
+    values, misdirection = _values(settings, _full_name(for_ros, default_name), warnings)
     if misdirection and not values.keys() - {"use_sim_time"}:
         raise InputError(misdirection)
-    return Arguments(values, for_ros, misdirection)
+    return Arguments(values, for_ros, misdirection, warnings)
 
 
 def _full_name(arguments: list[str], name: str) -> str:
@@ -45,12 +47,16 @@ def _full_name(arguments: list[str], name: str) -> str:
     return f"{space.rstrip('/')}/{name}"
 
 
-def _values(settings: list[tuple[str, str]], node: str) -> tuple[dict[str, object], str]:
+def _values(
+    settings: list[tuple[str, str]], node: str, warnings: list[str]
+) -> tuple[dict[str, object], str]:
     values: dict[str, object] = {}
     unmatched: list[str] = []
     for flag, operand in settings:
         if flag == "--params-file":
-            sections = read_sections(Path(operand))
+            sections = read_sections(Path(operand), warnings.append, may_be_empty=True)
+            if not sections:
+                unmatched.append(f"{operand} holds no parameters")
             found = values_for_node(sections, node) or {}
             values.update(found)
             if not found.keys() - {"use_sim_time"} and any(

@@ -29,7 +29,7 @@ def run(
     Its `poll` is called between callbacks, and gives the seconds until it must be called again,
     and whether callbacks may wait a moment.
     """
-    values, for_ros, misdirection = split_arguments(arguments, default_name)
+    values, for_ros, misdirection, warnings = split_arguments(arguments, default_name)
     overrides = _ros_own_parameters(values)
     try:
         rclpy.init(args=for_ros, signal_handler_options=SignalHandlerOptions.NO)
@@ -41,6 +41,8 @@ def run(
         except InputError as error:
             # A file for other nodes is harmless, unless this one turns out to lack something.
             raise InputError(f"{misdirection}\n{error}".lstrip()) from None
+        for warning in warnings:
+            node.get_logger().warning(warning)
         poll = getattr(node, "poll", lambda: (math.inf, False))
         try:
             with closing(Spinner(node, getattr(node, "note_overload", lambda: None))) as spinner:

@@ -80,7 +80,7 @@ class _Outline:
         roots = files.compose(content)
         # The marks refer to the text as it was parsed, which may have gained quotes.
         self._content = str(roots[0].start_mark.buffer).rstrip("\0")
-        tokens = list(yaml.scan(self._content, Loader=yaml.SafeLoader))
+        tokens = list(yaml.scan(self._content, Loader=files.Loader))
         refused = (yaml.AnchorToken, yaml.AliasToken, yaml.TagToken)
         self._refused = [t.start_mark.index for t in tokens if isinstance(t, refused)]
         self._notes = dict(_notes(self._content, tokens))
@@ -177,14 +177,15 @@ def _notes(content: str, tokens: list[yaml.Token]) -> Iterator[tuple[int, str]]:
 def _pairs(node: yaml.Node) -> list[tuple[yaml.Node, yaml.Node]]:
     """A mapping's keys and values, with `<<` spelled out."""
     merged: dict[str, tuple[yaml.Node, yaml.Node]] = {}
-    own = {}
+    own = []
     for key, child in node.value:
         if not key.tag.endswith(":merge"):
-            own[key.value] = key, child
+            own.append((key, child))
             continue
         for base in child.value if isinstance(child, yaml.SequenceNode) else [child]:
             merged = {**{pair[0].value: pair for pair in _pairs(base)}, **merged}
-    return [*(pair for name, pair in merged.items() if name not in own), *own.values()]
+    names = {key.value for key, _ in own}
+    return [*(pair for name, pair in merged.items() if name not in names), *own]
 
 
 def _scalar(node: yaml.Node) -> bool | int | float | str:
@@ -234,7 +235,7 @@ def _suits_ros(node: yaml.Node, ours: bool) -> bool:
 
 
 def _find(parent: _Entry, name: str) -> _Entry | None:
-    for entry in parent.children:
+    for entry in reversed(parent.children):  # Of two equal keys, the last one counts.
         if entry.value is not None and entry.key == name:
             return entry
         prefix = entry.key + "."

@@ -87,28 +87,24 @@ def test_a_nodes_own_section_wins_over_the_wildcard(saved):
         ("", "holds no parameters"),
         (TYPED.replace("ros__", "ros_"), "two underscores"),
         (TYPED.replace("    model", "\tmodel"), "line 4.*not tabs"),
-        (TYPED + "        noise: 1\n", "line 14: 'noise' is given twice"),
-        (TYPED + "    model.type: random_walk\n", "'model.type' is given twice"),
         (TYPED.replace("/**", "a") + TYPED.replace("/**", "b"), "--node: /a, /b"),
         ("#" * (MAX_BYTES + 1), "over the limit"),
         ("\r" * 200_000, "holds no parameters"),
         ("a: &a [*a]", "over the limit"),
         (TYPED + "".join(f"    model.k{i}: 1\n" for i in range(151)), "100 more"),
     ],
-    ids=range(10),
+    ids=range(8),
 )
 def test_a_bad_file_says_how_to_mend_it(saved, content, words):
     with pytest.raises(InputError, match=words):
         load(saved(content))
 
 
-@pytest.mark.parametrize(
-    "other", ["ros__parameters: {a: 1, a: 2}", "ros_parameters: {a: 1}", "ros__parameters: 3"]
-)
+@pytest.mark.parametrize("other", ["ros_parameters: {a: 1}", "ros__parameters: 3"])
 def test_a_fault_in_another_nodes_section_is_not_ours(saved, other):
     path = saved(TYPED + f"planner: {{{other}}}\n")
     assert load(path).settings == load(saved(TYPED)).settings
-    with pytest.raises(InputError, match="twice|ros__parameters"):
+    with pytest.raises(InputError, match="ros__parameters"):
         load(saved(TYPED + f"planner: {{{other}}}\n"), "planner")
 
 
