@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from kalman_ros.messages.names import name_words
 from kalman_ros.messages.paths import EULER, is_quaternion
 from kalman_ros.messages.types import field_names
 
@@ -84,18 +85,14 @@ def _joint_key(names: list[str], index: int) -> str:
     return name if is_usable else str(index)
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
-
-
 def is_bookkeeping(name: str) -> bool:
     """A time, a covariance, an id or a counter."""
-    return any(_BOOKKEEPING.fullmatch(word) for word in _words(name))
+    return any(_BOOKKEEPING.fullmatch(word) for word in name_words(name))
 
 
 def is_angle(field: str) -> bool:
     """Whether the name is that of an angle that goes all the way round."""
-    words = [word for word in _words(field) if word not in ("rad", "angle")]
+    words = [word for word in name_words(field) if word not in ("rad", "angle")]
     return bool(words) and words[-1] in ("roll", "yaw", "heading", "theta")
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND
+from kalman_ros.messages.names import name_words
 from kalman_ros.messages.recipe import Recipe
 
 UNITS = {"s": SECOND, "ms": 1_000_000, "us": 1_000, "ns": 1}
@@ -21,7 +22,7 @@ _DAY = 86_400 * SECOND
 
 def unit_in_name(name: str) -> str | None:
     """As in `time_usec`, `t (ms)` or `utcTimeMillis`."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    words = name_words(name)
     found = [u for u, known in _UNIT_WORDS.items() if any(re.fullmatch(known, w) for w in words)]
     return found[0] if len(found) == 1 else None
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.errors import InputError
+from kalman_ros.messages.names import name_words
 from kalman_ros.parameters import matrices
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.robots import compass
@@ -25,6 +26,8 @@ _CONSUMER_NOISE = {
     **dict.fromkeys(MAGNETOMETER, 1e-30),
 }
 """Of one sample. Most of a cheap part's error is in the process noise, which suits any rate."""
+_MAGNETOMETER_WORDS = {"mag", "magn", "magfield", "magneto", "magnetic", "magnetometer", "compass"}
+"""Only a whole word of a name counts: `imu_mag` is a magnetometer, and `magni_imu` is not."""
 
 
 class InertialFamily(BodyFamily):
@@ -141,9 +144,9 @@ def _with_states(sensor: InertialSettings) -> InertialSettings:
     """An IMU or a magnetometer need not name its states."""
     if sensor.states:
         return sensor
-    hints = f"{sensor.type} {sensor.name} {sensor.topic.rpartition('/')[2]}".lower()
+    names = f"{sensor.type} {sensor.name} {sensor.topic.rpartition('/')[2]}"
     is_compass = "Imu" not in sensor.type and (
-        "mag" in hints or "compass" in hints or len(sensor.fields) == 3
+        not _MAGNETOMETER_WORDS.isdisjoint(name_words(names)) or len(sensor.fields) == 3
     )
     return dataclasses.replace(
         sensor, states=MAGNETOMETER if is_compass and len(sensor.fields) != 6 else IMU

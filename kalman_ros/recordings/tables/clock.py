@@ -8,12 +8,13 @@ from decimal import Decimal
 
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND
+from kalman_ros.messages.names import name_words
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.messages.stamps import UNITS, epoch_unit, unit_in_name
 from kalman_ros.recordings.progress import Warn
 from kalman_ros.recordings.tables import cells, dates
 from kalman_ros.recordings.tables.shape import Row, Shape
-from kalman_ros.recordings.tables.time_columns import Place, name_words
+from kalman_ros.recordings.tables.time_columns import Place
 
 Clock = Callable[[Row], int]
 """Its ValueError completes a sentence about the cell."""

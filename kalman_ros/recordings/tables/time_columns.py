@@ -5,6 +5,7 @@ import re
 
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND
+from kalman_ros.messages.names import name_words
 from kalman_ros.messages.stamps import epoch_unit, unit_in_name
 from kalman_ros.recordings.tables import cells, dates
 from kalman_ros.recordings.tables.columns import Columns
@@ -17,10 +18,6 @@ _HEADER_STAMP = re.compile(r"(|.*\.)header[._]stamp(?:[._]secs?)?|(|field\.)stam
 _NAMES = ("time", "timestamp", "t", "datetime", "stamp", "epoch", "unixtime", "elapsed", "", "date")
 _RECEIVED = ("%time", "__time", "rosbagtimestamp", "time_received", "receive_time", "log_time")
 _FILLERS = ("utc", "iso", "unix", "field", "min", "minutes", "h", "hours", "days")
-
-
-def name_words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 class TimeColumns:

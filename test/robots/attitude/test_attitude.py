@@ -242,3 +242,11 @@ def test_a_turn_that_never_happened_does_not_leave_it_overturned(turn):
     result = estimate("attitude", flight, ["imu"])
     assert is_covered(result._replace(turns=result.turns * [1, 1, 0]), flight.times > 27)
     assert result.tilts[-1] < 3
+
+
+@pytest.mark.parametrize("imu", ["magni_imu", "image_stabiliser", "encompass"])
+@pytest.mark.parametrize("mag", ["mag0", "imu_mag", "rawMag", "compass"])
+def test_only_a_whole_word_of_its_name_makes_a_sensor_a_magnetometer(imu, mag):
+    topics = {f"sensors.{imu}.topic": f"/{imu}", f"sensors.{mag}.topic": "/field"}
+    sensors = configure({"model.type": "attitude", **topics}).settings.sensors
+    assert {sensor.name: len(sensor.states) for sensor in sensors} == {imu: 6, mag: 3}
