@@ -1,4 +1,4 @@
-"""Turn a robot_localization file into a configuration, and list what could not be carried over."""
+"""Turn a robot_localization or imu_tools file into a configuration, and list what differs."""
 
 import argparse
 import shlex
@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, metavar="EKF.yaml", help="robot_localization's file")
+    parser.add_argument("input", type=Path, metavar="EKF.yaml", help="the old filter's parameters")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="CONFIG")
     parser.add_argument("--node", metavar="NAME", help="which filter, if the file has several")
     parser.add_argument(
@@ -20,13 +20,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from kalman_ros.config.files import read_sections
     from kalman_ros.migration import convert
-    from kalman_ros.recordings.saving import atomic, check_outputs
+    from kalman_ros.migration.imu_filters import convert_imu_filter
+    from kalman_ros.recordings.progress import PrintedWarnings
+    from kalman_ros.recordings.saving import atomic, check_ending, check_outputs
     from kalman_ros.tuning.tuned_file import file_of
 
     output = arguments.output
     check_outputs([output], [arguments.input])
-    conversion = convert(
+    check_ending(output, "YAML")
+    read_sections(arguments.input, PrintedWarnings())
+    conversion = convert_imu_filter(arguments.input, arguments.node) or convert(
         arguments.input, arguments.node, flatten=arguments.flatten, navsat=arguments.navsat
     )
     notes = _wrapped(f"Imported {conversion.node} from {arguments.input.name}. What differs:", "")

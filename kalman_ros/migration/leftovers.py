@@ -30,6 +30,10 @@ def note_leftovers(original: Original) -> None:
         )
     for keys, consequence in _OTHERS.items():
         original.note(original.take(*keys), consequence)
+    note_unknown(original)
+
+
+def note_unknown(original: Original) -> None:
     for key in original.values:
         if key not in original.asked:
             advice = nearest(key, sorted(original.asked - original.values.keys()))

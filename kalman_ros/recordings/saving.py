@@ -6,11 +6,35 @@ import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Literal, TextIO
 
 from kalman_ros.errors import InputError
 
 _BAG_PARTS = (".db3", ".mcap", ".zstd", ".bag", "-wal", "-shm", "metadata.yaml")
+_ENDINGS = {
+    "CSV": ".csv",
+    "YAML": ".yaml .yml",
+    "HTML": ".html .htm",
+    "a bag": ".mcap .db3 .bag",
+    "a trajectory": ".tum .kitti .gpx .kml .kmz .geojson",
+    "a spreadsheet": ".xlsx .xls .ods .tsv",
+    "a data format": ".json .jsonl .xml .toml .parquet .feather .h5 .hdf5 .mat .npy .npz .pkl "
+    ".pickle .db .sqlite .sqlite3 .ulg",
+    "a picture or a document": ".png .jpg .jpeg .svg .pdf .docx",
+    "an archive": ".gz .bz2 .xz .zst .zstd .lz4 .zip .tar .tgz .7z",
+}
+"""Endings that promise a format. Any other, such as .txt, may hold anything."""
+
+
+def check_ending(output: Path | None, written: Literal["CSV", "YAML", "HTML"]) -> None:
+    """Refuse a name that promises another format than the one that is written."""
+    ending = output.suffix.lower() if output else ""
+    for promised, endings in _ENDINGS.items():
+        if promised != written and ending in endings.split():
+            raise InputError(
+                f"cannot write {output}: {ending} stands for {promised}, and this output is "
+                f"{written}; end its name in {_ENDINGS[written].split()[0]}"
+            )
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
