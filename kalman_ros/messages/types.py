@@ -28,9 +28,14 @@ def field_names(message: object) -> list[str]:
     if hasattr(message, "get_fields_and_field_types"):
         return list(message.get_fields_and_field_types())
     if dataclasses.is_dataclass(message):
-        names = (field.name for field in dataclasses.fields(message))
-        return [name for name in names if not name.startswith("__") and not name.isupper()]
+        return [field.name for field in dataclasses.fields(message) if not _is_constant(field)]
     return []
+
+
+def _is_constant(field: "dataclasses.Field[Any]") -> bool:
+    """rosbags lists constants as fields with a default. A ROS 1 field may be in upper case too."""
+    has_default = field.default is not dataclasses.MISSING
+    return field.name.startswith("__") or (field.name.isupper() and has_default)
 
 
 def declared_type(message: object, field: str) -> str:

@@ -57,7 +57,9 @@ class Offer(NamedTuple):
         if type_name(sample) == "Accel":
             groups = {ACCELERATION: "linear"}
         names = field_names(sample)
-        frame = "header.frame_id" if "header" in names and POSITION not in groups else None
+        # A package's own Header may have no frame.
+        has_header = "frame_id" in field_names(getattr(sample, "header", None))
+        frame = "header.frame_id" if has_header and POSITION not in groups else None
         is_fix = conventions.is_fix(sample, parse_path("latitude"))
         frame = "child_frame_id" if "child_frame_id" in names else frame
         return Offer(
@@ -66,7 +68,7 @@ class Offer(NamedTuple):
             is_fix,
             "linear_acceleration" in names,
             frame,
-            "header" in names,
+            has_header,
             next((name for name in (PRESSURE, RANGE) if name in names), ""),
         )
 

@@ -1,11 +1,12 @@
 """Bags of every kind, whole and cut off."""
 
 import gc
+import random
 import shutil
 import sqlite3
 import struct
 import tracemalloc
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
@@ -208,3 +209,22 @@ def test_outside_types_of_other_versions(data_folder):
     with Bag(data_folder / "bags/husky_ros1.bag", [], print) as bag:
         _, received, first = next(bag.messages(bag.topics, lambda _: None))
     assert abs(first.header.stamp.sec * 10**9 + first.header.stamp.nanosec - received) < 10**9
+
+
+def test_a_flipped_bit_in_a_packed_database_loses_no_message_in_silence(tmp_path):
+    file = data_file(write_bag(tmp_path / "b", counting(range(1000)), "sqlite3", "file"))
+    whole, chance = file.read_bytes(), random.Random(0)
+    for _ in range(100):
+        damaged = bytearray(whole)
+        damaged[chance.randrange(len(whole))] ^= 1 << chance.randrange(8)
+        file.write_bytes(damaged)
+        with suppress(InputError), Bag(file, (), (warnings := []).append) as bag:
+            count = sum(1 for _ in bag.messages([bag.find_topic("/a", "topic")], lambda _: None))
+            assert count == 1000 or warnings
+
+
+def test_rows_of_an_unknown_topic_are_damage(tmp_path):
+    bag = write_bag(tmp_path / "b", counting(range(4)), "sqlite3")
+    change(bag, "UPDATE messages SET topic_id = 9 WHERE id > 2")
+    found, (warning,) = values(bag)
+    assert found == [0, 1] and "damaged" in warning

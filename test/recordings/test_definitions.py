@@ -203,3 +203,11 @@ def test_outside_bags_give_the_values_that_rosbags_gives(data_folder, name):
             for (_, _, data), (_, _, found) in itertools.islice(pairs, 20):
                 expected = reader.deserialize(bytes(data), connection.msgtype)
                 np.testing.assert_equal(plain(found), plain(expected))
+
+
+@pytest.mark.parametrize("package", ["p", "std_msgs"])
+def test_a_bare_header_is_the_packages_own_or_else_the_standard_one(tmp_path, package):
+    text = f"Header header\nfloat64 data\n===\nMSG: {package}/Header\nuint64 count\n"
+    data = b"\0\1\0\0" + struct.pack("<Qd", 7, 2.5)
+    (found,) = read(write_mcap(tmp_path / "a.mcap", "p/msg/Own", text, [data]))
+    assert (found.header.count, found.data) == (7, 2.5)

@@ -290,3 +290,13 @@ def test_a_list_is_never_guessed_at(write, cell, field, complaint):
 def test_a_stray_text_does_not_hide_a_column_of_numbers(write, row):
     path = write(f"time,x,y,note\n0,1.5,1,ok\n{row}\n0.5,-2.25,2,7\n1,3,3,ok\n")
     assert Table(path, pytest.fail).numeric_columns() == ("x", "y")
+
+
+def test_a_very_wide_table_is_read_up_to_a_named_limit(write):
+    def wide(count):
+        header = "time,x" + "".join(f",column_{i}" for i in range(count))
+        return write(header + "".join(f"\n0.{k},{k}" + ",0.123456" * count for k in (1, 2)) + "\n")
+
+    assert [values[0] for _, values in read(wide(20_000))] == [1, 2]
+    with pytest.raises(InputError, match="over the limit.*fewer columns"):
+        read(wide(60_000))

@@ -97,8 +97,14 @@ class Bag:
             self._warn(f"{file} was cut off or is damaged; using the messages that can be read")
 
     def _spare_file(self) -> Path:
-        folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="kalman_bag_"))
-        return Path(folder, "part")
+        try:
+            folder = tempfile.TemporaryDirectory(prefix="kalman_bag_")
+        except OSError as error:
+            raise InputError(
+                f"{self.path} needs a temporary copy: {error}; set TMPDIR to a folder that can "
+                "be written"
+            ) from None
+        return Path(self._cleanup.enter_context(folder), "part")
 
     @contextmanager
     def _reading(self) -> Iterator[None]:

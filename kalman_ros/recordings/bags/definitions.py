@@ -19,6 +19,7 @@ Source = Callable[[str], Fields | None]
 _SECTION = re.compile(r"^={3,}[ \t]*\n(?:MSG|IDL): *(\S+)[ \t]*$", re.MULTILINE)
 _SUFFIXES = (".msg", ".idl")
 _DEEPEST = 50
+_HEADER = "std_msgs/msg/Header"
 _TIME, _DURATION = "builtin_interfaces/msg/Time", "builtin_interfaces/msg/Duration"
 _BUILT_IN = {
     _TIME: parse_msg("int32 sec\nuint32 nanosec", _TIME),
@@ -94,6 +95,10 @@ def _gather(name: str, sources: Sequence[Source]) -> Schema:
             raise InputError(f"the definition of {current} holds itself; correct it")
         found = (source(current) for source in sources)
         fields = next((fields for fields in found if fields is not None), None)
+        if fields is None and current.endswith("/Header") and current != _HEADER:
+            # A bare `Header` is the package's own if it has one; early ROS 2 meant the standard.
+            add(_HEADER, depth + 1)
+            fields = schema[_HEADER]
         if fields is None:
             raise InputError(
                 f"the bag has no usable definition of {current}; source the workspace that has "

@@ -76,7 +76,8 @@ def bag_files(path: Path, warn: Callable[[str], None]) -> list[Path]:
 
 def open_storage(path: Path, damaged: Callable[[], None], spare: Callable[[], Path]) -> Storage:
     """`spare` names a new temporary file. A file in no known format comes out empty."""
-    if _head(path).startswith(ZSTD_MAGIC):
+    is_packed = _head(path).startswith(ZSTD_MAGIC)
+    if is_packed:
         packed, path = path, spare()
         with packed.open("rb") as source, path.open("wb") as target:
             try:
@@ -89,6 +90,10 @@ def open_storage(path: Path, damaged: Callable[[], None], spare: Callable[[], Pa
     if head.startswith(ros1.MAGIC):
         return ros1.Ros1(path, damaged)
     if head.startswith(sqlite.MAGIC):
-        return sqlite.Sqlite(path, damaged, spare)
+        database = sqlite.Sqlite(path, damaged, spare)
+        if is_packed:
+            # A zstd frame need not have a checksum, and one wrong bit can spread over many pages.
+            database.verify()
+        return database
     damaged()
     return Storage(path, damaged)

@@ -14,9 +14,8 @@ _ALIASES = {
     "char": "uint8",
     "time": "builtin_interfaces/msg/Time",
     "duration": "builtin_interfaces/msg/Duration",
-    "Header": "std_msgs/msg/Header",
 }
-_ROS1_ALIASES = {**_ALIASES, "byte": "int8"}
+_ROS1_ALIASES = {**_ALIASES, "byte": "int8", "Header": "std_msgs/msg/Header"}
 
 
 def parse_msg(text: str, name: str, is_ros1: bool = False) -> Fields:

@@ -29,10 +29,17 @@ class Sqlite(Storage):
         for number, topic, name, encoding in self._rows(query):
             definition = definitions.get(name) or ""
             self.channels[number] = Channel(absolute(topic or ""), name or "", encoding, definition)
-        rows = self._rows("SELECT id, timestamp FROM messages NOT INDEXED ORDER BY id")
+        rows = self._rows("SELECT id, timestamp, topic_id FROM messages NOT INDEXED ORDER BY id")
         while block := list(islice(rows, BLOCK_ROWS)):
-            earliest = min((time for _, time in block if isinstance(time, int)), default=0)
+            if any(topic not in self.channels for _, _, topic in block):
+                damaged()
+            earliest = min((time for _, time, _ in block if isinstance(time, int)), default=0)
             self.blocks.append(Block(earliest, partial(self._read, block[0][0], block[-1][0])))
+
+    def verify(self) -> None:
+        """A damaged tree can hide rows without any error. This reads the whole file."""
+        if list(self._rows("PRAGMA integrity_check(1)")) != [("ok",)]:
+            self.damaged()
 
     def _repair_on_a_copy(self, spare: Callable[[], Path]) -> None:
         """SQLite writes in order to replay a journal, and would read half a page as zeros."""

@@ -51,7 +51,12 @@ def sniff(path: Path) -> Shape:
     if "\0" in text[:4096]:
         raise InputError("is not a text file; export it as CSV")
     lines = re.split(r"\r\n|\r|\n", text.replace("\0", ""), maxsplit=_SAMPLE_LINES)
-    if len(lines) > _SAMPLE_LINES or (len(head) == _SAMPLE_BYTES and len(lines) > 1):
+    if len(head) == _SAMPLE_BYTES and len(lines) < 3:
+        raise InputError(
+            f"its first two lines are over the limit of {_SAMPLE_BYTES:,} bytes; "
+            "export fewer columns, with a reading a row"
+        )
+    if len(lines) > _SAMPLE_LINES or len(head) == _SAMPLE_BYTES:
         lines.pop()
     content = [line for line in lines if line.strip(_SEPARATORS) and not COMMENT.match(line)]
     late = content[len(content) // 2 :][-30:]
@@ -112,7 +117,10 @@ def _is_value(cell: str) -> bool:
 
 def _fit(lines: list[str], separator: str) -> float:
     """The share of cells that are values, if this separator splits most lines."""
-    rows = [_split(line, separator) for line in lines]
+    try:
+        rows = [_split(line, separator) for line in lines]
+    except csv.Error:  # The wrong separator makes one overlong cell of a wide row.
+        return 0.0
     if 2 * sum(len(row) > 1 for row in rows) < len(rows):
         return 0.0
     filled = [cell for row in rows for cell in row if cell]
