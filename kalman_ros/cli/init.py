@@ -76,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _initialise(arguments: argparse.Namespace) -> None:
     from kalman_ros.recordings.progress import PrintedWarnings, shown_progress
     from kalman_ros.recordings.replay import replay
-    from kalman_ros.recordings.saving import atomic, check_outputs
+    from kalman_ros.recordings.saving import atomic, check_ending, check_outputs
     from kalman_ros.recordings.track import Track
     from kalman_ros.tuning import first_configuration as first
     from kalman_ros.tuning import first_imu
@@ -87,6 +87,8 @@ def _initialise(arguments: argparse.Namespace) -> None:
     output, warn = arguments.output, PrintedWarnings()
     outputs = [path for path in (output, arguments.report) if path]
     check_outputs(outputs, [arguments.input] if arguments.input else [])
+    check_ending(output, "YAML")
+    check_ending(arguments.report, "HTML")
     init_imu.check_options(arguments)
     source = _source(arguments, warn)
     if isinstance(source, first_imu.ImuSource):

@@ -5,8 +5,9 @@ import importlib
 import os
 import signal
 import sys
+import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from kalman_ros import __version__
 from kalman_ros.errors import InputError
@@ -21,6 +22,8 @@ _COMMANDS = {
     "init": "init",
     "import": "import_",
 }
+_STOPPED_BY_SIGNAL = ("demo", "view")
+"""For these, as for a node, a signal is a normal end."""
 _TOOLS = ("scipy", "matplotlib", "tqdm")
 
 
@@ -31,21 +34,24 @@ def add_commands(parser: argparse.ArgumentParser) -> None:
         module = importlib.import_module(f"kalman_ros.cli.{module_name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, signal_is_normal=name in _STOPPED_BY_SIGNAL)
 
 
 def run_command(arguments: argparse.Namespace) -> int:
+    signals: list[int] = []
     try:
-        with _interruptible():
+        with _interruptible(signals):
             status: int = arguments.run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
-        return 0
+        return 0 if arguments.signal_is_normal else _die_by([*signals, signal.SIGINT][0])
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except InputError as error:
         return _fail(str(error))
+    except OSError as error:
+        return _fail(f"{error}{_temporary_folder_advice()}")
     except ModuleNotFoundError as error:
         package = (error.name or "").partition(".")[0]
         if package not in _TOOLS:
@@ -59,13 +65,11 @@ def run_command(arguments: argparse.Namespace) -> int:
 
 
 @contextmanager
-def _interruptible() -> Iterator[None]:
+def _interruptible(signals: list[int]) -> Iterator[None]:
     """SIGINT and SIGTERM end in KeyboardInterrupt, even where rclpy turns it into another error."""
-    was_signalled = False
 
-    def interrupt(*_: object) -> None:
-        nonlocal was_signalled
-        was_signalled = True
+    def interrupt(number: int, _: object) -> None:
+        signals.append(number)
         raise KeyboardInterrupt
 
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -74,9 +78,28 @@ def _interruptible() -> Iterator[None]:
     try:
         yield
     except Exception:
-        if was_signalled:
+        if signals:
             raise KeyboardInterrupt from None
         raise
+
+
+def _die_by(number: int) -> int:
+    """A shell stops its loop or script only if the command died by the signal."""
+    signal.signal(number, signal.SIG_DFL)
+    name = signal.Signals(number).name
+    with suppress(OSError):  # The same signal may have ended the reader of a pipe.
+        print(f"kalman: interrupted by {name}; no unfinished file was kept", file=sys.stderr)
+        sys.stdout.flush()
+    signal.raise_signal(number)
+    return 128 + number  # A container's first process survives its own signal.
+
+
+def _temporary_folder_advice() -> str:
+    try:
+        tempfile.gettempdir()
+    except OSError:
+        return "; set TMPDIR to a folder that can be written"
+    return ""
 
 
 def _fail(message: str) -> int:

@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
     from kalman_ros.recordings.progress import PrintedWarnings, shown_progress
     from kalman_ros.recordings.recording import events
     from kalman_ros.recordings.replay import replay, summary
-    from kalman_ros.recordings.saving import atomic, check_outputs
+    from kalman_ros.recordings.saving import atomic, check_ending, check_outputs
     from kalman_ros.recordings.track import Track
 
     if arguments.report:
@@ -33,6 +33,8 @@ def run(arguments: argparse.Namespace) -> int:
     configuration, inputs = load(arguments.config, arguments.node), inputs_of(arguments)
     outputs = [path for path in (arguments.output, arguments.report) if path]
     check_outputs(outputs, [arguments.config, *inputs.paths])
+    check_ending(arguments.output, "CSV")
+    check_ending(arguments.report, "HTML")
     warn = PrintedWarnings()
     for warning in configuration.warnings():
         warn(warning)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from kalman_ros.cli.options import add_configuration, add_inputs, inputs_of, positive
 from kalman_ros.errors import InputError
 from kalman_ros.recordings.progress import PrintedWarnings, shown_progress
-from kalman_ros.recordings.saving import atomic, check_outputs
+from kalman_ros.recordings.saving import atomic, check_ending, check_outputs
 from kalman_ros.ros import require_ros
 
 if TYPE_CHECKING:
@@ -65,12 +65,16 @@ def _tune_file(arguments: argparse.Namespace) -> None:
     from kalman_ros.tuning.tuned_file import with_changes
 
     configuration, inputs = load(arguments.config, arguments.node), inputs_of(arguments)
+    warn = PrintedWarnings()
+    for warning in configuration.file_warnings:
+        warn(warning)
     if arguments.output:
         check_outputs([arguments.output], [arguments.config, *inputs.paths])
+        check_ending(arguments.output, "YAML")
         with_changes(arguments.config, arguments.node, {})  # any refusal comes before the wait
     for_reading = for_recording(configuration, arguments.fix)
     with shown_progress("Reading") as progress:
-        recorded = list(events(for_reading, inputs, progress, PrintedWarnings()))
+        recorded = list(events(for_reading, inputs, progress, warn))
     fit = _fit(configuration, recorded, arguments)
     if arguments.output:
         _write(with_changes(arguments.config, arguments.node, fit.changes), arguments)
@@ -81,6 +85,7 @@ def _tune_file(arguments: argparse.Namespace) -> None:
 def _tune_live(arguments: argparse.Namespace) -> None:
     if arguments.output:
         check_outputs([arguments.output], [])
+        check_ending(arguments.output, "YAML")
     require_ros()
 
     from kalman_ros.ros.clients.listener import Listener

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from kalman_ros.errors import InputError
-from kalman_ros.recordings.saving import atomic, check_outputs
+from kalman_ros.recordings.saving import atomic, check_ending, check_outputs
 from kalman_ros.tuning.tuned_file import file_of
 from kalman_ros.view.fitting import fit
 from kalman_ros.view.noises import noises
@@ -90,6 +90,7 @@ class Session:
     def _save(self, path: Path) -> str:
         values = self.subject.configuration.values
         check_outputs([path], self._inputs)
+        check_ending(path, "YAML")
         with atomic(path) as file:
             file.write(file_of({k: v for k, v in values.items() if k not in _LAUNCH_OWN}))
         return f"Wrote {path}."

@@ -6,7 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kalman_ros.cli.main import main
+from kalman_ros.messages.types import field_names
 from support import write_parameters
+from support.bags import custom_types, write_bag
 from support.filters import walk
 
 
@@ -77,7 +79,7 @@ def test_a_long_run_shows_progress_and_a_signal_leaves_no_output(programs, tmp_p
     config = write_parameters(tmp_path / "f.yaml", walk())
     running = programs.cli("run", config, "in.csv", "--rate", 100, "-o", "out.csv")
     running.wait_for_output("Filtering")
-    assert running.stop(signal.SIGTERM) == 0
+    assert running.stop(signal.SIGTERM) == -signal.SIGTERM
     assert not list(tmp_path.glob("*out.csv*"))
 
 
@@ -100,3 +102,13 @@ def test_the_nile_equals_statsmodels(run, data_folder, column):
     reference = table(data_folder / "nile/reference.csv")
     assert_allclose(table()["x"], reference[column], rtol=0, atol=1e-6)
     assert_allclose(table()["x_var"], reference[column + "_var"], rtol=0, atol=1e-6)
+
+
+def test_a_ros1_field_in_upper_case_is_read_and_a_constant_is_none(run, tmp_path):
+    types = custom_types({"p/msg/Gauge": "uint8 OK=1\nfloat64 T\nfloat64[2] K"})
+    gauge = types.types["p/msg/Gauge"](T=21.5, K=np.array([1.0, 3.0]))
+    assert field_names(gauge) == ["T", "K"]
+    write_bag(tmp_path / "a.bag", [("/a", 10**9, gauge)], "ros1", types=types)
+    for field, value in (("T", 21.5), ("K[1]", 3.0)):
+        assert run(walk(topic="/a", fields=[field]), "a.bag", "-o", "out.csv")[0] == 0
+        assert table()["x"] == pytest.approx([value])
