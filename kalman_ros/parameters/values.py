@@ -99,7 +99,7 @@ def choice(*options: str) -> Parser[str]:
 
 def names(value: object) -> tuple[str, ...]:
     """A list of words; a list of one needs no brackets."""
-    if value == "":
+    if _single(value) == "":
         return ()
     found = tuple(text(item) for item in (value if isinstance(value, list | tuple) else [value]))
     if "" in found:

@@ -11,6 +11,7 @@ from rclpy.parameter import Parameter
 from kalman_ros.errors import InputError
 from kalman_ros.parameters.table import Declared, Live, Values, is_ros_own
 from kalman_ros.parameters.values import number
+from kalman_ros.ros import compatibility
 
 
 def declare(
@@ -55,7 +56,9 @@ def declare_as_given(node: Node, values: Values, writable: Container[str]) -> No
             with contextlib.suppress(
                 InputError, TypeError, ValueError, AssertionError, ParameterException
             ):
-                node.declare_parameter(name, _typed(value), descriptor, ignore_override=True)
+                node.declare_parameter(
+                    name, _loadable(_typed(value)), descriptor, ignore_override=True
+                )
 
 
 def _typed(value: object) -> object:
@@ -70,12 +73,17 @@ def _typed(value: object) -> object:
     return value
 
 
+def _loadable(value: object) -> object:
+    """Where a dump with "" would not load, an empty value is [""], which is usual in ROS."""
+    return [""] if value == "" and not compatibility.loads_empty_text() else value
+
+
 def ros_value(value: object) -> object:
     """A parsed value in a form that ROS can hold and dump, and that parses to the same again."""
     if not isinstance(value, tuple):
-        return value
+        return _loadable(value)
     if not value:
-        return ""
+        return _loadable("")
     if isinstance(value[0], tuple):
         if len(value) > 1:
             return "; ".join(" ".join(map(repr, row)) for row in value)

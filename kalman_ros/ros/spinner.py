@@ -10,11 +10,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from rclpy import executors
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 from kalman_ros.errors import InputError
+from kalman_ros.ros import compatibility
 
 _LONGEST_WAIT = 0.2
 _DOZE = 0.07
@@ -32,7 +32,7 @@ class Spinner:
         self._events_class = _events_executor_class()
         self._executor: Any = None
         self._dozes_until = 0.0
-        self._timeout = getattr(executors, "TimeoutObject", lambda _: None)(0.0)
+        self._timeout = compatibility.ReusableTimeout()
         self._use(self._events_class or SingleThreadedExecutor)
 
     def spin_once(self, wait: float, may_doze: bool) -> None:
@@ -45,20 +45,13 @@ class Spinner:
         if may_doze and start + wait < self._dozes_until:
             time.sleep(wait)
             return
-        self._executor.spin_once(self._as_timeout(wait))
+        is_default = isinstance(self._executor, SingleThreadedExecutor)
+        self._executor.spin_once(self._timeout.of(wait) if is_default else wait)
         now = time.monotonic()
         self._dozes_until = now + _DOZE * (now - start >= wait > 0)
         self._spins += 1
         if self._events_class and time.monotonic() >= self._next_check:
             self._check()
-
-    def _as_timeout(self, wait: float) -> Any:
-        """Given another timeout than before, the default executor forgets its place among the
-        callbacks that are ready, and under load never gets as far as the services."""
-        if not (self._timeout and isinstance(self._executor, SingleThreadedExecutor)):
-            return wait
-        self._timeout.timeout = wait
-        return self._timeout
 
     def close(self) -> None:
         if self._executor is not None:
@@ -92,10 +85,4 @@ def _events_executor_class() -> Any:
     wanted = os.environ.get("KALMAN_EXECUTOR", "events")
     if wanted not in ("events", "default"):
         raise InputError(f"KALMAN_EXECUTOR is '{wanted}'; choose events or default")
-    if wanted == "default":
-        return None
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:
-        return None
-    return EventsExecutor
+    return compatibility.events_executor_class() if wanted == "events" else None

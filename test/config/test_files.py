@@ -129,12 +129,16 @@ def test_unobservable_states_are_named_in_a_warning():
 
 
 @pytest.mark.parametrize("path", [None, *sorted(Path(__file__).parents[2].glob("config/*.yaml"))])
-def test_a_parameter_dump_gives_the_same_filter(saved, path):
+@pytest.mark.parametrize("loads_empty_text", [True, False])
+def test_a_parameter_dump_gives_the_same_filter(saved, monkeypatch, path, loads_empty_text):
     pytest.importorskip("rclpy", reason="needs ROS 2")
+    from kalman_ros.ros import compatibility
     from kalman_ros.ros.parameters import ros_value
 
+    monkeypatch.setattr(compatibility, "loads_empty_text", lambda: loads_empty_text)
     first = load(path) if path else configure(CLEAN)
     dump = {name: ros_value(entry.value) for name, entry in first.declared.items()}
+    assert ("" in dump.values()) == loads_empty_text
     dump["use_sim_time"] = False
     assert load(saved(yaml.dump({"/kalman": {"ros__parameters": dump}}))).settings == first.settings
 

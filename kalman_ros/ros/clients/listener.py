@@ -1,5 +1,6 @@
 """A short-lived node for the command line: it waits on the graph and records topics."""
 
+import bisect
 import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
@@ -24,12 +25,14 @@ DISCOVERY = 10.0
 CLOCK_TYPE = "rosgraph_msgs/msg/Clock"
 _POLL = 0.05
 _DEPTH = 5000
+_TICKS_KEPT = 10_000
 
 
 class Listener:
     def __init__(self, use_sim_time: bool = False) -> None:
         self._clock_topic = "/clock" if use_sim_time else None
-        self._simulated_time: int | None = None
+        self._ticks: list[tuple[int, int]] = []
+        """When each recent message of the clock came, and its simulated time."""
         self.is_cancelled = False
         """Set from another thread, it ends every wait."""
 
@@ -63,16 +66,19 @@ class Listener:
         """Take times of arrival from this topic's simulated time."""
 
         def tick(message: Any) -> None:
-            self._simulated_time = message.clock.sec * 10**9 + message.clock.nanosec
+            if len(self._ticks) > 2 * _TICKS_KEPT:
+                # A new list, because another thread may be searching this one.
+                self._ticks = self._ticks[-_TICKS_KEPT:]
+            self._ticks.append((time.time_ns(), message.clock.sec * 10**9 + message.clock.nanosec))
 
         self.subscribe(import_type(CLOCK_TYPE), topic, tick, depth=1)
-        self.wait_until(
-            lambda: self._simulated_time is not None, f"simulated time on {topic}", DISCOVERY
-        )
+        self.wait_until(lambda: self._ticks, f"simulated time on {topic}", DISCOVERY)
 
     def time_at(self, wall_time: int) -> int:
-        """The simulated time if one is followed, else that just given."""
-        return wall_time if self._simulated_time is None else self._simulated_time
+        """What the simulated time was at that moment if one is followed, else the moment itself."""
+        if not (ticks := self._ticks):
+            return wall_time
+        return ticks[max(bisect.bisect(ticks, wall_time, key=lambda tick: tick[0]) - 1, 0)][1]
 
     def subscribe(
         self,
@@ -120,8 +126,7 @@ class Listener:
 
             def listen(topic: str) -> None:
                 def keep(data: bytes) -> None:
-                    now = self._simulated_time
-                    heard.append((topic, time.time_ns() if now is None else now, data))
+                    heard.append((topic, self.time_at(time.time_ns()), data))
 
                 classes[topic] = import_type(self._type_of(topic, (types or {}).get(topic, "")))
                 # Decoding waits until the end, so that it does not delay the times of arrival.

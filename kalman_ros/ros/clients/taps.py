@@ -17,12 +17,34 @@ from kalman_ros.fusion.records import SECOND, Outcome
 from kalman_ros.messages.channel import AnyChannel
 from kalman_ros.messages.types import import_type
 from kalman_ros.robots.world import World
+from kalman_ros.ros import compatibility
+from kalman_ros.ros.clients.arrivals import ArrivalEstimator
 from kalman_ros.ros.graph import published_types
 from kalman_ros.tuning import for_recording
 from kalman_ros.view.history import History
 
 _DEPTH = 1000
 _STATE_PERIOD = SECOND // 50
+
+
+class _Tap:
+    """A subscription that no executor serves."""
+
+    def __init__(self, node: Any, kind: Any, topic: str) -> None:
+        qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._subscription = node.create_subscription(kind, topic, lambda _: None, qos, raw=True)
+        if not compatibility.can_take(self._subscription):
+            raise InputError("this rclpy cannot take messages in batches; use kalman tune --live")
+        self._estimator = ArrivalEstimator(time.time_ns())
+
+    def take(self) -> list[tuple[int, int, bytes]]:
+        """When each waiting message was sent and heard, and its bytes."""
+        taken = compatibility.take_waiting(self._subscription, _DEPTH)
+        estimates = self._estimator.arrivals([message.sent for message in taken], time.time_ns())
+        return [
+            (sent or arrived or estimate, arrived or estimate, data)
+            for (data, sent, arrived), estimate in zip(taken, estimates, strict=True)
+        ]
 
 
 class Taps:
@@ -40,11 +62,11 @@ class Taps:
         self.history = History(configuration.system)
         self.problems: dict[int, str] = {}
         """Why a source cannot be read on this machine."""
-        self._inputs: dict[int, tuple[Any, AnyChannel]] = {}
-        self._state = self._subscribe(JointState, f"{name}/state")
-        self._covariance = self._subscribe(Float64MultiArray, f"{name}/covariance")
+        self._inputs: dict[int, tuple[_Tap, AnyChannel]] = {}
+        self._state = _Tap(self._node, JointState, f"{name}/state")
+        self._covariance = _Tap(self._node, Float64MultiArray, f"{name}/covariance")
         self._innovations = {
-            source: self._subscribe(Float64MultiArray, f"{name}/{sensor.name}/innovation")
+            source: _Tap(self._node, Float64MultiArray, f"{name}/{sensor.name}/innovation")
             for source, sensor in configuration.system.sensors_by_source.items()
         }
         self._kept_at = 0
@@ -67,16 +89,16 @@ class Taps:
                     kind = import_type(name)
                     decode = functools.partial(deserialize_message, message_type=kind)
                     channel = self._configuration.open_channel(source, kind(), self._world, decode)
-                    self._inputs[source] = self._subscribe(kind, topic), channel
+                    self._inputs[source] = _Tap(self._node, kind, topic), channel
                 except InputError as error:
                     self.problems[source] = str(error)
 
     def drain(self, clock: Callable[[int], int]) -> bool:
         """Whether anything came. `clock` turns this machine's time into the filter's."""
         # Answers first, so that the reading of each is at hand.
-        innovations = {source: _taken(own) for source, own in self._innovations.items()}
-        states, covariances = _taken(self._state), _taken(self._covariance)
-        heard = [(at, s, data) for s, own in self._inputs.items() for _, at, data in _taken(own[0])]
+        innovations = {source: own.take() for source, own in self._innovations.items()}
+        states, covariances = self._state.take(), self._covariance.take()
+        heard = [(at, s, data) for s, own in self._inputs.items() for _, at, data in own[0].take()]
         for at, source, data in sorted(heard, key=lambda message: message[0]):
             try:
                 reading = self._inputs[source][1].read(data, arrival := clock(at) or 1)
@@ -102,23 +124,6 @@ class Taps:
         for subscription in list(self._node.subscriptions):
             self._node.destroy_subscription(subscription)
 
-    def _subscribe(self, kind: Any, topic: str) -> Any:
-        qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-        return self._node.create_subscription(kind, topic, lambda _: None, qos, raw=True)
-
 
 def _numbers(data: bytes) -> list[float]:
     return list(deserialize_message(data, Float64MultiArray).data)
-
-
-def _taken(subscription: Any) -> list[tuple[int, int, bytes]]:
-    """When each waiting message was sent and heard, and its bytes."""
-    found: list[tuple[int, int, bytes]] = []
-    with subscription.handle:
-        while len(found) < _DEPTH:
-            if not (taken := subscription.handle.take_message(subscription.msg_type, True)):
-                break
-            data, info = taken
-            heard = info.get("received_timestamp") or time.time_ns()
-            found.append((info.get("source_timestamp") or heard, heard, data))
-    return found

@@ -1,13 +1,15 @@
 """With timed output, the node sleeps through its messages and takes them all at each tick.
 
-Waking up costs more than filtering. The middleware records when each message arrived, so the
-estimator sees the same as if it had been woken. Those times also put a backlog in order.
+Waking up costs more than filtering. If the middleware records when each message arrived, the
+estimator sees the same as if it had been woken, and those times also put a backlog in order.
+On any other middleware the inbox does nothing, and each message goes to its callback.
 """
 
 import operator
 import time
 from collections.abc import Callable, Sequence
 
+from kalman_ros.ros import compatibility
 from kalman_ros.ros.filter.runtime import Runtime
 from kalman_ros.ros.filter.source import Source
 
@@ -28,9 +30,7 @@ class Inbox:
         self._runtime, self._sources = runtime, sources
         self._sleeping: list[Source] = []
         self._counts, self._reviewed_at = [0] * len(sources), time.monotonic()
-        # rclpy has no public way to keep a subscription from its executor.
-        self._watched = getattr(runtime.node, "_subscriptions", None)
-        self._has_arrival_times, self._looked_at = True, 0.0
+        self._has_arrival_times, self._looked_at = compatibility.records_arrival(), 0.0
         self._taken_at = self._next_sweep = 0.0
         self.saw_disorder = False
         """A reading came after a newer one, so others may be waiting."""
@@ -114,16 +114,14 @@ class Inbox:
     def _wake(self, sources: Sequence[Source]) -> None:
         for source in list(sources):
             self._sleeping.remove(source)
-            self._set(source, is_asleep=False)
+            source.is_asleep = False
+            compatibility.attach(self._runtime.node, source.subscription)
 
     def _review(self, elapsed: float) -> None:
         """A source sleeps once it has shown that a tick's messages fill little of its queue."""
         rate = self._rate
         may_sleep = (
-            self._has_arrival_times
-            and isinstance(self._watched, list)
-            and rate >= _SLOWEST_TICK
-            and not self._runtime.clock.simulated
+            self._has_arrival_times and rate >= _SLOWEST_TICK and not self._runtime.clock.simulated
         )
         for source in self._sources:
             count, self._counts[source.index] = (
@@ -132,25 +130,16 @@ class Inbox:
             )
             fits = 0 < count / elapsed < rate * source.room / 4
             if may_sleep and fits and not (source.is_asleep or source.is_listened_to()):
-                self._sleeping.append(source)
-                self._set(source, is_asleep=True)
+                self._put_to_sleep(source)
 
-    def _set(self, source: Source, *, is_asleep: bool) -> None:
-        assert self._watched is not None
-        source.is_asleep = is_asleep
-        (self._watched.remove if is_asleep else self._watched.append)(source.subscription)
-        node = self._runtime.node
-        # Its QoS events would wake the default executor for each message all the same.
-        for handler in source.subscription.event_handlers:
-            (node.remove_waitable if is_asleep else node.add_waitable)(handler)
-        if executor := node.executor:
-            executor.wake()
+    def _put_to_sleep(self, source: Source) -> None:
+        if compatibility.can_detach(self._runtime.node, source.subscription):
+            self._sleeping.append(source)
+            source.is_asleep = True
+            compatibility.detach(self._runtime.node, source.subscription)
 
 
 def _waiting_for(source: Source) -> list[_Taken]:
     """At most a queue's worth, since a flood refills it."""
-    take, kind = source.subscription.handle.take_message, source.subscription.msg_type
-    taken: list[_Taken] = []
-    while len(taken) < source.room and (found := take(kind, True)):
-        taken.append((found[1]["received_timestamp"], found[0], source))
-    return taken
+    waiting = compatibility.take_waiting(source.subscription, source.room)
+    return [(arrived, data, source) for data, _, arrived in waiting]

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
@@ -24,6 +24,7 @@ class ManagedFilterNode(LifecycleNode):  # type: ignore[misc]
     def __init__(self, name: str, values: Values, **options: Any) -> None:
         self._values = dict(values)
         autostart = v.boolean(self._values.pop(_AUTOSTART, False))
+        self._parameter_callbacks: list[Callable[..., Any]] = []
         super().__init__(name, allow_undeclared_parameters=True, **options)
         self._filter: Filter | None = None
         self._is_rebuilding = False
@@ -33,8 +34,14 @@ class ManagedFilterNode(LifecycleNode):  # type: ignore[misc]
         self._entities = {kind: list(getattr(self, kind + "s")) for kind in _KINDS}
         declare_as_given(self, self._values, self._values)
         self.add_on_set_parameters_callback(self._remember)
+        self._parameter_callbacks.clear()  # those so far are the node's own, and stay
         if autostart and self.trigger_configure() == TransitionCallbackReturn.SUCCESS:
             self.trigger_activate()
+
+    def add_on_set_parameters_callback(self, callback: Callable[..., Any]) -> None:
+        """Notes the callback, so that a cleanup can remove even those of a half-built filter."""
+        super().add_on_set_parameters_callback(callback)
+        self._parameter_callbacks.append(callback)
 
     def poll(self) -> tuple[float, bool]:
         if self._filter and (failure := self._filter.runtime.failure):
@@ -93,9 +100,8 @@ class ManagedFilterNode(LifecycleNode):  # type: ignore[misc]
         if self._filter:
             self._filter.close()
         self._filter = None
-        # The filter's checks of parameters stand before the node's own.
-        callbacks = self._on_set_parameters_callbacks
-        del callbacks[: callbacks.index(self._remember)]
+        while self._parameter_callbacks:
+            self.remove_on_set_parameters_callback(self._parameter_callbacks.pop())
         for kind, kept in self._entities.items():
             for entity in [own for own in getattr(self, kind + "s") if own not in kept]:
                 if getattr(entity, "topic", "") != "/clock":

@@ -7,6 +7,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix, Range
 
 from kalman_ros.parameters.table import Values
+from kalman_ros.ros.compatibility import set_range_variance
 from kalman_ros.ros.simulator.flight_settings import read_flight_settings
 from kalman_ros.ros.simulator.messages import DEPTH, NOT_MEASURED, fix_message, stamped
 from kalman_ros.simulation.flight import Sample, Truth
@@ -82,8 +83,7 @@ class FlightScenario:
     def _range_message(self, stamp: int, distance: float) -> Any:
         message = stamped(Range(radiation_type=Range.INFRARED), _BASE, stamp)
         message.range, message.max_range = distance, self._sensors.range_limit
-        if hasattr(message, "variance"):  # Humble's has none
-            message.variance = self._sensors.range_noise
+        set_range_variance(message, self._sensors.range_noise)
         return message
 
 

@@ -7,6 +7,7 @@ from geometry_msgs.msg import PointStamped
 from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus, Range
 from std_msgs.msg import Float64, Float64MultiArray, MultiArrayDimension
 
+from kalman_ros.ros.compatibility import set_range_variance
 from kalman_ros.simulation.motion import Array
 
 MESSAGE_CLASSES = {
@@ -34,8 +35,7 @@ def sensor_message(type_name: str, frame: str, stamp: int, values: Array, varian
     stamped(message, frame, stamp)
     if isinstance(message, Range):
         message.range, message.max_range = float(values[0]), _MAX_RANGE
-        if hasattr(message, "variance"):  # Humble's has none
-            message.variance = float(variances[0])
+        set_range_variance(message, float(variances[0]))
     elif isinstance(message, Imu):
         _fill_vector(message.linear_acceleration, values)
         message.linear_acceleration_covariance[: 4 * len(values) : 4] = variances

@@ -2,7 +2,9 @@
 
 import itertools
 import signal
+import statistics
 import sys
+import time
 
 import psutil
 import pytest
@@ -27,6 +29,21 @@ signal.signal(signal.SIGUSR1, hold)
 runpy.run_module("kalman_ros.ros.main", run_name="__main__")
 """
 
+NODE_ON_AN_UNKNOWN_MIDDLEWARE = """
+import runpy
+from kalman_ros.ros import compatibility
+compatibility.records_arrival = lambda: False
+runpy.run_module("kalman_ros.ros.main", run_name="__main__")
+"""
+
+
+@pytest.fixture
+def recorded_arrivals(probe):
+    from kalman_ros.ros.compatibility import records_arrival
+
+    if not records_arrival():
+        pytest.skip("this middleware does not record arrival times, so the inbox is off")
+
 
 def send(probe, publisher, count, message):
     for _ in range(count):
@@ -34,6 +51,7 @@ def send(probe, publisher, count, message):
         probe.spin_for(0.004)
 
 
+@pytest.mark.usefixtures("recorded_arrivals")
 @pytest.mark.parametrize("executor", ["events", "default"])
 def test_it_sleeps_keeps_every_arrival_and_wakes_for_a_listener(ros, executor):
     from std_msgs.msg import Float64
@@ -63,6 +81,7 @@ def test_it_sleeps_keeps_every_arrival_and_wakes_for_a_listener(ros, executor):
     assert len(filtered.wait_for(count + 20)) == count + 20
 
 
+@pytest.mark.usefixtures("recorded_arrivals")
 @pytest.mark.parametrize("executor", ["events", "default"])
 def test_a_backlog_of_a_fast_and_a_slow_sensor_is_taken_in_order(ros, probe, executor):
     from geometry_msgs.msg import PointStamped
@@ -91,3 +110,24 @@ def test_a_backlog_of_a_fast_and_a_slow_sensor_is_taken_in_order(ros, probe, exe
     stamps = [state.header.stamp.nanosec for state in states.wait_for(90)]
     rewinds = sum(earlier == later for earlier, later in itertools.pairwise(stamps))
     assert rewinds < 20
+
+
+@pytest.mark.parametrize("middleware", ["as it is", "unknown"])
+def test_timed_output_follows_a_ramp_without_stamps(ros, probe, middleware):
+    from std_msgs.msg import Float64
+
+    tree = {**CONFIG, "model": {"type": "constant_velocity", "axes": ["z"], "process_noise": 100.0}}
+    if middleware == "unknown":
+        arguments = "--ros-args", "--params-file", write_parameters(ros.folder / "ramp.yaml", tree)
+        ros.start(sys.executable, "-c", NODE_ON_AN_UNKNOWN_MIDDLEWARE, *arguments)
+    else:
+        ros.filter(tree)
+    raw, states = probe.publisher("/raw", Float64), probe.record("/kalman/state")
+    start = time.time()
+    probe.node.create_timer(0.01, lambda: raw.publish(Float64(data=time.time() - start)))
+    errors = [
+        state.position[0] - (state.header.stamp.sec + state.header.stamp.nanosec / 1e9 - start)
+        for state in states.wait_for(50)[30:]
+    ]
+    # Readings that were given the time of their tick would be half a tick late, which is 0.05.
+    assert abs(statistics.median(errors)) < 0.025
