@@ -120,7 +120,11 @@ def _with_elements(sample: Any, paths: list[Path]) -> Any:
 
 
 def source_layout(sample: Any, recipe: Recipe) -> Layout:
-    layout = field_layout(sample, recipe.fields, recipe.prefix + "fields")
+    fields: Sequence[str] = recipe.fields
+    # cmd_vel is a Twist on some robots and a TwistStamped on others; one file serves both.
+    if type_name(sample) == "TwistStamped":
+        fields = ["twist." * field.startswith(("linear.", "angular.")) + field for field in fields]
+    layout = field_layout(sample, fields, recipe.prefix + "fields")
     add_stamp(layout, sample, recipe)
     return layout
 

@@ -40,12 +40,14 @@ def convert_commands(
     is_stamped = original.get("stamped_control", v.boolean, False)
     values: dict[str, object] = {
         "controls.command.topic": "cmd_vel",
-        "controls.command.type": "geometry_msgs/msg/Twist" + "Stamped" * is_stamped,
         "controls.command.fields": ["twist." * is_stamped + _FIELDS[k] for k in chosen],
         # There a timeout of 0 has always run out; here it never would.
         "controls.command.timeout": original.get("control_timeout", v.between(0, 1e9), 0.0) or 1e-9,
         "model.commanded": [_VELOCITIES[k] for k in chosen],
     }
+    # Its default differs between releases, so without the key the publisher decides the type.
+    if original.take("stamped_control"):
+        values["controls.command.type"] = "geometry_msgs/msg/Twist" + "Stamped" * is_stamped
     for kind in "limits", "gains":
         numbers: tuple[float, ...] = (1.0,) * 6
         for key in f"acceleration_{kind}", f"deceleration_{kind}":
