@@ -7,6 +7,23 @@ from kalman_ros.migration.inputs import GPS_TOPIC, Sensor
 from kalman_ros.migration.original import Original
 from kalman_ros.parameters import values as v
 
+_IMU = "sensor_msgs/msg/Imu"
+_NO_EARTH_FRAME = "no utm or local_enu frame is published; convert with fromLL and toLL."
+_LEFT_BEHIND = {
+    ("frequency",): "each fix is fused as it comes, and ~/fix goes out with each estimate.",
+    ("delay",): "there is no wait. Unless datum is set, the first valid fix is the map's origin.",
+    ("transform_timeout",): "a fix waits 0.3 s for a transform, and blocks no other reading.",
+    ("publish_filtered_gps",): "~/fix is published whenever it has a subscriber.",
+    ("use_local_cartesian",): "the map is always the plane tangent at the datum, never UTM's grid.",
+    ("use_odometry_yaw",): "the heading is always the filter's own.",
+    (
+        *("broadcast_utm_transform", "broadcast_cartesian_transform"),
+        *("broadcast_utm_transform_as_parent_frame", "broadcast_utm_transform_as_parent_frame_"),
+        "broadcast_cartesian_transform_as_parent_frame",
+    ): _NO_EARTH_FRAME,
+    ("use_sim_time",): "the filter's own setting applies.",
+}
+
 
 def fold_in(original: Original, sensors: dict[str, Sensor]) -> dict[str, object]:
     """Changes the sensor that read its output, and gives the keys that keep the map where it
@@ -21,6 +38,8 @@ def fold_in(original: Original, sensors: dict[str, Sensor]) -> dict[str, object]
     axes = "xy" if navsat.get("zero_altitude", v.boolean, False) else "xyz"
     for name in fed:
         sensor = sensors.pop(name)
+        if "z" in v.names(sensor["states"]) and "z" not in axes:
+            original.note("zero_altitude", f"{name} no longer measures z, where it measured 0.")
         if states := [state for state in v.names(sensor["states"]) if state in tuple(axes)]:
             kept: Sensor = {
                 key: sensor[key] for key in ("gate", "relative", "depth") if key in sensor
@@ -31,6 +50,22 @@ def fold_in(original: Original, sensors: dict[str, Sensor]) -> dict[str, object]
                 "states": states,
                 **kept,
             }
+    values = _datum(original, navsat, has_altitude="z" in axes)
+    _refer_headings_to_east(original, navsat, sensors)
+    original.note(
+        "navsat_transform",
+        "folded in. The filter reads gps/fix, publishes ~/fix in place of gps/filtered, and serves "
+        "fromLL, fromLLArray, toLL and datum. The map is turned by datum_yaw and not by the "
+        "robot's first heading, and there is no utm frame.",
+    )
+    for keys, consequence in _LEFT_BEHIND.items():
+        original.note([f"navsat_transform's {key}" for key in navsat.take(*keys)], consequence)
+    unknown = [f"navsat_transform's {key}" for key in navsat.values if key not in navsat.asked]
+    original.note(unknown, "unknown, and left out.")
+    return values
+
+
+def _datum(original: Original, navsat: Original, *, has_altitude: bool) -> dict[str, object]:
     # Both turn the IMU's heading into the true one, so they say where the map's x axis points.
     yaw = sum(
         navsat.get(key, v.number, 0.0) for key in ("magnetic_declination_radians", "yaw_offset")
@@ -43,16 +78,44 @@ def fold_in(original: Original, sensors: dict[str, Sensor]) -> dict[str, object]
         if len(datum) != 3:
             raise InputError(f"datum: found {v.shown(datum)}, expected latitude, longitude and yaw")
         values["datum"], yaw = list(datum[:2]), yaw + datum[2]
-        if "z" in axes:
+        if has_altitude:
             original.note(
                 "datum", "its altitude is 0, as before; add the ground's as a third number."
             )
+    elif is_waited_for:
+        original.note(
+            "wait_for_datum",
+            "the filter does not wait. The first valid fix is the origin until the datum service "
+            "is called, which restarts the filter. To start in the right map, set datum.",
+        )
+    elif datum:
+        original.note("datum", "no effect, as before: wait_for_datum is not true.")
     if yaw:
         values["datum_yaw"] = math.remainder(yaw, math.tau)
-    original.note(
-        "navsat_transform",
-        "folded in. The filter reads gps/fix, publishes ~/fix in place of gps/filtered, and serves "
-        "fromLL, toLL and datum. The map is turned by datum_yaw and not by the robot's first "
-        "heading, and there is no utm frame.",
-    )
     return values
+
+
+def _refer_headings_to_east(
+    original: Original, navsat: Original, sensors: dict[str, Sensor]
+) -> None:
+    """navsat_transform turns the map to fit whatever yaw the filter has; our map does not turn."""
+    # With either key it reads no IMU, and its map does not turn either.
+    is_turned = not any(
+        navsat.get(key, v.boolean, False) for key in ("use_odometry_yaw", "wait_for_datum")
+    )
+    for name, sensor in sensors.items():
+        if "yaw" not in v.names(sensor["states"]) or sensor.get("differential"):
+            continue
+        if sensor["type"] == _IMU and is_turned and sensor.pop("relative", False):
+            original.note(
+                name,
+                "no longer relative. navsat_transform turned the map to the IMU's first heading; "
+                "now the map stays, and yaw is the IMU's own, which must be 0 to the east.",
+            )
+        elif sensor["type"] != _IMU or sensor.get("relative"):
+            original.note(
+                name,
+                "its yaw must agree with the map, whose x axis points east unless datum_yaw is "
+                "set. If it is relative to the start, as that of wheels is, it contradicts the "
+                f"fixes: set sensors.{name}.differential to true, or read its velocities.",
+            )
