@@ -1,6 +1,7 @@
 """TF by REP 105. `tf2_msgs` is imported only when it is needed, as some installations lack it."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -20,9 +21,11 @@ _DEPTH = 100
 _GRACE, _IDLE = 0.25, 5.0
 """Seconds that /tf_static has before /tf is tried, and that /tf stays subscribed unneeded."""
 _MOST_FRAMES = 100
+_REMEMBERED = 10 * _DEPTH
+"""Of the transforms sent: more than the queues can hold on their way back to this node."""
 
 
-def follow_static_frames(node: Node, world: World) -> Any:
+def follow_static_frames(node: Node, world: World, topic: str = "/tf_static") -> Any:
     """Gives the type of TF's messages. Without one nothing is learnt, and each sensor says so."""
     try:
         kind = import_type(TF_TYPE)
@@ -30,7 +33,7 @@ def follow_static_frames(node: Node, world: World) -> Any:
         return None
     latched = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     node.create_subscription(
-        kind, "/tf_static", lambda m: world.add(m.transforms, is_static=True), latched
+        kind, topic, lambda m: world.add(m.transforms, is_static=True), latched
     )
     return kind
 
@@ -91,6 +94,7 @@ class TransformPublisher:
         self._message = kind(transforms=[self._stamped])
         self._publisher = node.create_publisher(kind, "/tf", _DEPTH)
         self._published = -1
+        self._sent: deque[tuple[int, float, float]] = deque(maxlen=_REMEMBERED)
         if self._is_map:
             world.feed.keep()
 
@@ -110,4 +114,14 @@ class TransformPublisher:
         t, q = self._stamped.transform.translation, self._stamped.transform.rotation
         t.x, t.y, t.z = pose.translation
         q.x, q.y, q.z, q.w = pose.rotation
+        self._sent.append((stamp + offset, t.x, q.w))
         self._publisher.publish(self._message)
+
+    def has_sent(self, stamped: Any) -> bool:
+        """Tells by the content, since rclpy does not say who published a message."""
+        stamp, pose = stamped.header.stamp, stamped.transform
+        return (
+            stamp.sec * SECOND + stamp.nanosec,
+            pose.translation.x,
+            pose.rotation.w,
+        ) in self._sent

@@ -1,12 +1,14 @@
 """A filter in another process: its parameters, and the topics that it really reads."""
 
 import contextlib
+import importlib.util
 from collections.abc import Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import GetParameters, ListParameters, SetParametersAtomically
 from rclpy.parameter import Parameter, parameter_value_to_python
+from rclpy.qos import DurabilityPolicy
 
 from kalman_ros.config.configuration import Configuration, configure
 from kalman_ros.config.groups import read_settings
@@ -15,6 +17,7 @@ from kalman_ros.parameters.table import TableReader, is_ros_own
 from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.recording import Event, message_events
 from kalman_ros.recordings.transforms import RecordedFeed
+from kalman_ros.robots.world import TF_TYPE, World
 from kalman_ros.ros.clients.asking import asking
 from kalman_ros.ros.clients.listener import CLOCK_TYPE, Listener
 from kalman_ros.ros.transforms import follow_static_frames
@@ -39,7 +42,7 @@ class RunningFilter:
         self, configuration: Configuration, seconds: float, progress: Progress, warn: Warn
     ) -> list[Event]:
         """What the filter hears in that time, read with this configuration."""
-        node, sources = self._listener.node, configuration.settings.sources
+        sources = configuration.settings.sources
         named = self.source_topics()
         topics = {
             r.source: named[sources[r.source].name] for r in configuration.recipes if r.enabled
@@ -48,7 +51,8 @@ class RunningFilter:
         # Controls come first among the sources, and a silent one stands for zero.
         controls = len(configuration.settings.controls)
         world = configuration.new_world()
-        moving = ["/tf"] if configuration.needs_tf and follow_static_frames(node, world) else []
+        tf_topic = self.follow_its_frames(configuration, world)
+        moving = [tf_topic] if tf_topic else []
         messages = self._listener.record(
             [topic for source, topic in topics.items() if source >= controls],
             seconds,
@@ -74,6 +78,32 @@ class RunningFilter:
         if configuration.values.get("use_sim_time"):
             endpoints = self._listener.node.get_subscriber_names_and_types_by_node
             self._listener.follow_clock(self._topic_of(endpoints, CLOCK_TYPE))
+
+    def follow_its_frames(self, configuration: Configuration, world: World) -> str | None:
+        """Subscribes to the filter's /tf_static, and names its /tf. None if TF plays no part."""
+        if not (configuration.needs_tf and importlib.util.find_spec("tf2_msgs")):
+            return None
+        node = self._listener.node
+        static = self._listener.wait_until(
+            lambda: self._tf_topics(is_latched=True), f"the /tf_static topic of {self.name}"
+        )[0]
+        follow_static_frames(node, world, static)
+        # A filter has no end on /tf until it needs one. The two are nearly always remapped alike.
+        sibling = static.rpartition("/")[0] + "/tf"
+        return next(iter(self._tf_topics(is_latched=False)), sibling)
+
+    def _tf_topics(self, *, is_latched: bool) -> list[str]:
+        """After remapping, only the durability tells /tf_static from /tf."""
+        node = self._listener.node
+        return [
+            topic
+            for topic, kinds in node.get_topic_names_and_types()
+            if TF_TYPE in kinds
+            for end in node.get_subscriptions_info_by_topic(topic)
+            + node.get_publishers_info_by_topic(topic)
+            if f"{end.node_namespace.rstrip('/')}/{end.node_name}" == self.name
+            and (end.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL) == is_latched
+        ]
 
     def diagnostics_topic(self) -> str:
         endpoints = self._listener.node.get_publisher_names_and_types_by_node

@@ -17,7 +17,6 @@ from kalman_ros.recordings.recording import Event
 from kalman_ros.ros.clients.listener import Listener
 from kalman_ros.ros.clients.running_filter import RunningFilter
 from kalman_ros.ros.clients.taps import Taps
-from kalman_ros.ros.transforms import follow_static_frames
 from kalman_ros.view.subject import Scene, Status
 
 _SILENCE = 3.0
@@ -122,13 +121,13 @@ class WatchedFilter:
         listener.node.create_subscription(ParameterEvent, "/parameter_events", self._on_change, 100)
         running.follow_its_clock(configuration)
         world = configuration.new_world()
-        if configuration.needs_tf and follow_static_frames(listener.node, world):
+        if tf_topic := running.follow_its_frames(configuration, world):
 
             def on_tf(message: Any) -> None:
                 with self._lock:
                     world.add(message.transforms, is_static=False)
 
-            listener.subscribe(import_type("tf2_msgs/msg/TFMessage"), "/tf", on_tf, 100)
+            listener.subscribe(import_type("tf2_msgs/msg/TFMessage"), tf_topic, on_tf, 100)
         with self._lock:
             if self._taps:
                 self._taps.close()
