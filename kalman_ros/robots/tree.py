@@ -10,6 +10,10 @@ from kalman_ros.robots.transform import IDENTITY, Transform
 
 _KEPT, _MOST_FRAMES = 2000, 5000
 _LONGEST_EXTRAPOLATION = SECOND // 2
+_CONFIRMATIONS = 10
+"""So many transforms in a row from an earlier time show that the clock has jumped back."""
+
+_History = deque[tuple[int, Transform]]
 
 
 class Link(NamedTuple):
@@ -19,13 +23,49 @@ class Link(NamedTuple):
     """How much older than asked for its stalest moving part is."""
 
 
-class _Edge(NamedTuple):
-    parent: str
-    samples: "deque[tuple[int, Transform]]"
-    is_static: bool
+def _insert(history: _History, stamp: int, transform: Transform) -> None:
+    """Keeps the stamps in order. Of two equal stamps the first stays, as in tf2."""
+    place = len(history)
+    if stamp <= history[-1][0]:
+        place = bisect.bisect_left(history, stamp, key=lambda sample: sample[0])
+        if history[place][0] == stamp:
+            return
+    history.insert(place, (stamp, transform))
+    if len(history) > _KEPT:
+        history.popleft()
+
+
+class _Edge:
+    """A frame's poses in its parent.
+
+    A stamp far in the past is either a late message or the first after a jump of the clock. It
+    starts a second history, until the next stamps show which of the two goes on.
+    """
+
+    def __init__(self, parent: str, transform: Transform, stamp: int | None) -> None:
+        self.parent, self.is_static = parent, stamp is None
+        self._history: _History = deque([(stamp or 0, transform)])
+        self._earlier: _History = deque()
+
+    def add(self, stamp: int, transform: Transform) -> None:
+        if self._history_near(stamp) is self._earlier:
+            _insert(self._earlier, stamp, transform)
+            if len(self._earlier) == _CONFIRMATIONS:
+                self._history, self._earlier = self._earlier, deque()
+            return
+        while self._earlier:
+            _insert(self._history, *self._earlier.pop())
+        if stamp < self._history[-1][0] - SECOND:
+            self._earlier.append((stamp, transform))
+        else:
+            _insert(self._history, stamp, transform)
+
+    def _history_near(self, stamp: int) -> _History:
+        is_earlier = self._earlier and 2 * stamp < self._earlier[-1][0] + self._history[-1][0]
+        return self._earlier if is_earlier else self._history
 
     def at(self, stamp: int, extrapolates: bool) -> tuple[Transform, int]:
-        known = self.samples
+        known = self._history_near(stamp)
         if len(known) == 1 or stamp <= known[0][0]:
             return known[0][1], 0
         lag = max(stamp - known[-1][0], 0)
@@ -39,24 +79,29 @@ class _Edge(NamedTuple):
 
 
 class Tree:
+    """Each frame's parent, and its pose there over time."""
+
     def __init__(self) -> None:
         self._edges: dict[str, _Edge] = {}
         self._routes: dict[tuple[str, str], tuple[list[str], list[str]] | None] = {}
 
     def add(self, parent: str, child: str, transform: Transform, stamp: int | None = None) -> None:
-        """Without a stamp it is static."""
+        """Without a stamp it is static. Like tf2, this ignores what does not name two frames."""
+        if not parent or not child or parent == child:
+            return
         edge = self._edges.get(child)
-        if edge is None or stamp is None or edge.parent != parent or edge.is_static:
-            if edge or len(self._edges) < _MOST_FRAMES:
-                self._edges[child] = _Edge(
-                    parent, deque([(stamp or 0, transform)], _KEPT), stamp is None
-                )
-                self._routes.clear()
-        elif stamp > edge.samples[-1][0]:
-            edge.samples.append((stamp, transform))
-        elif stamp < edge.samples[-1][0] - SECOND:
-            edge.samples.clear()
-            edge.samples.append((stamp, transform))
+        if edge and stamp is not None and edge.parent == parent and not edge.is_static:
+            edge.add(stamp, transform)
+        elif edge or len(self._edges) < _MOST_FRAMES:
+            self._edges[child] = _Edge(parent, transform, stamp)
+            self._routes.clear()
+
+    def parent(self, frame: str) -> str | None:
+        return self._edges[frame].parent if frame in self._edges else None
+
+    def is_static(self, frame: str) -> bool:
+        """Whether /tf_static gave the frame its parent."""
+        return frame in self._edges and self._edges[frame].is_static
 
     def ancestors(self, frame: str) -> list[str]:
         """The frame itself first."""

@@ -16,6 +16,16 @@ WAIT_FOR_STAMP = 3 * SECOND // 10
 NED_IN_ENU = Transform(rotation=quaternion_of(math.pi, 0, math.pi / 2))
 FRD_IN_FLU = Transform(rotation=(1.0, 0.0, 0.0, 0.0))
 _FIXED_TO_THE_EARTH = ("odom", "map", "world", "earth", "utm")
+_MOST_ITERATIONS, _ALTITUDE_TOLERANCE = 20, 1e-3
+
+
+def _is_place(latitude: float, longitude: float) -> bool:
+    # Receivers say 0, 0 while they start.
+    return abs(latitude) <= 90 and abs(longitude) <= 360 and bool(latitude or longitude)
+
+
+def is_altitude(altitude: float) -> bool:
+    return abs(altitude) < 1e5
 
 
 class Missing(enum.Enum):
@@ -48,12 +58,14 @@ class Feed:
 
 
 class World:
+    """The TF tree as one filter sees it, and the datum of its map."""
+
     def __init__(
         self, frames: Frames | None = None, datum: Sequence[float] = (), yaw: float = 0.0
     ) -> None:
         self.frames, self.tree, self.feed = frames or Frames(), Tree(), Feed()
         self.anchor(datum, yaw)
-        self._own = (self.frames.published_child,) if self.frames.is_published else ()
+        self._fix_altitude: float | None = None
         self._static: dict[tuple[str, str], Link] = {}
         self.has_one_source_of_position = False
         self.moves = False
@@ -65,11 +77,34 @@ class World:
         self.from_east = Transform(rotation=quaternion_of(0, 0, -yaw)) if yaw else IDENTITY
         """Turns east, north and up into the world's axes."""
 
-    def on_earth(self, position: Sequence[float]) -> list[float]:
+    @property
+    def altitude(self) -> float:
+        """The robot's, by its latest fix. Before the first it is the datum's."""
+        return self.datum[2] if self._fix_altitude is None else self._fix_altitude
+
+    def on_earth(self, position: Sequence[float], altitude: float | None = None) -> list[float]:
+        """Latitude, longitude and altitude. With `altitude`, the position's z is solved for.
+
+        Away from the datum the map's z axis is not vertical, so z bears on all three.
+        """
         from pymap3d import enu2geodetic
 
         east, north, up = self.from_east.matrix().T.dot(position).tolist()
-        return [float(part) for part in enu2geodetic(east, north, up, *self.datum)]
+        for _ in range(_MOST_ITERATIONS):
+            place = [float(part) for part in enu2geodetic(east, north, up, *self.datum)]
+            if altitude is None or not abs(altitude - place[2]) > _ALTITUDE_TOLERANCE:
+                break
+            up += altitude - place[2]
+        return place
+
+    def on_map(self, latitude: float, longitude: float, altitude: float) -> list[float]:
+        """The inverse of `on_earth`. It is NaN for what is no place."""
+        from pymap3d import geodetic2enu
+
+        if not (_is_place(latitude, longitude) and is_altitude(altitude)):
+            return [math.nan] * 3
+        metres = geodetic2enu(latitude, longitude, altitude, *self.datum)
+        return [float(part) for part in self.from_east.matrix().dot(metres)]
 
     def reset(self) -> None:
         self.datum = self._given_datum
@@ -77,11 +112,30 @@ class World:
     def add(self, stamped_transforms: Iterable[Any], *, is_static: bool) -> None:
         for stamped in stamped_transforms:
             header, child = stamped.header, stamped.child_frame_id.lstrip("/")
+            parent = header.frame_id.lstrip("/")
+            if not is_static and self._would_displace(parent, child):
+                continue
             if transform := Transform.of_message(stamped.transform):
                 stamp = None if is_static else header.stamp.sec * SECOND + header.stamp.nanosec
-                self.tree.add(header.frame_id.lstrip("/"), child, transform, stamp)
+                self.tree.add(parent, child, transform, stamp)
         if is_static:
             self._static.clear()
+
+    def _would_displace(self, parent: str, child: str) -> bool:
+        """Whether this is the filter's own transform, for a frame that another node has placed.
+
+        The other one is kept, since the sensors' mounts may lead through it.
+        """
+        frames = self.frames
+        is_own = frames.is_published and (parent, child) == (frames.world, frames.published_child)
+        return is_own and (self.tree.is_static(child) or not self._own)
+
+    @property
+    def _own(self) -> tuple[str, ...]:
+        """The frame whose place in the tree comes from this filter, if there is one."""
+        child = self.frames.published_child
+        is_own = self.frames.is_published and self.tree.parent(child) in (None, self.frames.world)
+        return (child,) if is_own else ()
 
     def is_fixed(self, frame: str) -> bool:
         """Whether it stands still while the robot moves."""
@@ -97,7 +151,7 @@ class World:
             return Link(IDENTITY)
         if link := self._static.get((target, frame)):
             return link
-        if self._own == (self.frames.odom,) and {target, frame} == {*self.frames[:2]}:
+        if self.frames.is_published and {target, frame} == {self.frames.world, self.frames.odom}:
             return Missing.OWN
         link = self.tree.link(target, frame, stamp, self._own)
         if link and link.is_static:
@@ -116,12 +170,12 @@ class World:
         """Metres from the datum, which the first valid fix sets if the user has not."""
         from pymap3d import geodetic2enu  # only a filter with GNSS pays for loading it
 
-        # Receivers say 0, 0 while they start.
-        if not (abs(latitude) <= 90 and abs(longitude) <= 360 and (latitude or longitude)):
+        if not _is_place(latitude, longitude):
             return [math.nan] * 3
-        has_altitude = abs(altitude) < 1e5
+        has_altitude = is_altitude(altitude)
         if not has_altitude:
             altitude = self.datum[2] if self.datum else 0.0
         self.datum = self.datum or (latitude, longitude, altitude)
+        self._fix_altitude = altitude
         east, north, up = geodetic2enu(latitude, longitude, altitude, *self.datum)
         return [float(east), float(north), float(up) if has_altitude else math.nan]

@@ -1,6 +1,7 @@
 """What a filter with a pose has beyond any other: `~/set_pose`, and TF in and out."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from kalman_ros.core.kalman import Estimate
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND, Override, nanoseconds
 from kalman_ros.messages.quaternions import is_rotation
+from kalman_ros.messages.recipe import Recipe
 from kalman_ros.robots.body import BodyFamily
 from kalman_ros.robots.components import LINEAR, MAGNETIC, NAMES
 from kalman_ros.robots.transform import IDENTITY, Transform
 from kalman_ros.robots.world import Missing
 from kalman_ros.ros.filter.runtime import Runtime
+from kalman_ros.ros.tf_conflicts import ConflictMonitor
 from kalman_ros.ros.transforms import LiveFeed, TransformPublisher, follow_static_frames
 
 _UNSTATED = np.diag([0.25] * 3 + [0.07] * 3)
@@ -33,6 +36,7 @@ class Body:
             self._transforms = TransformPublisher(
                 node, world, lambda text: runtime.notices.say("tf", text)
             )
+            ConflictMonitor(node, runtime.clock, world, self._transforms.has_sent, runtime.notices)
         node.create_subscription(
             PoseWithCovarianceStamped, runtime.topics.name("~/set_pose"), self.set_pose, 10
         )
@@ -46,10 +50,11 @@ class Body:
         if self._geography:
             self._geography.publish(stamp, state)
 
-    def serve_geography(self) -> None:
+    def serve_geography(self, receivers: Sequence[Recipe]) -> None:
         from kalman_ros.ros.filter.geography import Geography
 
         self._geography = self._geography or Geography(self._runtime, self._family)
+        self._geography.follow(receivers)
 
     @property
     def _general(self) -> Any:

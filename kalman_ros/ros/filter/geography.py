@@ -3,32 +3,48 @@
 import contextlib
 import importlib
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import Point
 from sensor_msgs.msg import NavSatFix
 
 from kalman_ros.core.kalman import Estimate
 from kalman_ros.messages.output import set_stamp
 from kalman_ros.messages.quaternions import euler_angles, is_rotation
+from kalman_ros.messages.recipe import Recipe
 from kalman_ros.robots.body import BodyFamily
-from kalman_ros.robots.components import NAMES
+from kalman_ros.robots.components import NAMES, Z
+from kalman_ros.robots.world import is_altitude
 from kalman_ros.ros.filter.runtime import Runtime
 
 _UNKNOWN_HEIGHT = 1e6
 
 
 class Geography:
+    """Publishes `~/fix`, and offers navsat_transform's services where their types are installed.
+
+    The map is the plane tangent at the datum, so x and y depend a little on the altitude. Where
+    the state does not hold the receiver's altitude, that of the latest fix is used both ways.
+    """
+
     def __init__(self, runtime: Runtime, family: BodyFamily) -> None:
         self._runtime, self._family, self._world = runtime, family, runtime.world
         states = runtime.configuration.system.model.states
         self._axes = [states.index(name) for name in NAMES[:3] if name in states]
+        self._tracks_altitude = False
         self._publisher = runtime.topics.publisher(NavSatFix, "~/fix")
         with contextlib.suppress(ImportError):
             kinds = importlib.import_module("robot_localization.srv")
             runtime.node.create_service(kinds.FromLL, "fromLL", self._from_earth)
             runtime.node.create_service(kinds.ToLL, "toLL", self._to_earth)
             runtime.node.create_service(kinds.SetDatum, "datum", self._set_datum)
+            if hasattr(kinds, "FromLLArray"):  # older releases lack it
+                runtime.node.create_service(kinds.FromLLArray, "fromLLArray", self._all_from_earth)
+
+    def follow(self, receivers: Sequence[Recipe]) -> None:
+        self._tracks_altitude = any(r.mounting and Z in r.mounting.observed for r in receivers)
 
     def publish(self, stamp: int, state: Estimate) -> None:
         if not (self._world.datum and self._publisher.get_subscription_count()):
@@ -36,7 +52,7 @@ class Geography:
         fix = NavSatFix(position_covariance_type=NavSatFix.COVARIANCE_TYPE_KNOWN)
         set_stamp(fix.header.stamp, stamp)
         fix.header.frame_id, fix.status.status = self._world.frames.base, 0
-        fix.latitude, fix.longitude, fix.altitude = self._world.on_earth(
+        fix.latitude, fix.longitude, fix.altitude = self._on_earth(
             self._family.pose(state).translation
         )
         P, size = _UNKNOWN_HEIGHT * np.eye(3), len(self._axes)
@@ -51,29 +67,47 @@ class Geography:
             self._runtime.warnings.throttled("datum", text)
         return bool(self._world.datum)
 
+    def _on_earth(self, position: Sequence[float]) -> list[float]:
+        world = self._world
+        if self._tracks_altitude:
+            return world.on_earth(position)
+        place = world.on_earth(position, world.altitude)
+        if len(self._axes) == 3:
+            place[2] = world.on_earth(position)[2]
+        return place
+
+    def _on_map(self, given: Any) -> Point:
+        if not self._is_placed():
+            return Point(x=math.nan, y=math.nan, z=math.nan)
+        world = self._world
+        # Waypoints usually leave the altitude at 0, and do not mean sea level by it.
+        is_stated = given.altitude and is_altitude(given.altitude)
+        altitude = given.altitude if is_stated else world.altitude
+        x, y, z = world.on_map(given.latitude, given.longitude, altitude)
+        if not self._tracks_altitude:
+            x, y, _ = world.on_map(given.latitude, given.longitude, world.altitude)
+        return Point(x=x, y=y, z=z if len(self._axes) == 3 else 0.0)
+
     def _from_earth(self, request: Any, response: Any) -> Any:
-        given, point, place = request.ll_point, response.map_point, [math.nan] * 3
-        if self._is_placed():
-            metres = self._world.east_north_up(given.latitude, given.longitude, given.altitude)
-            height = metres[2] if len(self._axes) == 3 else 0.0
-            place = [*self._world.from_east.matrix().dot([*metres[:2], 0.0])[:2].tolist(), height]
-        point.x, point.y, point.z = place
+        response.map_point = self._on_map(request.ll_point)
+        return response
+
+    def _all_from_earth(self, request: Any, response: Any) -> Any:
+        response.map_points = [self._on_map(given) for given in request.ll_points]
         return response
 
     def _to_earth(self, request: Any, response: Any) -> Any:
         given, point = request.map_point, response.ll_point
-        place = (
-            self._world.on_earth((given.x, given.y, given.z))
-            if self._is_placed()
-            else [math.nan] * 3
-        )
+        place = self._on_earth((given.x, given.y, given.z)) if self._is_placed() else [math.nan] * 3
         point.latitude, point.longitude, point.altitude = place
         return response
 
     def _set_datum(self, request: Any, response: Any) -> Any:
         place, q = request.geo_pose.position, request.geo_pose.orientation
         if not (
-            abs(place.latitude) <= 90 and abs(place.longitude) <= 360 and abs(place.altitude) < 1e5
+            abs(place.latitude) <= 90
+            and abs(place.longitude) <= 360
+            and is_altitude(place.altitude)
         ):
             self._runtime.warnings.throttled("datum", "datum ignored: it is no place on Earth")
             return response

@@ -100,8 +100,9 @@ class Filter:
 
     def _discover(self) -> None:
         waiting = [source for source in self.sources if not source.kind]
-        if self.body and any(source.kind.endswith("/NavSatFix") for source in self.sources):
-            self.body.serve_geography()
+        receivers = [source.recipe for source in self.sources if source.kind.endswith("/NavSatFix")]
+        if self.body and receivers:
+            self.body.serve_geography(receivers)
         if not waiting:
             self._discovery.cancel()
         try:
