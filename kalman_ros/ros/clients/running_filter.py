@@ -68,9 +68,16 @@ class RunningFilter:
     def apply(self, changes: Mapping[str, object]) -> None:
         """All of the changes or none."""
         parameters = [Parameter(n, value=value).to_parameter_msg() for n, value in changes.items()]
-        answer = self._call(
-            "set_parameters_atomically", SetParametersAtomically, parameters=parameters
-        )
+        # A repeated change could undo a later one, or reach the node after its restart. So an
+        # empty request is repeated until DDS links both ends, and the change is then sent once.
+        service = "set_parameters_atomically"
+        self._call(service, SetParametersAtomically)
+        request = SetParametersAtomically.Request(parameters=parameters)
+        future = self._clients[service].call_async(request)
+        if not self._listener.happens(future.done):
+            self._clients[service].remove_pending_request(future)
+            raise InputError(f"{self.name} did not confirm the change; check its parameters")
+        answer = future.result()
         if not answer.result.successful:
             raise InputError(f"{self.name} refused, and is unchanged: {answer.result.reason}")
 
@@ -118,6 +125,8 @@ class RunningFilter:
         if "model.type" not in names:
             raise InputError(f"{self.name} is not a kalman_node: it has no parameter model.type")
         answer = self._call("get_parameters", GetParameters, names=names)
+        if len(answer.values) != len(names):
+            raise InputError(f"{self.name} restarted while its parameters were read; try again")
         values = {}
         for name, message in zip(names, answer.values, strict=True):
             value = parameter_value_to_python(message)

@@ -164,8 +164,9 @@ class WatchedFilter:
                     self._attach()
                 elif self._is_changed:
                     self._read_again()
-            except InputError:  # it is stopping or starting; the next round will tell
-                self._is_changed = False
+            except InputError:  # It is busy, stopping or starting, so look again after a pause.
+                self._is_changed = True
+                self._listener.happens(lambda: not self._requests.empty(), _LOOK_ROUND)
             with self._lock:
                 assert self._taps
                 self._taps.discover()
