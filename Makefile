@@ -4,11 +4,15 @@
 #   PYTHON=python3.12     the interpreter
 #   CONSTRAINTS=FILE      hold the libraries to these versions
 #   PYTEST_ARGS=...       such as "test/core -x"
+#   WORKERS=4             how many tests run at once; 0 for a debugger
 #   BENCH_ARGS=...        such as "--only steps"
 
 PYTHON ?= python3
 WHEELS ?= $(if $(ROS_DISTRO),,jazzy)
-PYTEST_ARGS ?= -n 3
+# Many tests wait for DDS, so there are more workers than a small machine has cores. With worksteal
+# they start in different folders, and one's waiting overlaps another's arithmetic.
+WORKERS ?= 4
+PYTEST_ARGS ?=
 
 ROS := $(or $(WHEELS),sourced-$(ROS_DISTRO))
 PYTHON_TAG := $(shell $(PYTHON) -c 'import sys; print("py%d.%d" % sys.version_info[:2])')
@@ -29,7 +33,7 @@ demo: $(VENV)/with-demo
 	$(BIN)/kalman demo --plot demo.png
 
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n $(WORKERS) --dist worksteal $(PYTEST_ARGS)
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

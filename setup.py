@@ -23,7 +23,7 @@ TEST = [
     "psutil",
     "pytest>=6.2.5",
     "pytest-timeout",
-    "pytest-xdist",
+    "pytest-xdist>=3.2",
     "setuptools",
     "wheel",
 ]

@@ -11,7 +11,7 @@ def offline(tmp_path, capsys):
     return functools.partial(play_bag, tmp_path, capsys)
 
 
-@pytest.fixture(params=["offline", "live"])
+@pytest.fixture(params=["offline", pytest.param("live", marks=pytest.mark.dds)])
 def play(request):
     """Runs a script through `kalman run`, and through the node in real time."""
     if request.param == "offline":
