@@ -13,13 +13,14 @@ from kalman_ros.ros.clients.asking import asking
 
 @pytest.mark.parametrize("lost", [0, 1])
 def test_asks_until_it_is_answered(probe, lost):
-    requests, release = [], Future()
+    requests, served, release = [], [], Future()
 
     async def serve(request, response):
         requests.append(request)
         response.message = f"answer {len(requests)}"
         if len(requests) <= lost:
             await release
+        served.append(request)
         return response
 
     probe.node.create_service(Trigger, "ask", serve, callback_group=ReentrantCallbackGroup())
@@ -28,3 +29,5 @@ def test_asks_until_it_is_answered(probe, lost):
     with asking(client, Trigger.Request()) as answers:
         assert probe.wait_until(answers)[0].message == f"answer {lost + 1}"
     release.set_result(None)
+    # Humble's executor does not shut down while a callback is suspended.
+    probe.wait_until(lambda: len(served) == len(requests), "the answer that was kept back")

@@ -24,9 +24,8 @@ def test_estimate_covariance_and_filtered_follow_each_reading(ros, probe):
     estimates, covariances, filtered, innovations = (probe.record(f"/robot/f/{n}") for n in names)
     probe.sync("/robot/f")
     for time, value in enumerate([1.0, 3.0], 1):
-        message = stamped(
-            sensor.Imu(linear_acceleration_covariance=[0.5, 0.1, 0, 0.1, 9, 0, 0, 0, 0.25]), time
-        )
+        covariance = [0.5, 0.1, 0.0, 0.1, 9.0, 0.0, 0.0, 0.0, 0.25]
+        message = stamped(sensor.Imu(linear_acceleration_covariance=covariance), time)
         message.header.frame_id = "imu_link"
         message.linear_acceleration = geometry.Vector3(x=value, y=7.0, z=-value)
         imu.publish(message)
