@@ -77,6 +77,7 @@ def build_sensor(
         _doubts(settings, observation, mistakes),
         _scaled_circles(settings, size, mistakes),
         nanoseconds(settings.time_offset),
+        settings.gate_distance,
     )
 
 

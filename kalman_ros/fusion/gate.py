@@ -20,7 +20,7 @@ def silence_limit(timeout: int, interval: int) -> int:
 
 
 def passes(sensor: Sensor, vote: Vote | None, nis: float, degrees: int) -> bool:
-    if not sensor.gate:
+    if not sensor.gate or nis < sensor.gate_distance**2:
         return True
     # P grows during a run of rejections. A reading that still lies where the rejected ones did
     # must not slip in for that reason alone: it would throw the rates off.

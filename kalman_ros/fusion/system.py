@@ -63,6 +63,7 @@ class Sensor:
     circles: Mapping[int, Circle] = field(default_factory=dict)
     """The fields that wrap otherwise than the observation says."""
     time_offset: int = 0
+    gate_distance: float = 0.0
 
     @functools.cached_property
     def space(self) -> Space:

@@ -58,6 +58,7 @@ def _converted(original: Original, flatten: bool, navsat: bool) -> Conversion:
     sensors = convert_inputs(original, states)
     values.update(fold_in(original, sensors) if navsat else {})
     values["model.type"] = "planar" if states is PLANAR else "spatial"
+    values["model.kinematics"] = "robot_localization"
     measured = {state for sensor in sensors.values() for state in v.names(sensor["states"])}
     values.update(convert_commands(original, states, measured))
     for name, sensor in sensors.items():
@@ -67,6 +68,8 @@ def _converted(original: Original, flatten: bool, navsat: bool) -> Conversion:
     # Our own keys may stand among the original's.
     ours = original.take(*(key for key in original.values if key.startswith(_NATIVE)))
     values.update({key: original.values[key] for key in ours})
+    for key in (key for key in ours if key.endswith(".gate") and f"{key}_distance" not in ours):
+        values.pop(f"{key}_distance", None)  # a gate that the user chose replaces the threshold
     topics = {"~/odometry": "odometry/filtered", "~/set_pose": "set_pose"}
     if original.get("publish_acceleration", v.boolean, False):
         topics["~/acceleration"] = "accel/filtered"

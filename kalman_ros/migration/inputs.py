@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from kalman_ros.core.chi_square import quantile, survival
+from kalman_ros.core.chi_square import survival
 from kalman_ros.errors import InputError
 from kalman_ros.migration.original import INPUT, STATES, Original
 from kalman_ros.parameters import values as v
@@ -78,9 +78,9 @@ def _leave_out(original: Original, name: str, reason: str) -> None:
 
 
 def _flags(value: object) -> list[bool]:
-    if not isinstance(value, list) or len(value) != len(STATES):
-        found = f"{len(value)} values" if isinstance(value, list) else v.shown(value)
-        raise InputError(f"found {found}, expected 15 of true or false, for {', '.join(STATES)}")
+    if not isinstance(value, list):
+        expected = f"15 of true or false, for {', '.join(STATES)}"
+        raise InputError(f"found {v.shown(value)}, expected {expected}")
     return [v.boolean(item) for item in value]
 
 
@@ -89,13 +89,13 @@ def _convert(
 ) -> dict[str, Sensor]:
     parts = _KINDS[kind]
     topic = original.get(name, v.text, "")
-    if not topic:
-        raise InputError(f"{name}: is empty; name its topic")
     selected = _selected(original, name, kind)
     measured = {part: _borne_on(own, states) for part, own in selected.items()}
     if not any(measured.values()):
         _leave_out(original, name, "it selects none of the model's states")
         return {}
+    if not topic:
+        raise InputError(f"{name}: is empty; name its topic")
     common: Sensor = {"topic": topic, "type": _TYPES[kind], "fallback_noise": _LEAST_VARIANCE}
     if (depth := original.get(f"{name}_queue_size", v.integer(0, 100_000), 0)) > _DEPTH:
         common["depth"] = depth
@@ -105,7 +105,8 @@ def _convert(
         key = f"{name}_{part.threshold}"
         distance = abs(original.get(key, v.limit, math.inf))
         if own := measured[part.name]:
-            gate = _gate(original, key, distance, min(len(own), len(selected[part.name])))
+            degrees = len(set(own).intersection(selected[part.name])) or 1
+            gate = _gate(original, key, distance, degrees)
             pieces[part.name] = {"states": own, **options.get(part.name, {}), **gate}
         elif distance < _NO_THRESHOLD:
             original.note(key, f"no effect, as before: no {part.name} is fused from this input.")
@@ -138,7 +139,10 @@ def _borne_on(selected: list[str], states: tuple[str, ...]) -> list[str]:
 def _selected(original: Original, name: str, kind: str) -> dict[str, list[str]]:
     key, parts = f"{name}_config", _KINDS[kind]
     flags = original.get(key, _flags, [False] * len(STATES))
-    chosen = [state for state, flag in zip(STATES, flags, strict=True) if flag]
+    if len(flags) != len(STATES):
+        fate = "the missing ones count as false" if len(flags) < len(STATES) else "15 are read"
+        original.note(key, f"has {len(flags)} values for {', '.join(STATES)}; {fate}.")
+    chosen = [state for state, flag in zip(STATES, flags, strict=False) if flag]
     held = [state for state in chosen if any(state in part.states for part in parts)]
     if absent := [state for state in chosen if state not in held]:
         original.note(key, f"{', '.join(absent)} left out: this type of message has none.")
@@ -182,19 +186,13 @@ def _gate(original: Original, key: str, distance: float, degrees: int) -> Sensor
     if share < _RESOLUTION:
         original.note(key, f"{distance:g} rejects every reading, so this sensor is not enabled.")
         return {"enabled": False}
-    if share > 1 - _RESOLUTION:
-        share = 1 - _RESOLUTION
-        widest = math.sqrt(quantile(share, degrees))
-        original.note(
-            key,
-            f"{distance:g} is wider than a gate can be; readings beyond a distance of "
-            f"{widest:.1f} are now rejected. Set gate to 0 to accept them all.",
-        )
-    elif share < _TIGHT:
+    share = min(share, 1 - _RESOLUTION)
+    if share < _TIGHT:
         original.note(
             key,
             f"carried over, but a distance of {distance:g} rejects {1 - share:.0%} of good "
             "readings if the covariances are right. A gate of 0.999 is more usual.",
         )
     # Enough digits to keep both the share and what it leaves out.
-    return {"gate": round(share, 4 - math.floor(math.log10(min(share, 1 - share))))}
+    digits = 4 - math.floor(math.log10(min(share, 1 - share)))
+    return {"gate": round(share, digits), "gate_distance": distance}

@@ -47,7 +47,8 @@ class Original:
         """An empty list of keys gives no note."""
         if about:
             keys = about if isinstance(about, str) else ", ".join(about)
-            self.notes.append(f"{keys}: {consequence}")
+            if (note := f"{keys}: {consequence}") not in self.notes:
+                self.notes.append(note)
 
 
 def read_filter(path: Path, node: str | None, folds_navsat: bool) -> tuple[str, Original]:

@@ -298,6 +298,12 @@ class SensorSettings(SourceSettings):
         "A gate also rejects real steps, so prefer `false_share`.",
         Live.YES,
     )
+    gate_distance: float = parameter(
+        0.0,
+        v.between(0, 1e100),
+        "A reading within this Mahalanobis distance always passes the `gate`.",
+        Live.YES,
+    )
     recover_after: int = parameter(
         20,
         v.integer(0, 1e9),

@@ -31,11 +31,11 @@ class EstimatesWriter:
         if len(self._waiting) >= _BLOCK:
             self.flush()
 
-    def _curved_numbers(self, state: Estimate) -> list[float]:
+    def _with_more_columns(self, state: Estimate) -> list[float]:
         return states_and_variances(self._space.shown(state)) + self._space.more_columns(state.mean)
 
     def flush(self) -> None:
-        numbers = self._curved_numbers if self._space.is_curved else states_and_variances
+        numbers = self._with_more_columns if self._space.columns else states_and_variances
         self.write(
             (moment.reading.stamp, numbers(moment.state))
             for moment in self._waiting

@@ -141,6 +141,13 @@ class MountedChannel(AnyChannel):
         if isinstance(raw, Outcome):
             return raw
         recipe = self._recipe
+        if self._is_never_filled_in(unpacked[0]):
+            self.notices.say(
+                "orientation",
+                "its orientation is 0, 0, 0, 1 with no covariance, as from an IMU that has none, "
+                f"so {recipe.prefix}differential does not use it; read the gyro's rates instead",
+            )
+            return Outcome.NO_DATA
         if self._sensor.only_turns and not (keep or scene.velocity or self._adjusts):
             turned = self._sensor.turned(raw)
             if math.isfinite(sum(turned[0])):
@@ -163,6 +170,15 @@ class MountedChannel(AnyChannel):
             derivative = derivative * np.array(recipe.scale)[:, None]
         kept = (raw, derivative, rotation, scene, self._sensor, self._raw) if keep else None
         return self._reading(raw, values, noise, reading.observation, kept)
+
+    def _is_never_filled_in(self, numbers: Sequence[float]) -> bool:
+        """The differences of an orientation that stays at its default would cancel the gyro."""
+        slots = self._slots
+        return (
+            "stated" in slots
+            and not numbers[slots["stated"]]
+            and [numbers[slots[part]] for part in "xyzw"] == _NO_ATTITUDE
+        )
 
     def _reading(
         self, raw: Reading, values: Sequence[float], noise: Noise, observation: Any, kept: Any

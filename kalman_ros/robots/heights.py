@@ -10,6 +10,8 @@ from kalman_ros.robots.transform import Transform
 
 DEFAULT_NOISE = {PRESSURE: 36.0, RANGE: 0.0025}
 """Half a metre in Pa², and 5 cm."""
+STEEPEST_BEAM = 0.3
+"""The least cosine of a range finder's tilt that is divided by."""
 _SEA_LEVEL, _SCALE_HEIGHT, _EXPONENT = 101325.0, 44330.8, 0.190263
 """The standard atmosphere."""
 

@@ -113,4 +113,6 @@ class Offer(NamedTuple):
             texts.update({part: f"{groups[ORIENTATION]}.{part}" for part in "xyzw"})
             if self.is_imu and ORIENTATION not in read:
                 texts["mark"] = "orientation_covariance[0]"
+            elif self.is_imu and mounting.differential and read == {ORIENTATION}:
+                texts["stated"] = "orientation_covariance[0]"
         return {name: parse_path(text) for name, text in texts.items()}

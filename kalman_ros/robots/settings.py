@@ -86,6 +86,12 @@ def _sizes(value: object) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class RobotSettings(ModelSettings):
+    kinematics: str = parameter(
+        "coupled",
+        v.choice("coupled", "robot_localization"),
+        "`robot_localization`: [that package's equations](migration.md#the-kinematics), which "
+        "`kalman import` chooses. An integrated IMU or a magnetometer overrules it.",
+    )
     noise_by_speed: bool = parameter(
         False,
         v.boolean,

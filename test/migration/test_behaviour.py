@@ -56,6 +56,24 @@ def test_differential_follows_a_step_at_once(play):
     assert last["vx_var"] == pytest.approx(2 * 1e-3 * 0.02, rel=0.1)
 
 
+def test_differential_of_an_imu_without_an_orientation_leaves_the_turn_to_its_gyro(
+    tmp_path, capsys
+):
+    peer = {"two_d_mode": True, "imu0": "imu", "imu0_config": flags("yaw vyaw")}
+    values = convert_values({**peer, "imu0_differential": True}).values
+    script = every(0.02, 4, "/imu", lambda t: drivers.imu(t, 0.5, variance=0))
+    last, said = drivers.play_bag(tmp_path, capsys, values, script)
+    assert last["yaw"] == pytest.approx(2.0, abs=1e-6)
+    assert "as from an IMU that has none" in said
+
+
+def test_a_wide_threshold_lets_a_sudden_start_pass(play):
+    """The step is 12 deviations of the prediction, which no probability below 1 would allow."""
+    script = every(0.05, 1.5, "/odom", lambda t: drivers.odometry(t, speed=(0.45 * (t > 1.01), 0)))
+    assert play({**WHEELS, "odom0_twist_rejection_threshold": 20}, script)["x"] > 0.19
+    assert play({**WHEELS, "odom0_twist_rejection_threshold": 7}, script)["x"] < 0.19
+
+
 @pytest.mark.parametrize("speed", [0.0, 2.0])
 def test_dynamic_noise_is_times_the_speed_squared(play, speed):
     script = every(

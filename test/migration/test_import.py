@@ -48,6 +48,7 @@ def test_defaults_are_those_of_robot_localization(imported):
         "frames.odom": "odom",
         "frames.base": "base_link",
         "model.type": "planar",
+        "model.kinematics": "robot_localization",
         "model.process_noise": [0.05, 0.05, 0.06, 0.025, 0.025, 0.02, 0.01, 0.01],
         "sensors.odom0.topic": "wheels",
         "sensors.odom0.type": "nav_msgs/msg/Odometry",
@@ -126,9 +127,9 @@ def test_thresholds_split_an_input_and_become_probabilities(imported):
 
 
 def test_extreme_thresholds(imported):
-    values, notes = imported(odom0_pose_rejection_threshold=50, odom0_twist_rejection_threshold=0)
+    values, _ = imported(odom0_pose_rejection_threshold=50, odom0_twist_rejection_threshold=0)
     assert 0.999999 < values["sensors.odom0_pose.gate"] < 1
-    assert "wider than a gate" in notes
+    assert values["sensors.odom0_pose.gate_distance"] == 50
     assert values["sensors.odom0_twist.enabled"] is False
     assert imported(odom0_pose_rejection_threshold=1.7e308) == imported()
 
@@ -161,10 +162,8 @@ def test_what_is_left_behind_is_listed(imported, changes, note):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"odom0_config": [True] * 12}, "odom0_config: found 12 values, expected 15"),
+        ({"odom0_config": True}, "odom0_config: found .*, expected 15"),
         ({"odom0_config": flags("z")}, "no input measures a state"),
-        ({"process_noise_covariance": [1.0] * 8}, "process_noise_covariance: found 8"),
-        ({"process_noise_covariance": [-1.0] * 15}, "process_noise_covariance: .*semi-definite"),
         ({"frequency": "fast"}, "frequency: found 'fast'"),
         ({"odom0": "two words"}, "(?s)would not be valid.*odom0.topic"),
     ],
@@ -172,6 +171,29 @@ def test_what_is_left_behind_is_listed(imported, changes, note):
 def test_refusals(imported, changes, message):
     with pytest.raises(InputError, match=message):
         imported(**changes)
+
+
+LOPSIDED = (0.5 * np.eye(15) + np.eye(15, k=1)).ravel().tolist()
+
+
+@pytest.mark.parametrize(
+    ("flawed", "meant"),
+    [
+        ({"odom0_config": flags("vx vyaw")[:12]}, {"odom0_config": flags("vx vyaw")}),
+        ({"odom0_config": [*flags("vx"), True]}, {"odom0_config": flags("vx")}),
+        ({"process_noise_covariance": [1.0] * 224}, {}),
+        ({"process_noise_covariance": [-2.0] * 15}, {"process_noise_covariance": [2.0] * 15}),
+        ({"initial_estimate_covariance": LOPSIDED}, {"initial_estimate_covariance": [0.5] * 15}),
+        ({"initial_state": [1.0] * 6}, {}),
+        ({"imu0": "", "imu0_config": flags("")}, {}),
+    ],
+)
+def test_a_flaw_that_robot_localization_starts_with_is_named_and_no_refusal(
+    imported, flawed, meant
+):
+    values, notes = imported(**flawed)
+    assert values == imported(**meant)[0]
+    assert f"{list(flawed)[-1]}: " in notes
 
 
 def test_choosing_among_filters_that_share_a_wildcard(tmp_path):

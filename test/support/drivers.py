@@ -42,13 +42,13 @@ def _set_time(stamp, nanoseconds):
     stamp.sec, stamp.nanosec = divmod(nanoseconds, 10**9)
 
 
-def _fill(owner, values):
+def fill(owner, values):
     for name, value in zip("xyzw", values, strict=False):
         setattr(owner, name, float(value))
 
 
 def _turn(owner, angles):
-    _fill(owner, [0] * 4 if angles is None else Rotation.from_euler("xyz", angles).as_quat())
+    fill(owner, [0] * 4 if angles is None else Rotation.from_euler("xyz", angles).as_quat())
 
 
 def odometry(
@@ -57,25 +57,25 @@ def odometry(
     """`pose` is x, y and yaw; a yaw of None gives a zero quaternion."""
     message = _stamped("nav_msgs/msg/Odometry", stamp, frames[0])
     message.child_frame_id = frames[1]
-    _fill(message.pose.pose.position, pose[:2])
+    fill(message.pose.pose.position, pose[:2])
     _turn(message.pose.pose.orientation, None if pose[2] is None else [0, 0, pose[2]])
-    _fill(message.twist.twist.linear, speed)
-    _fill(message.twist.twist.angular, (0, 0, rate))
+    fill(message.twist.twist.linear, speed)
+    fill(message.twist.twist.angular, (0, 0, rate))
     message.pose.covariance[::7] = message.twist.covariance[::7] = variance
     return message
 
 
 def twist(stamp, speed, frame):
     message = _stamped("geometry_msgs/msg/TwistStamped", stamp, frame)
-    _fill(message.twist.linear, speed)
+    fill(message.twist.linear, speed)
     return message
 
 
 def imu(stamp, rate=0, angles=(0, 0, 0), force=(0, 0, 0), variance=1e-4, frame="base_link"):
     message = _stamped("sensor_msgs/msg/Imu", stamp, frame)
     _turn(message.orientation, angles)
-    _fill(message.angular_velocity, (0, 0, rate) if np.isscalar(rate) else rate)
-    _fill(message.linear_acceleration, force)
+    fill(message.angular_velocity, (0, 0, rate) if np.isscalar(rate) else rate)
+    fill(message.linear_acceleration, force)
     for name in ("orientation", "angular_velocity", "linear_acceleration"):
         getattr(message, f"{name}_covariance")[::4] = variance
     return message

@@ -1,5 +1,9 @@
 """The planar family: its states, what its sensors read, and `~/odometry`."""
 
+import copy
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
@@ -14,6 +18,7 @@ from kalman_ros.robots.body import BodyFamily
 from kalman_ros.robots.commands import robot_model
 from kalman_ros.robots.components import NAMES, Seat
 from kalman_ros.robots.family import Output, StateNames
+from kalman_ros.robots.first_order import FirstOrderModel, FirstOrderObservation
 from kalman_ros.robots.outputs import body_outputs
 from kalman_ros.robots.planar import model as planar
 from kalman_ros.robots.planar.model import STATES, YAW, PlanarObservation, X, Y
@@ -27,6 +32,15 @@ class PlanarFamily(BodyFamily):
     is_robot = True
     model_table = RobotSettings
     offered = tuple(map(NAMES.index, STATES))
+
+    _is_first_order = False
+
+    def for_sensors(
+        self, settings: RobotSettings, sensors: Sequence[Any], mistakes: Mistakes
+    ) -> tuple["PlanarFamily", Sequence[Any]]:
+        family = copy.copy(self)
+        family._is_first_order = settings.kinematics == "robot_localization"
+        return family, sensors
 
     def states(self, settings: ModelSettings, mistakes: Mistakes) -> StateNames:
         return StateNames(STATES, STATES, (YAW,))
@@ -42,19 +56,20 @@ class PlanarFamily(BodyFamily):
     ) -> ProcessModel:
         seeks_heading = {X, Y} <= measured and not measured.isdisjoint((planar.VX, planar.VY))
         density = np.diag(planar.default_density(measured)) if density is None else density
-        return robot_model(
-            settings,
-            lambda W: planar.PlanarModel(W, seeks_heading),
-            STATES,
-            density,
-            controls,
-            mistakes,
-        )
+
+        def make(W: Matrix) -> ProcessModel:
+            if self._is_first_order:
+                return FirstOrderModel(STATES, W)
+            return planar.PlanarModel(W, seeks_heading)
+
+        return robot_model(settings, make, STATES, density, controls, mistakes)
 
     def wide_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector:
         return planar.wide_variances(measured, model.density)
 
     def observe(self, seat: Seat) -> ObservationModel:
+        if self._is_first_order:
+            return FirstOrderObservation(STATES, seat)
         states = [self.offered.index(component) for component in seat.components]
         return PlanarObservation(states, complex(*seat.lever[:2]), seat.world_velocity)
 

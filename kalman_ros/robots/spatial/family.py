@@ -17,6 +17,7 @@ from kalman_ros.robots import compass
 from kalman_ros.robots.commands import robot_model
 from kalman_ros.robots.components import MAGNETIC, NAMES, Seat
 from kalman_ros.robots.family import Output, StateNames
+from kalman_ros.robots.first_order import EulerSpace, FirstOrderModel, FirstOrderObservation
 from kalman_ros.robots.inertial_family import IMU, InertialFamily
 from kalman_ros.robots.outputs import body_outputs
 from kalman_ros.robots.settings import BodySettings, CompassSettings, RobotSettings
@@ -73,6 +74,8 @@ class SpatialFamily(InertialFamily):
         firsts = _GYRO_BIAS[0], _ACCEL_BIAS[0], *_HEIGHTS, _LEAN[0]
         self._layout = Layout(len(names), *(names.index(k) if k in names else 0 for k in firsts))
         self._space = SpatialSpace(self._is_inertial, bool(self._read & {"vx", "vy"}))
+        is_imported = self.settings.kinematics == "robot_localization"
+        self._is_first_order = is_imported and not (driver or self.has_compass)
 
     def _by_state(self) -> dict[str, tuple[float, float]]:
         """The default density of each state, and its variance while nothing is known."""
@@ -129,7 +132,9 @@ class SpatialFamily(InertialFamily):
             density, [own for own, _ in self._by_state().values()], controls, mistakes
         )
 
-        def make(own: Matrix) -> SpatialModel:
+        def make(own: Matrix) -> ProcessModel:
+            if self._is_first_order:
+                return FirstOrderModel(self.names, own, tuple(hidden))
             return SpatialModel(
                 self.names, self._layout, self._space, own, self._slip, seeks_heading, tuple(hidden)
             )
@@ -142,15 +147,17 @@ class SpatialFamily(InertialFamily):
     def observe(self, seat: Seat) -> ObservationModel:
         if min(seat.components) >= MAGNETIC and len(seat.components) == 3:
             return self.compass(seat, self._space)
-        return SpatialObservation(
-            seat._replace(components=tuple(k % MAGNETIC for k in seat.components)), self._layout
-        )
+        seat = seat._replace(components=tuple(k % MAGNETIC for k in seat.components))
+        if self._is_first_order:
+            return FirstOrderObservation(self.names, seat)
+        return SpatialObservation(seat, self._layout)
 
     def outputs(self, general: BodySettings) -> list[Output]:
         return body_outputs(general, self.names)
 
     def pose(self, state: Estimate) -> Transform:
-        return Transform(tuple(state.mean[:3].tolist()), self._space.quaternion(state.mean))
+        space = EulerSpace() if self._is_first_order else self._space
+        return Transform(tuple(state.mean[:3].tolist()), space.quaternion(state.mean))
 
     def placed(self, pose: Transform, covariance: Matrix) -> Override:
         mean = np.array([*pose.translation, *euler_angles(pose.rotation)])

@@ -26,14 +26,13 @@ from kalman_ros.robots.components import (
     Seat,
     Z,
 )
+from kalman_ros.robots.heights import STEEPEST_BEAM
 from kalman_ros.robots.inertial import SeatedObservation
 from kalman_ros.robots.rotations import exponential, matrix_of, skew
 from kalman_ros.robots.spatial.layout import FORCE, POSITION, RATE, TURN, UP, VELOCITY, Layout
 
 _TILT, _VELOCITY = frozenset([ROLL, PITCH]), frozenset(range(LINEAR, ANGULAR))
 _SHAKING = 9.0
-_STEEPEST = 0.3
-"""The least cosine of a range finder's tilt that is divided by."""
 
 
 class SpatialObservation(SeatedObservation):
@@ -87,7 +86,7 @@ class SpatialObservation(SeatedObservation):
             H[Z, layout.baro_offset] = 1.0
         elif self.seat.height == RANGE:
             x, y, up = R.dot(self.seat.beam).tolist()
-            down = max(-up, _STEEPEST)
+            down = max(-up, STEEPEST_BEAM)
             z[Z] = (z[Z] - mean[layout.ground]) / down
             H[Z, layout.ground] = -1.0
             H[Z, TURN] += z[Z] * np.array([y, -x, 0.0])
