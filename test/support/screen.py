@@ -7,6 +7,8 @@ import time
 import numpy as np
 import pytest
 
+TIME_LIMIT = 240  # seconds; a busy machine draws slowly
+
 _BLUE = (0x1F, 0x63, 0xC6)
 _DOT, _DOT_UNDER_BAND = (0x9A, 0xA4, 0xB2), (0x7F, 0x96, 0xB6)
 _BUTTONS = {"Fit": 941, "Undo": 1038, "Save": 1135}
@@ -21,7 +23,7 @@ class Screen:
             if not shutil.which(tool):
                 pytest.skip(f"needs {tool}: install {tool.lower()}")
         server = programs.start(
-            "Xvfb", "-displayfd", 1, "-noreset", "-screen", 0, "1200x680x24", time_limit=240
+            "Xvfb", "-displayfd", 1, "-noreset", "-screen", 0, "1200x680x24", time_limit=TIME_LIMIT
         )
         while not server.stdout.endswith("\n"):
             assert server.running, server

@@ -7,7 +7,7 @@ import pytest
 
 from kalman_ros.config.configuration import load
 from support.programs import PATIENCE, write_parameters
-from support.screen import Screen
+from support.screen import TIME_LIMIT, Screen
 
 pytest.importorskip("scipy")
 pytest.importorskip("matplotlib")
@@ -35,9 +35,9 @@ def wait(condition):
 
 def test_tunes_a_running_filter_through_its_restart(ros, probe):
     screen = Screen(ros)
-    ros.sim(SIMULATOR)
-    node = ros.filter(FILTER)
-    view = ros.cli("view", "kalman", env=screen.env)
+    ros.sim(SIMULATOR, time_limit=TIME_LIMIT)
+    node = ros.filter(FILTER, time_limit=TIME_LIMIT)
+    view = ros.cli("view", "kalman", env=screen.env, time_limit=TIME_LIMIT)
 
     def noise():
         return probe.get("/kalman", NOISE)
@@ -56,6 +56,7 @@ def test_tunes_a_running_filter_through_its_restart(ros, probe):
     screen.press("Fit")
     probe.wait_until(lambda: noise() != 100.0, "the fit")
     assert noise() == pytest.approx(0.04, rel=0.3)
+    probe.wait_until(lambda: screen.handles()[1][0] < middle - 40, "the slider to show the fit")
 
     node.stop()
     ros.filter(FILTER)
