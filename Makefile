@@ -32,7 +32,10 @@ EXTRAS_bench := bench,test,tools
 demo: $(VENV)/with-demo
 	$(BIN)/kalman demo --plot demo.png
 
+# The tests start hundreds of programs. Under PYTHONDONTWRITEBYTECODE, which containers often set,
+# each would compile the package again.
 test: $(VENV)/with-test
+	$(BIN)/python -m compileall -q kalman_ros
 	$(BIN)/python -m pytest -n $(WORKERS) --dist worksteal $(PYTEST_ARGS)
 
 lint: $(VENV)/with-dev
