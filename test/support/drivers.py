@@ -145,7 +145,8 @@ def play_live(ros, config, script):
             latched = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             qos, kind = latched if topic == "/tf_static" else 1000, import_type(message.__msgtype__)
             publishers[topic] = probe.publisher(topic, kind, qos, subscribers=int(topic != "/tf"))
-    estimates, reports = probe.record("/kalman/estimate"), probe.record("/diagnostics")
+    # A queue of one holds the last estimate, which a slow probe would not reach in a longer one.
+    estimates, reports = probe.record("/kalman/estimate", qos=1), probe.record("/diagnostics")
     probe.sync("/kalman")
     start = time.time_ns()
     for at, topic, message in sorted(copy.deepcopy(script), key=lambda entry: entry[0]):
