@@ -1,6 +1,7 @@
 """`use_control`: cmd_vel as a control."""
 
-from kalman_ros.errors import InputError
+import numpy as np
+
 from kalman_ros.migration.original import STATES, Original
 from kalman_ros.parameters import values as v
 
@@ -12,22 +13,20 @@ _KEYS = (
 )
 
 
-def _six(value: object) -> list[object]:
-    if not isinstance(value, list) or len(value) != len(_VELOCITIES):
-        raise InputError(
-            f"found {v.shown(value)}, expected one for each of {', '.join(_VELOCITIES)}"
-        )
-    return value
+def _are_lists_of_six(original: Original) -> bool:
+    """robot_localization starts all the same, without commands."""
+    keys = original.take("control_config", "acceleration_limits", "deceleration_limits")
+    wrong = [key for key in keys if np.size(original.values[key]) != len(_VELOCITIES)]
+    original.note(wrong, f"expected one value for each of {', '.join(_VELOCITIES)}.")
+    return not wrong
 
 
 def convert_commands(
     original: Original, states: tuple[str, ...], measured: set[str]
 ) -> dict[str, object]:
     chosen = []
-    if original.get("use_control", v.boolean, False):
-        flags = original.get(
-            "control_config", lambda value: list(map(v.boolean, _six(value))), [False] * 6
-        )
+    if original.get("use_control", v.boolean, False) and _are_lists_of_six(original):
+        flags = original.get("control_config", v.booleans, (False,) * 6)
         # A measured acceleration overrules its command, there as here.
         chosen = [
             k
@@ -51,6 +50,9 @@ def convert_commands(
     for kind in "limits", "gains":
         numbers: tuple[float, ...] = (1.0,) * 6
         for key in f"acceleration_{kind}", f"deceleration_{kind}":
-            numbers = original.get(key, lambda value: v.numbers(_six(value)), numbers)
+            numbers = original.get(key, v.numbers, numbers)
+            if len(numbers) != len(_VELOCITIES):
+                original.note(key, f"has {len(numbers)} numbers, not 6; each gain is 1, as before.")
+                numbers = (1.0,) * 6
             values[f"model.{key}"] = [numbers[k] for k in chosen]
     return values

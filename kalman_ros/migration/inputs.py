@@ -77,13 +77,6 @@ def _leave_out(original: Original, name: str, reason: str) -> None:
     original.note(original.take(*keys), f"left out, since {reason}.")
 
 
-def _flags(value: object) -> list[bool]:
-    if not isinstance(value, list):
-        expected = f"15 of true or false, for {', '.join(STATES)}"
-        raise InputError(f"found {v.shown(value)}, expected {expected}")
-    return [v.boolean(item) for item in value]
-
-
 def _convert(
     original: Original, name: str, kind: str, states: tuple[str, ...]
 ) -> dict[str, Sensor]:
@@ -138,7 +131,7 @@ def _borne_on(selected: list[str], states: tuple[str, ...]) -> list[str]:
 
 def _selected(original: Original, name: str, kind: str) -> dict[str, list[str]]:
     key, parts = f"{name}_config", _KINDS[kind]
-    flags = original.get(key, _flags, [False] * len(STATES))
+    flags = original.get(key, v.booleans, (False,) * len(STATES))
     if len(flags) != len(STATES):
         fate = "the missing ones count as false" if len(flags) < len(STATES) else "15 are read"
         original.note(key, f"has {len(flags)} values for {', '.join(STATES)}; {fate}.")

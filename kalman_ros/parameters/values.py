@@ -80,6 +80,12 @@ def boolean(value: object) -> bool:
     return _BOOLEANS[word]
 
 
+def booleans(value: object) -> tuple[bool, ...]:
+    if not isinstance(value, list | tuple):
+        raise InputError(f"found {shown(value)}, expected a list of true or false")
+    return tuple(map(boolean, value))
+
+
 def text(value: object) -> str:
     value = _single(value)
     if isinstance(value, bool) or not isinstance(value, str | int | float):

@@ -162,7 +162,7 @@ def test_what_is_left_behind_is_listed(imported, changes, note):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"odom0_config": True}, "odom0_config: found .*, expected 15"),
+        ({"odom0_config": True}, "odom0_config: found .*, expected a list"),
         ({"odom0_config": flags("z")}, "no input measures a state"),
         ({"frequency": "fast"}, "frequency: found 'fast'"),
         ({"odom0": "two words"}, "(?s)would not be valid.*odom0.topic"),
@@ -185,6 +185,7 @@ LOPSIDED = (0.5 * np.eye(15) + np.eye(15, k=1)).ravel().tolist()
         ({"process_noise_covariance": [-2.0] * 15}, {"process_noise_covariance": [2.0] * 15}),
         ({"initial_estimate_covariance": LOPSIDED}, {"initial_estimate_covariance": [0.5] * 15}),
         ({"initial_state": [1.0] * 6}, {}),
+        ({"use_control": True, "control_config": [True, False, True]}, {}),
         ({"imu0": "", "imu0_config": flags("")}, {}),
     ],
 )
