@@ -23,7 +23,7 @@ _PATIENCE = 2.0
 
 
 def imu_models() -> list[str]:
-    from kalman_ros.robots import registry
+    from kalman_ros.models import registry
 
     return [name for name in registry.names() if registry.family_of(name).needs_only_an_imu]
 

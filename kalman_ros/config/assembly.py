@@ -12,11 +12,11 @@ from kalman_ros.core.extended import near
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import nanoseconds
 from kalman_ros.fusion.system import Control, Initial, Lively, System
+from kalman_ros.models.family import StateNames
 from kalman_ros.parameters import matrices, plugins
 from kalman_ros.parameters.settings import ModelSettings
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.parameters.values import shown
-from kalman_ros.robots.family import StateNames
 
 
 def build_system(

@@ -10,13 +10,13 @@ from kalman_ros.config.files import read_values
 from kalman_ros.config.groups import Settings, read_settings
 from kalman_ros.config.sensors import build_recipe, field_count
 from kalman_ros.errors import InputError
+from kalman_ros.frames.world import World
 from kalman_ros.fusion.system import System
 from kalman_ros.messages.channel import AnyChannel, Decode
 from kalman_ros.messages.recipe import Recipe
+from kalman_ros.models.family import Family, StateNames
 from kalman_ros.parameters.settings import MAX_ALL_FIELDS, MAX_FIELDS, OutputSettings
 from kalman_ros.parameters.table import Declared, Live, Mistakes, TableReader, Values
-from kalman_ros.robots.family import Family, StateNames
-from kalman_ros.robots.world import World
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,8 @@ from typing import TypeVar
 
 from kalman_ros.config.models import family_for
 from kalman_ros.errors import InputError
+from kalman_ros.models import registry
+from kalman_ros.models.family import Family
 from kalman_ros.parameters.plugins import ARGUMENT
 from kalman_ros.parameters.settings import (
     CUSTOM,
@@ -19,8 +21,6 @@ from kalman_ros.parameters.settings import (
     SourceSettings,
 )
 from kalman_ros.parameters.table import TableReader
-from kalman_ros.robots import registry
-from kalman_ros.robots.family import Family
 
 T = TypeVar("T")
 

@@ -9,15 +9,15 @@ from kalman_ros.core.arrays import Matrix
 from kalman_ros.core.custom import Model
 from kalman_ros.core.extended import ExtendedModel
 from kalman_ros.core.linear import ContinuousModel, DiscreteModel, kinematic_dynamics
-from kalman_ros.core.protocols import ProcessModel
+from kalman_ros.core.models import ProcessModel
 from kalman_ros.errors import InputError
+from kalman_ros.models import registry
+from kalman_ros.models.family import Family, StateNames
 from kalman_ros.parameters import matrices, plugins
 from kalman_ros.parameters.settings import CUSTOM, KINEMATIC, LINEAR, MAX_STATES, ModelSettings
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.parameters.values import Rows, choice, shown
 from kalman_ros.parameters.values import names as names_of
-from kalman_ros.robots import registry
-from kalman_ros.robots.family import Family, StateNames
 
 _DERIVATIVES = ("", "_rate", "_accel")
 

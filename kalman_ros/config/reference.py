@@ -2,9 +2,9 @@
 
 from kalman_ros.config.files import MAX_BYTES
 from kalman_ros.fusion.estimator import MAX_HISTORY_READINGS
+from kalman_ros.models import registry
 from kalman_ros.parameters import settings
 from kalman_ros.parameters.table import Parameter, parameters_of
-from kalman_ros.robots import registry
 
 _INTRODUCTION = """\
 <!-- Generated: python -m kalman_ros.config.reference > docs/parameters.md -->

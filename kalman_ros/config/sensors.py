@@ -9,17 +9,17 @@ from kalman_ros.core.arrays import Vector
 from kalman_ros.core.custom import Observation
 from kalman_ros.core.extended import ExtendedObservation
 from kalman_ros.core.linear import LinearObservation
-from kalman_ros.core.protocols import ObservationModel
+from kalman_ros.core.models import ObservationModel
 from kalman_ros.core.space import Circle
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Noise, as_noise, nanoseconds
 from kalman_ros.fusion.system import Doubt, Sensor
 from kalman_ros.messages.recipe import Recipe
+from kalman_ros.models.family import Family, StateNames
 from kalman_ros.parameters import matrices, plugins
 from kalman_ros.parameters.settings import MAX_FIELDS, SensorSettings, SourceSettings
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.parameters.values import shown
-from kalman_ros.robots.family import Family, StateNames
 
 
 def field_count(settings: SourceSettings, family: Family, mistakes: Mistakes) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.core.protocols import ProcessModel, Transition
+from kalman_ros.core.models import ProcessModel, Transition
 from kalman_ros.core.wrapped import WrappedModel
 
 

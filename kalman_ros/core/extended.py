@@ -7,7 +7,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, covariance_flaw, identity, symmetric, wrapped
 from kalman_ros.core.custom import Model, Observation
-from kalman_ros.core.protocols import ObservationModel, ProcessModel, Transition
+from kalman_ros.core.models import ObservationModel, ProcessModel, Transition
 
 
 class ModelFailure(ArithmeticError):

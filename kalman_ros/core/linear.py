@@ -6,7 +6,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity
 from kalman_ros.core.kalman import spread
-from kalman_ros.core.protocols import ObservationModel, ProcessModel, Transition
+from kalman_ros.core.models import ObservationModel, ProcessModel, Transition
 
 Step = tuple[Matrix, Matrix, Matrix]
 """F, B and Q over one interval."""

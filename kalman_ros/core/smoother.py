@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, identity, symmetric
-from kalman_ros.core.protocols import Transition
+from kalman_ros.core.models import Transition
 from kalman_ros.core.space import Space
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from kalman_ros.core.arrays import Vector
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.protocols import ProcessModel, Transition
+from kalman_ros.core.models import ProcessModel, Transition
 
 
 class WrappedModel(ProcessModel):

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from kalman_ros.core.kalman import Estimate, Gaussian
 from kalman_ros.fusion.clocks import LONGEST_DELAY, Clocks
 from kalman_ros.fusion.health import Health
+from kalman_ros.fusion.initialisation import overridden
 from kalman_ros.fusion.records import BLANK, SECOND, Context, Moment, Outcome, Override, Reading
-from kalman_ros.fusion.start import overridden
 from kalman_ros.fusion.steppers import stepper_for
 from kalman_ros.fusion.system import System
 from kalman_ros.fusion.timeline import CONFIRMATIONS, LONGEST_GAP, Held, Timeline

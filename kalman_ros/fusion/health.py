@@ -4,9 +4,9 @@ import math
 from collections import Counter, deque
 from collections.abc import Sequence
 
-from kalman_ros.core.protocols import ObservationModel
+from kalman_ros.core.models import ObservationModel
+from kalman_ros.fusion.innovation_mean import OneSided
 from kalman_ros.fusion.notices import Notices
-from kalman_ros.fusion.one_sided import OneSided
 from kalman_ros.fusion.records import USED, Moment, Outcome
 from kalman_ros.fusion.system import System
 

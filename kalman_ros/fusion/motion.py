@@ -6,7 +6,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Vector, identity
 from kalman_ros.core.kalman import Estimate, Gaussian, spread
-from kalman_ros.core.protocols import Transition
+from kalman_ros.core.models import Transition
 from kalman_ros.core.unscented import bend
 from kalman_ros.fusion.records import SECOND, Context, Reading
 from kalman_ros.fusion.system import System

@@ -9,7 +9,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Estimate
-from kalman_ros.core.protocols import ObservationModel
+from kalman_ros.core.models import ObservationModel
 
 SECOND = 1_000_000_000
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Vector
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.fusion.comparison import Comparison
+from kalman_ros.fusion.measurement import Comparison
 from kalman_ros.fusion.records import Vote
 
 _MOVED, _NO_JUMP = 2.0, 5.0

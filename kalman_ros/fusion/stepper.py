@@ -9,8 +9,8 @@ import numpy as np
 from kalman_ros.core.arrays import symmetric
 from kalman_ros.core.axes import Axes
 from kalman_ros.core.kalman import Estimate, Gaussian
-from kalman_ros.fusion import gate, runaway, start
-from kalman_ros.fusion.comparison import Comparison
+from kalman_ros.fusion import gate, initialisation, runaway
+from kalman_ros.fusion.measurement import Comparison
 from kalman_ros.fusion.motion import predicted, sample_of, transition_between, unscented
 from kalman_ros.fusion.records import SECOND, Context, Moment, Noise, Outcome, Reading, Vote
 from kalman_ros.fusion.system import Sensor, System
@@ -115,7 +115,7 @@ class Stepper:
 
     def _start(self, before: Moment, reading: Reading, comparison: Comparison) -> Moment:
         initial, override = self.system.initial, before.context.override
-        prior, context = start.first_prior(comparison, before.context)
+        prior, context = initialisation.first_prior(comparison, before.context)
         awaits_interval = initial.steady and initial.covariance is None
         context = context._replace(origin=reading.stamp, awaits_interval=awaits_interval)
         before = Moment(reading, prior, context, {}, Outcome.STARTED)
@@ -127,8 +127,12 @@ class Stepper:
         after = self._fuse(before, prior, reading, comparison)
         if initial.covariance is not None:
             assert isinstance(after.state, Gaussian)
-            state = start.with_covariance(after.state, initial.covariance, self.system.space)
-            after = after._replace(state=state, context=start.rebased(after.context, state))
+            state = initialisation.with_covariance(
+                after.state, initial.covariance, self.system.space
+            )
+            after = after._replace(
+                state=state, context=initialisation.rebased(after.context, state)
+            )
         return after._replace(continues=False)
 
     def _fuse(
@@ -138,10 +142,10 @@ class Stepper:
         if not comparison.rows and comparison.observation.driven:
             return Moment(reading, prior, context, votes, Outcome.ACCEPTED)
         if context.unknown and self._may_start_states(context, source, comparison.measured):
-            prior, fresh, unknown = start.open_states(prior, comparison, context.unknown)
+            prior, fresh, unknown = initialisation.open_states(prior, comparison, context.unknown)
             context = context._replace(unknown=unknown)
             if fresh:
-                state = self._wrapped(start.adopted(prior, comparison, fresh))
+                state = self._wrapped(initialisation.adopted(prior, comparison, fresh))
                 vote = gate.cast(votes.get(source), reading.stamp, True, 0.0)
                 votes = {**votes, source: gate.anchored(vote, reading.values, state, True)}
                 return Moment(reading, state, context, votes, Outcome.STARTED)
@@ -160,7 +164,7 @@ class Stepper:
             return self._without_runaway(rejected, prior, comparison, before.votes.get(source))
         if outcome is Outcome.RECOVERED:
             assert context.wide is not None
-            state = start.recovered(prior, comparison, context.wide)
+            state = initialisation.recovered(prior, comparison, context.wide)
             votes = {**votes, source: gate.anchored(votes[source], reading.values, state, True)}
         state, continues = self._wrapped(state), outcome is not Outcome.RECOVERED
         return Moment(reading, state, context, votes, outcome, innovation, S, nis, continues)

@@ -5,7 +5,7 @@ import numpy as np
 from kalman_ros.core.axes import STEPS
 from kalman_ros.core.linear import ContinuousModel, LinearObservation, kinematic_dynamics
 from kalman_ros.fusion.axes_stepper import AxesStepper
-from kalman_ros.fusion.doubting_stepper import DoubtingStepper
+from kalman_ros.fusion.mixture_stepper import DoubtingStepper
 from kalman_ros.fusion.selecting_stepper import SelectingStepper
 from kalman_ros.fusion.stepper import Stepper
 from kalman_ros.fusion.system import System

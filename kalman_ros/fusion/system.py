@@ -11,7 +11,7 @@ from kalman_ros.core.analysis import influence, steady_state, unobservable
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.extended import near
 from kalman_ros.core.kalman import Correction
-from kalman_ros.core.protocols import ObservationModel, ProcessModel, Transition
+from kalman_ros.core.models import ObservationModel, ProcessModel, Transition
 from kalman_ros.core.space import Circle, Space
 from kalman_ros.fusion.records import SECOND, Noise, as_matrix
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.core.arrays import covariance_flaw, symmetric
+from kalman_ros.core.rotations import euler_angles, is_rotation
 from kalman_ros.fusion.records import Noise, Outcome, Reading
 from kalman_ros.messages import conventions
 from kalman_ros.messages.conventions import LARGEST_VARIANCE, LOST_VARIANCE, SMALLEST_VARIANCE
 from kalman_ros.messages.layout import Layout, picker
 from kalman_ros.messages.paths import MISSING, getter
-from kalman_ros.messages.quaternions import euler_angles, is_rotation
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.messages.stamps import Stamps
 

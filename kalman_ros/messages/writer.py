@@ -5,12 +5,12 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from kalman_ros.core.rotations import euler_angles, is_rotation, quaternion_of
 from kalman_ros.core.space import Circle
 from kalman_ros.fusion.records import Noise
 from kalman_ros.messages import conventions
 from kalman_ros.messages.layout import Layout, picker
 from kalman_ros.messages.paths import setter
-from kalman_ros.messages.quaternions import euler_angles, is_rotation, quaternion_of
 
 _COVARIANCE_TYPE_KNOWN = 3
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError, nearest
+from kalman_ros.frames.world import World
 from kalman_ros.fusion.advice import advice_on
 from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import Outcome, Reading
@@ -19,7 +20,6 @@ from kalman_ros.recordings.bags import is_bag
 from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.tables import table_events
 from kalman_ros.recordings.transforms import follow_bags
-from kalman_ros.robots.world import World
 
 if TYPE_CHECKING:
     from kalman_ros.recordings.bags import Bag

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.advice import advice_on
-from kalman_ros.fusion.doubting_stepper import DoubtingStepper
 from kalman_ros.fusion.estimator import Estimator, Listener
 from kalman_ros.fusion.health import advice_on_one_side, advice_on_runs
+from kalman_ros.fusion.mixture_stepper import DoubtingStepper
 from kalman_ros.fusion.records import BLANK, SECOND, Moment, Outcome, Reading
 from kalman_ros.fusion.timeline import LONGEST_GAP
 from kalman_ros.recordings.recording import Event

@@ -11,12 +11,12 @@ import numpy as np
 from kalman_ros.core.arrays import Matrix, Vector, identity
 from kalman_ros.core.axes import covariance_list, state_list
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.protocols import ObservationModel, Transition
+from kalman_ros.core.models import ObservationModel, Transition
 from kalman_ros.core.smoother import smooth_in_place
 from kalman_ros.fusion.motion import sample_of, transition_between, unscented
 from kalman_ros.fusion.records import Context, Moment, Outcome, variances_of
 from kalman_ros.fusion.system import Sensor, System
-from kalman_ros.recordings.hindsight import Hindsight
+from kalman_ros.recordings.mixture_smoothing import Hindsight
 from kalman_ros.recordings.progress import Progress
 
 _CHUNK_NUMBERS = 100_000

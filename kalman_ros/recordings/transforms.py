@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from kalman_ros.robots.world import WAIT_FOR_FRAME, Feed, World
+from kalman_ros.frames.world import WAIT_FOR_FRAME, Feed, World
 
 if TYPE_CHECKING:
     from kalman_ros.recordings.bags import Bag

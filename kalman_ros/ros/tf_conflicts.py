@@ -8,9 +8,9 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
+from kalman_ros.frames.world import TF_TYPE, World
 from kalman_ros.fusion.notices import Notices
 from kalman_ros.messages.types import import_type
-from kalman_ros.robots.world import TF_TYPE, World
 from kalman_ros.ros.clock import NodeClock
 
 _PERIOD, _SAMPLE, _PAUSE = 1.0, 3.0, 30.0

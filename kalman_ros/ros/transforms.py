@@ -10,11 +10,11 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from kalman_ros.errors import InputError
+from kalman_ros.frames.transform import Transform
+from kalman_ros.frames.world import TF_TYPE, WAIT_FOR_FRAME, WAIT_FOR_STAMP, Feed, World
 from kalman_ros.fusion.records import SECOND
 from kalman_ros.messages.output import set_stamp
 from kalman_ros.messages.types import import_type
-from kalman_ros.robots.transform import Transform
-from kalman_ros.robots.world import TF_TYPE, WAIT_FOR_FRAME, WAIT_FOR_STAMP, Feed, World
 from kalman_ros.ros.clock import NodeClock
 
 _DEPTH = 100

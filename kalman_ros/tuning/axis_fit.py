@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.fusion.blocks import DEFAULT_SPAN
+from kalman_ros.fusion.partitions import DEFAULT_SPAN
 from kalman_ros.fusion.system import Doubt, Lively
 from kalman_ros.recordings.progress import Progress
 from kalman_ros.tuning import batch

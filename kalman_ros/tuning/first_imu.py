@@ -11,11 +11,11 @@ from kalman_ros.core.arrays import Matrix
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import Reading
+from kalman_ros.models.body.inertial import IMU, MAGNETOMETER
 from kalman_ros.recordings.progress import Warn
 from kalman_ros.recordings.recording import Event
-from kalman_ros.robots.components import GRAVITY
-from kalman_ros.robots.inertial_family import IMU, MAGNETOMETER
-from kalman_ros.robots.watch import Watch
+from kalman_ros.sensors.components import GRAVITY
+from kalman_ros.sensors.imu.stationarity import Watch
 from kalman_ros.tuning.iron import FEW_DIRECTIONS, fit_iron
 from kalman_ros.tuning.yaml_text import spelled
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity, symmetric
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.protocols import Transition
-from kalman_ros.fusion.comparison import Comparison
+from kalman_ros.core.models import Transition
+from kalman_ros.fusion.measurement import Comparison
 from kalman_ros.fusion.motion import sample_of, transition_between
 from kalman_ros.fusion.records import BLANK, SECOND, Moment, Outcome
 from kalman_ros.fusion.steppers import stepper_for

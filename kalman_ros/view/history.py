@@ -8,7 +8,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.protocols import ObservationModel
+from kalman_ros.core.models import ObservationModel
 from kalman_ros.fusion.records import SECOND, Reading
 from kalman_ros.fusion.system import System
 from kalman_ros.recordings.recording import Event

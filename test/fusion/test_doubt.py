@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from scipy.stats import norm
 
 from kalman_ros.errors import InputError
-from kalman_ros.fusion.doubting_stepper import DoubtingStepper
+from kalman_ros.fusion.mixture_stepper import DoubtingStepper
 from kalman_ros.fusion.records import BLANK, Outcome, Reading, as_matrix
 from kalman_ros.fusion.steppers import stepper_for
 from support.filters import Filter, assert_covariance, walk

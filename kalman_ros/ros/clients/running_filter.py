@@ -13,11 +13,11 @@ from rclpy.qos import DurabilityPolicy
 from kalman_ros.config.configuration import Configuration, configure
 from kalman_ros.config.groups import read_settings
 from kalman_ros.errors import InputError
+from kalman_ros.frames.world import TF_TYPE, World
 from kalman_ros.parameters.table import TableReader, is_ros_own
 from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.recording import Event, message_events
 from kalman_ros.recordings.transforms import RecordedFeed
-from kalman_ros.robots.world import TF_TYPE, World
 from kalman_ros.ros.clients.asking import asking
 from kalman_ros.ros.clients.listener import CLOCK_TYPE, Listener
 from kalman_ros.ros.transforms import follow_static_frames

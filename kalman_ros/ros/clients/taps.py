@@ -13,10 +13,10 @@ from std_msgs.msg import Float64MultiArray
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError
+from kalman_ros.frames.world import World
 from kalman_ros.fusion.records import SECOND, Outcome
 from kalman_ros.messages.channel import AnyChannel
 from kalman_ros.messages.types import import_type
-from kalman_ros.robots.world import World
 from kalman_ros.ros import compatibility
 from kalman_ros.ros.clients.arrivals import ArrivalEstimator
 from kalman_ros.ros.graph import published_types

@@ -8,17 +8,17 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from kalman_ros.core.kalman import Estimate
+from kalman_ros.core.rotations import is_rotation
 from kalman_ros.errors import InputError
+from kalman_ros.frames.transform import IDENTITY, Transform
+from kalman_ros.frames.world import Missing
 from kalman_ros.fusion.records import SECOND, Override, nanoseconds
-from kalman_ros.messages.quaternions import is_rotation
 from kalman_ros.messages.recipe import Recipe
-from kalman_ros.robots.body import BodyFamily
-from kalman_ros.robots.components import LINEAR, MAGNETIC, NAMES
-from kalman_ros.robots.transform import IDENTITY, Transform
-from kalman_ros.robots.world import Missing
+from kalman_ros.models.body.base import BodyFamily
 from kalman_ros.ros.filter.runtime import Runtime
 from kalman_ros.ros.tf_conflicts import ConflictMonitor
 from kalman_ros.ros.transforms import LiveFeed, TransformPublisher, follow_static_frames
+from kalman_ros.sensors.components import LINEAR, MAGNETIC, NAMES
 
 _UNSTATED = np.diag([0.25] * 3 + [0.07] * 3)
 """For a pose without a covariance: half a metre and 15°, about as well as one can click."""

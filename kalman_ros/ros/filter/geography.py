@@ -11,13 +11,13 @@ from geometry_msgs.msg import Point
 from sensor_msgs.msg import NavSatFix
 
 from kalman_ros.core.kalman import Estimate
+from kalman_ros.core.rotations import euler_angles, is_rotation
+from kalman_ros.frames.world import is_altitude
 from kalman_ros.messages.output import set_stamp
-from kalman_ros.messages.quaternions import euler_angles, is_rotation
 from kalman_ros.messages.recipe import Recipe
-from kalman_ros.robots.body import BodyFamily
-from kalman_ros.robots.components import NAMES, Z
-from kalman_ros.robots.world import is_altitude
+from kalman_ros.models.body.base import BodyFamily
 from kalman_ros.ros.filter.runtime import Runtime
+from kalman_ros.sensors.components import NAMES, Z
 
 _UNKNOWN_HEIGHT = 1e6
 

@@ -7,10 +7,10 @@ from rclpy.node import Node
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError
+from kalman_ros.frames.world import WAIT_FOR_FRAME
 from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import SECOND
-from kalman_ros.robots.world import WAIT_FOR_FRAME
 from kalman_ros.ros.clock import NodeClock
 from kalman_ros.ros.filter.log import Warnings
 from kalman_ros.ros.filter.qos import Topics

@@ -14,8 +14,8 @@ from kalman_ros.config.message_checks import check_messages
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.overrides import checked_override
 from kalman_ros.fusion.records import Moment, Outcome
+from kalman_ros.models.body.base import BodyFamily
 from kalman_ros.parameters.table import Values
-from kalman_ros.robots.body import BodyFamily
 from kalman_ros.ros.filter.diagnostics import Diagnostics
 from kalman_ros.ros.filter.estimates import EstimatePublisher
 from kalman_ros.ros.filter.inbox import Inbox

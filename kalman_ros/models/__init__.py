@@ -1,0 +1,1 @@
+"""Motion models. Each folder with a `family.py` is a family of robots."""

@@ -1,0 +1,318 @@
+"""From what a mounted sensor reads in its own frame to a reading along the base's axes.
+
+Each value is a weighted sum of the sensor's components, so that the same weights turn the values
+and their covariance. The lever arm is left to the observation.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_ros.core.arrays import Matrix, symmetric
+from kalman_ros.core.models import ObservationModel
+from kalman_ros.core.rotations import euler_angles, inverse, product, quaternion_of, rotated
+from kalman_ros.errors import InputError
+from kalman_ros.frames.transform import IDENTITY, Transform
+from kalman_ros.frames.world import World
+from kalman_ros.fusion.records import Noise, Outcome, Reading, as_matrix, as_noise
+from kalman_ros.messages.conventions import degrees_per_metre
+from kalman_ros.messages.recipe import Recipe
+from kalman_ros.sensors.components import (
+    ACCELERATION,
+    GRAVITY,
+    LINEAR,
+    MAGNETIC,
+    NAMES,
+    ORIENTATION,
+    PRESSURE,
+    YAW,
+    Mounting,
+    Seat,
+    X,
+    Y,
+    Z,
+    coordinate_of,
+    is_geodetic,
+)
+from kalman_ros.sensors.height import beam_of, height_kind
+from kalman_ros.sensors.pose import PoseHistory
+
+
+class Scene(NamedTuple):
+    """What a message has besides the fields that are read, and where TF puts it."""
+
+    attitude: Sequence[float] | None = None
+    """Its quaternion, if that is a valid one."""
+    position: Sequence[float] = ()
+    """Of a fix, only the altitude counts."""
+    carry: Transform | None = IDENTITY
+    """The pose's frame in the world. None if the pose cannot be used."""
+    velocity: Sequence[float] = ()
+    """Stands for the fields, if the message has it along the world's axes."""
+    is_turned: bool = False
+    """Whether the message's own attitude has turned that velocity into the base."""
+
+
+class Converted(NamedTuple):
+    reading: Reading | Outcome
+    derivative: Matrix
+    """Of the reading by the raw values, with zeros for differences."""
+    rotation: Sequence[float] = IDENTITY.rotation
+    """From the pose's own frame to the world."""
+
+
+PLAIN_SCENE = Scene()
+
+
+def weights(mounting: Mounting, mount: Transform, turns_attitude: bool) -> Matrix:
+    """A row for each value of a reading, a column for each component.
+
+    An IMU states its attitude's covariance about its own axes, a pose about the world's.
+    """
+    turn = mount.matrix()
+    blocks = [np.eye(3), turn if turns_attitude else np.eye(3), turn, turn, turn, turn]
+    result = np.zeros((len(mounting.components), len(NAMES)))
+    for row, component in enumerate(mounting.components):
+        group, axis = divmod(component, 3)
+        result[row, 3 * group : 3 * group + 3] = blocks[group][axis]
+    # A right angle written as 1.5708 is not to make the other axes matter.
+    result[np.abs(result) <= 1e-5] = 0.0
+    if mounting.axes:
+        result[~result[:, [*range(LINEAR), *mounting.axes]].any(axis=1)] = 0.0
+    return result
+
+
+class MountedSensor:
+    """`components` says what each value of a raw reading is; `matrix` has a column for each."""
+
+    def __init__(
+        self,
+        mounting: Mounting,
+        world: World,
+        mount: Transform,
+        components: list[int],
+        matrix: Matrix,
+        geodetic: bool,
+        fields: Sequence[str],
+    ) -> None:
+        self.mount, self.components, self.matrix = mount, components, matrix
+        self._mounting, self._world, self._geodetic = mounting, world, geodetic
+        height = height_kind(fields) if mounting.observed == (Z,) else ""
+        self._seat = Seat(
+            mounting.observed,
+            mount.translation,
+            (),
+            mounting.drives,
+            mounting.has_gravity,
+            height,
+            beam_of(mount),
+        )
+        self._observation = mounting.observe(self._seat)
+        self._with_gravity = mounting.observe(self._seat._replace(has_gravity=True))
+        self._terms = [
+            [(k, w) for k, w in enumerate(row) if w] or [(0, math.nan)] for row in matrix.tolist()
+        ]
+        self._is_selection = all(len(terms) == 1 for terms in self._terms)
+        rows = list(enumerate(mounting.components))
+        self._pose_rows = [(row, k) for row, k in rows if k < LINEAR and not height]
+        self._linear_rows = [(row, k - LINEAR) for row, k in rows if k // 3 == LINEAR // 3]
+        self._gravity_rows = [
+            (row, k - ACCELERATION)
+            for row, k in rows
+            if k // 3 == ACCELERATION // 3 and mounting.remove_gravity
+        ]
+        self._columns = {k: column for column, k in enumerate(components) if k < LINEAR}
+        self._angle_columns = [column for k, column in self._columns.items() if k >= ORIENTATION]
+        self._unturn = inverse(mount.rotation)
+        self._is_unturned = np.array_equal(matrix, np.eye(len(components)))
+        extras = geodetic, mounting.iron, height == PRESSURE, self._pose_rows, self._gravity_rows
+        self.only_turns = not any(extras)
+        """Then `turned` is all that a reading needs, unless its velocity is in the world."""
+
+    @staticmethod
+    def of_fields(recipe: Recipe, world: World) -> "MountedSensor":
+        """Each field is its state's component in the sensor's frame."""
+        mounting: Mounting = recipe.mounting
+        mount, geodetic = mounting.mount or IDENTITY, is_geodetic(recipe.fields)
+        components = list(mounting.components)
+        for row, field in enumerate(recipe.fields):
+            if geodetic and (axis := coordinate_of(field)) is not None:
+                components[row] = axis
+        matrix = np.zeros((len(components), len(components)))
+        for row, line in enumerate(weights(mounting, mount, False)):
+            for component in np.flatnonzero(np.abs(line) > 1e-5).tolist():
+                if component in components:
+                    column = row if components[row] == component else components.index(component)
+                    matrix[row, column] = line[component]
+                elif abs(line[component]) > 0.02:
+                    raise InputError(
+                        f"as the sensor is mounted, {NAMES[mounting.components[row]]} "
+                        "depends on an "
+                        "axis that is not among these; leave the fields to be derived from states, "
+                        "or take the rotation out of mount"
+                    )
+        has_position = {X, Y} & set(components)
+        if has_position and mounting.differential and not {X, Y, YAW} <= set(components):
+            raise InputError("differential needs x, y and yaw, to know which way the robot went")
+        if has_position and mounting.relative and not {X, Y} <= set(components):
+            raise InputError("relative needs both x and y")
+        return MountedSensor(mounting, world, mount, components, matrix, geodetic, recipe.fields)
+
+    def convert(self, raw: Reading, history: PoseHistory, scene: Scene = PLAIN_SCENE) -> Converted:
+        """An empty noise stays empty."""
+        raws, noise, attitude = raw.values, raw.noise, scene.attitude
+        if attitude is not None and any(raws[k] != raws[k] for k in self._angle_columns):
+            attitude = None
+        if self._geodetic:
+            raws, noise = self._in_metres(list(raws), noise, scene.position)
+            scene = scene._replace(carry=self._world.from_east)
+        if self._mounting.iron:
+            (hard, soft), axes = self._mounting.iron, [k - MAGNETIC for k in self.components]
+            raws = soft.dot(np.take(raws, np.argsort(axes)) - hard)[axes].tolist()
+        values = self._summed(raws)
+        if attitude is not None and self._gravity_rows:
+            # Without an attitude the robot is taken to be level: gravity is then not in x or y.
+            level = product((scene.carry or IDENTITY).rotation, product(attitude, self._unturn))
+            up = rotated(inverse(level), (0.0, 0.0, GRAVITY))
+            for row, axis in self._gravity_rows:
+                values[row] -= up[axis]
+        derivative = turning = self.matrix
+        rotation: Sequence[float] = IDENTITY.rotation
+        if self._seat.height == PRESSURE:
+            values[0], slope = history.altimeter.read(raws[0])
+            derivative = turning = self.matrix * slope
+        if self._pose_rows:
+            turning, rotation = self._place(
+                values, raws, raw.stamp, history, scene._replace(attitude=attitude)
+            )
+            derivative = turning
+            if self._mounting.differential:
+                derivative = turning.copy()
+                derivative[[row for row, _ in self._pose_rows]] = 0.0
+        if not any(map(math.isfinite, values)):
+            reason = Outcome.FIRST_POSE if self._mounting.differential else Outcome.NO_DATA
+            return Converted(reason if scene.carry else Outcome.NO_TRANSFORM, derivative)
+        if len(noise):
+            noise = self._turned(noise, turning)
+        observation = (
+            self._with_gravity if attitude is None and self._gravity_rows else self._observation
+        )
+        if scene.velocity and self._linear_rows:
+            if not scene.is_turned:
+                seat = self._seat._replace(world_velocity=tuple(scene.velocity))
+                observation = self._mounting.observe(seat)
+            for row, axis in self._linear_rows:
+                values[row] += scene.velocity[axis] - values[row]  # keeps a NaN
+        reading = Reading(raw.stamp, raw.source, values, noise, raw.arrival, observation)
+        return tuple.__new__(Converted, (reading, derivative, rotation))
+
+    def turned(self, raw: Reading) -> tuple[list[float], Noise, ObservationModel]:
+        noise = self._turned(raw.noise, self.matrix) if len(raw.noise) else raw.noise
+        return self._summed(raw.values), noise, self._observation
+
+    def _summed(self, raws: Sequence[float]) -> list[float]:
+        if self._is_unturned:
+            return list(raws)
+        return [sum([raws[k] * weight for k, weight in terms]) for terms in self._terms]
+
+    def _turned(self, noise: Noise, matrix: Matrix) -> Noise:
+        if self._is_unturned and matrix is self.matrix:
+            return noise
+        if isinstance(noise, tuple) and self._is_selection and matrix is self.matrix:
+            return tuple([noise[k] * weight * weight for ((k, weight),) in self._terms])
+        return as_noise(symmetric(matrix.dot(as_matrix(noise)).dot(matrix.T)))
+
+    def metres_per_unit(self, raws: Sequence[float]) -> list[float]:
+        units = [1.0] * len(raws)
+        if self._geodetic:
+            east, north = self._columns[X], self._columns[Y]
+            units[east] /= degrees_per_metre("longitude", raws[north])
+            units[north] /= degrees_per_metre("latitude", raws[north])
+        return units
+
+    def _in_metres(
+        self, raws: list[float], noise: Noise, position: Sequence[float]
+    ) -> tuple[list[float], Noise]:
+        if len(noise):
+            units = self.metres_per_unit(raws)
+            noise = as_noise(as_matrix(noise) * np.outer(units, units))
+        columns = self._columns
+        altitude = raws[columns[Z]] if Z in columns else position[Z] if position else math.nan
+        metres = self._world.east_north_up(raws[columns[Y]], raws[columns[X]], altitude)
+        for axis in columns.keys() & {X, Y, Z}:
+            raws[columns[axis]] = metres[axis]
+        return raws, noise
+
+    def _pose_of(self, raws: Sequence[float], scene: Scene) -> Transform:
+        """The sensor's position with the base's attitude. What the message lacks is zero."""
+        columns = self._columns
+        others = scene.position if scene.position and not self._geodetic else (0.0, 0.0, 0.0)
+        position = [raws[columns[k]] if k in columns else others[k] for k in (X, Y, Z)]
+        attitude = scene.attitude
+        if attitude is None and self._angle_columns:
+            angles = [raws[columns[k]] if k in columns else 0.0 for k in range(ORIENTATION, LINEAR)]
+            if not self._mounting.is_flat:
+                attitude = quaternion_of(*angles) if math.isfinite(sum(angles)) else [math.nan] * 4
+            else:
+                yaw = angles[2] - euler_angles(self.mount.rotation)[2]
+                return Transform(tuple(position), quaternion_of(0, 0, yaw))
+        rotation = IDENTITY.rotation if attitude is None else product(attitude, self._unturn)
+        return Transform(tuple(position), rotation)
+
+    def _place(
+        self,
+        values: list[float],
+        raws: Sequence[float],
+        stamp: int,
+        history: PoseHistory,
+        scene: Scene,
+    ) -> tuple[Matrix, Sequence[float]]:
+        """Sets the rows of the pose. Gives what turns the noise, and the rotation into the
+        world."""
+        mounting, pose, carry = self._mounting, self._pose_of(raws, scene), scene.carry
+        if carry and carry is not IDENTITY:
+            pose = carry.then(pose._replace(translation=_or_zero(pose.translation)))
+        carry = carry or IDENTITY
+        found, turn, rate = [math.nan] * 6, None, 1.0
+        if mounting.differential or mounting.relative:
+            pose = pose.flattened() if mounting.is_flat else pose.normalised()
+            is_valid = math.isfinite(sum(pose.translation) + sum(pose.rotation))
+        if mounting.differential:
+            has_attitude = scene.attitude is not None or bool(self._angle_columns)
+            if step := is_valid and has_attitude and history.step_to(stamp, pose):
+                # Both poses are noisy, hence the root of two.
+                found, turn = step.velocities.tolist(), step.turn.dot(carry.matrix())
+                rate = math.sqrt(2 * step.interval ** (1 if mounting.is_drifting else -2))
+        elif mounting.relative:
+            history.origin = history.origin or (pose.inverted() if is_valid else None)
+            if history.origin:
+                pose, carry = history.origin.then(pose), history.origin.then(carry)
+                position = map(float.__add__, pose.translation, map(float, self.mount.translation))
+                found = [*position, *euler_angles(pose.rotation)]
+        elif scene.carry:
+            found = [*pose.translation, *euler_angles(pose.rotation)]
+        for row, component in self._pose_rows:
+            if math.isfinite(values[row]):
+                values[row] = found[component]
+        if turn is None and carry is IDENTITY:
+            return self.matrix, carry.rotation
+        return self._turning(carry.matrix() if turn is None else turn, rate), carry.rotation
+
+    def _turning(self, turn: Matrix, rate: float) -> Matrix:
+        turning = self.matrix.copy()
+        axes = sorted(self._columns.keys() & {X, Y, Z})
+        for row, component in self._pose_rows:
+            if component < ORIENTATION:
+                line = turn[component, axes]
+                # The variance of an axis that was not read is taken to be like the others'.
+                if (share := np.linalg.norm(line) / np.linalg.norm(turn[component])) > 0.5:
+                    turning[row, [self._columns[axis] for axis in axes]] = line / share
+            turning[row] *= rate
+        return turning
+
+
+def _or_zero(numbers: Sequence[float]) -> tuple[float, ...]:
+    """A height that is no number does not spoil a position on the ground."""
+    return (*numbers[:2], numbers[2] if math.isfinite(numbers[2]) else 0.0)
