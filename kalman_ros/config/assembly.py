@@ -11,7 +11,7 @@ from kalman_ros.core.biases import BiasedModel
 from kalman_ros.core.extended import near
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import nanoseconds
-from kalman_ros.fusion.system import Control, Initial, Lively, System
+from kalman_ros.fusion.system import Control, Initial, Manoeuvres, System
 from kalman_ros.models.family import StateNames
 from kalman_ros.parameters import matrices, plugins
 from kalman_ros.parameters.settings import ModelSettings
@@ -43,7 +43,7 @@ def build_system(
         density = given_density(settings.model, names)
     inputs = sum(control.size for control in controls)
     model = family.model(settings.model, names, density, inputs, measured, mistakes)
-    if (wide := family.wide_variances(model, measured)) is not None:
+    if (wide := family.diffuse_variances(model, measured)) is not None:
         initial = dataclasses.replace(initial, wide=np.pad(wide, (0, len(densities))))
     if densities:
         model = BiasedModel(model, densities)
@@ -65,9 +65,9 @@ def build_system(
     return system
 
 
-def _lively(settings: ModelSettings, states: int, mistakes: Mistakes) -> tuple[Lively, ...]:
+def _lively(settings: ModelSettings, states: int, mistakes: Mistakes) -> tuple[Manoeuvres, ...]:
     axes, columns = len(settings.axes) or 1, []
-    for key, default in Lively._field_defaults.items():
+    for key, default in Manoeuvres._field_defaults.items():
         given = getattr(settings, f"lively_{key}")
         if len(given) not in (1, axes):
             per_axis = f" or one per axis ({axes})" if axes > 1 else ""
@@ -76,7 +76,7 @@ def _lively(settings: ModelSettings, states: int, mistakes: Mistakes) -> tuple[L
             )
             given = (default,)
         columns.append(np.repeat(given, states // len(given)).tolist())
-    return tuple(map(Lively, *columns))
+    return tuple(map(Manoeuvres, *columns))
 
 
 def _biases(

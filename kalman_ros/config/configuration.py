@@ -72,7 +72,7 @@ class Configuration:
         found = [
             f"sensors.{sensor.name}.gate rejects a leap before it can be weighed; set it to 0"
             for sensor in self.system.sensors
-            if sensor.gate and any(doubt.leap_rate for doubt in sensor.doubts)
+            if sensor.gate and any(doubt.leap_rate for doubt in sensor.outliers)
         ]
         found += self.file_warnings
         found += [f"{name} is no parameter of this filter, and is ignored" for name in self.foreign]

@@ -50,13 +50,13 @@ def _sources(configuration: Configuration) -> Iterator[str]:
     for sensor, own, recipe in zip(system.sensors, settings.sensors, recipes, strict=True):
         labels = own.fields or own.states
         yield f"\nSensor {sensor.name}: {', '.join(labels)} from {own.topic_name}"
-        if driven := [labels[row] for row in sensor.observation.driven]:
+        if driven := [labels[row] for row in sensor.model.driven]:
             yield f"  Integrated: {', '.join(driven)} move the state, and have no innovations."
-        if sensor.observation.is_cautious:
+        if sensor.model.is_cautious:
             yield "  It corrects the heading alone, and is skipped while the field is disturbed."
-        if sensor.observation.linear:
-            yield from _matrix("H", system.expect(sensor, system.typical_state)[1], labels)
-        if sensor.noise is None and sensor.observation.is_cautious:
+        if sensor.model.linear:
+            yield from _matrix("H", system.predict(sensor, system.typical_state)[1], labels)
+        if sensor.noise is None and sensor.model.is_cautious:
             yield "  R may be left out: how the surroundings bend the field counts for more."
         elif sensor.noise is None and driven and any(recipe.fallback):
             yield "  R comes with each message. Where that states none:"
@@ -69,7 +69,7 @@ def _sources(configuration: Configuration) -> Iterator[str]:
             yield from _matrix("R", as_matrix(sensor.noise), labels)
         if sensor.gate:
             yield f"  A NIS above {quantile(sensor.gate, sensor.size):.4g} marks an outlier."
-        for label, (false_share, leap_rate, factor, _) in zip(labels, sensor.doubts, strict=True):
+        for label, (false_share, leap_rate, factor, _) in zip(labels, sensor.outliers, strict=True):
             if false_share:
                 yield f"  {label}: one reading in {1 / false_share:.0f} is taken to be false."
             if leap_rate:
@@ -89,7 +89,7 @@ def _steady_state(system: System, dt: float) -> Iterator[str]:
     states = system.model.states
     yield (
         "Steady state"
-        + " while calm" * system.doubts
+        + " while calm" * system.has_mixture
         + (", with all sensors at this rate:" if system.sensors[1:] else ":")
     )
     yield from _matrix("gain", steady.gain, states)

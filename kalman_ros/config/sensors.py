@@ -7,13 +7,13 @@ import numpy as np
 
 from kalman_ros.core.arrays import Vector
 from kalman_ros.core.custom import Observation
-from kalman_ros.core.extended import ExtendedObservation
-from kalman_ros.core.linear import LinearObservation
-from kalman_ros.core.models import ObservationModel
+from kalman_ros.core.extended import ExtendedMeasurement
+from kalman_ros.core.linear import LinearMeasurement
+from kalman_ros.core.models import MeasurementModel
 from kalman_ros.core.space import Circle
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Noise, as_noise, nanoseconds
-from kalman_ros.fusion.system import Doubt, Sensor
+from kalman_ros.fusion.system import OutlierModel, Sensor
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.models.family import Family, StateNames
 from kalman_ros.parameters import matrices, plugins
@@ -53,7 +53,7 @@ def build_sensor(
     biases: tuple[int, ...],
     mistakes: Mistakes,
 ) -> Sensor:
-    observation: ObservationModel = LinearObservation(np.zeros((size, len(names.all))))
+    observation: MeasurementModel = LinearMeasurement(np.zeros((size, len(names.all))))
     noise: Noise | None = None
     given = [key for key in ("model", "observation", "states") if getattr(settings, key)]
     with mistakes.about(settings.prefix + [*given, "states"][0]):
@@ -82,17 +82,17 @@ def build_sensor(
 
 
 def _doubts(
-    settings: SensorSettings, observation: ObservationModel, mistakes: Mistakes
-) -> tuple[Doubt, ...]:
+    settings: SensorSettings, observation: MeasurementModel, mistakes: Mistakes
+) -> tuple[OutlierModel, ...]:
     size, columns = len(observation.measured), []
-    for key, default in Doubt._field_defaults.items():
+    for key, default in OutlierModel._field_defaults.items():
         columns.append((default,) * size)
         with mistakes.about(settings.prefix + key):
             columns[-1] = matrices.per_field(getattr(settings, key), size)
     if any(settings.leap_rate) and max(map(len, observation.measured)) > 1:
         problem = "leaps need a sensor whose fields each measure one state directly; set it to 0"
         mistakes.add(settings.prefix + "leap_rate", problem)
-    return tuple(map(Doubt, *columns))
+    return tuple(map(OutlierModel, *columns))
 
 
 def _circles(settings: SensorSettings, size: int, mistakes: Mistakes) -> dict[int, Circle]:
@@ -112,14 +112,14 @@ def _scaled_circles(settings: SensorSettings, size: int, mistakes: Mistakes) -> 
 
 def _observation(
     settings: SensorSettings, size: int, names: StateNames, family: Family, typical: Vector
-) -> ObservationModel:
+) -> MeasurementModel:
     n = len(names.all)
     if settings.model:
         custom = plugins.create(settings.model, Observation, settings.parameters, names.all)
         with plugins.trial():
-            return ExtendedObservation(custom, names.all, size, typical)
+            return ExtendedMeasurement(custom, names.all, size, typical)
     if settings.observation:
-        return LinearObservation(matrices.matrix(settings.observation, size, n), names.angles)
+        return LinearMeasurement(matrices.matrix(settings.observation, size, n), names.angles)
     return family.observation(settings, names, size)
 
 

@@ -8,7 +8,7 @@ from kalman_ros.core.kalman import Gaussian, correct
 _UNBOUNDED = 1e12
 
 
-def adopt(state: Gaussian, unknown: Matrix, y: Vector, H: Matrix, R: Matrix) -> Gaussian:
+def initialise(state: Gaussian, unknown: Matrix, y: Vector, H: Matrix, R: Matrix) -> Gaussian:
     """Start unknown states at the reading, however far it lies from their prior mean.
 
     The columns of `unknown` are the directions in which the prior has no real bound, each as long

@@ -7,7 +7,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, covariance_flaw, identity, symmetric, wrapped
 from kalman_ros.core.custom import Model, Observation
-from kalman_ros.core.models import ObservationModel, ProcessModel, Transition
+from kalman_ros.core.models import MeasurementModel, ProcessModel, Transition
 
 
 class ModelFailure(ArithmeticError):
@@ -80,7 +80,7 @@ class ExtendedModel(ProcessModel):
         return result
 
 
-class ExtendedObservation(ObservationModel):
+class ExtendedMeasurement(MeasurementModel):
     def __init__(
         self, observation: Observation, states: tuple[str, ...], size: int, typical: Vector
     ) -> None:
@@ -88,10 +88,10 @@ class ExtendedObservation(ObservationModel):
         self.angles = tuple(observation.angles)
         if not all(isinstance(angle, int) and 0 <= angle < size for angle in self.angles):
             raise ModelFailure(f"its angles must be positions in the reading, from 0 to {size - 1}")
-        H = self.expect(typical)[1]
+        H = self.predict(typical)[1]
         self.measured = tuple(frozenset(np.flatnonzero(row).tolist()) for row in H)
 
-    def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
+    def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         H = _ask(self._observation.jacobian, (self._size, len(mean)), mean)
         if H is None:
             H = numerical_jacobian(self.observe, mean, self.angles)

@@ -72,7 +72,9 @@ def predict(
         x += _shaped("control_input", control_input, (len(x), len(u))).dot(u)
     elif control is not None:
         raise ValueError("control needs control_input, the matrix B")
-    return _record(Gaussian, (x, spread(P, F, _shaped("process_noise", process_noise, square))))
+    return _record(
+        Gaussian, (x, propagated_covariance(P, F, _shaped("process_noise", process_noise, square)))
+    )
 
 
 def update(
@@ -85,7 +87,7 @@ def update(
     return correct((x, P), z - H.dot(x), H, _shaped("noise", noise, (m, m)))
 
 
-def spread(P: Matrix, F: Matrix, Q: Matrix) -> Matrix:
+def propagated_covariance(P: Matrix, F: Matrix, Q: Matrix) -> Matrix:
     return symmetric(F.dot(P).dot(F.T) + Q)
 
 

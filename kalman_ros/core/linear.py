@@ -5,18 +5,18 @@ import math
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity
-from kalman_ros.core.kalman import spread
-from kalman_ros.core.models import ObservationModel, ProcessModel, Transition
+from kalman_ros.core.kalman import propagated_covariance
+from kalman_ros.core.models import MeasurementModel, ProcessModel, Transition
 
-Step = tuple[Matrix, Matrix, Matrix]
+Discretised = tuple[Matrix, Matrix, Matrix]
 """F, B and Q over one interval."""
 
 _SERIES_TERMS = 28
 
 
-def _chain(first: Step, second: Step) -> Step:
+def _chain(first: Discretised, second: Discretised) -> Discretised:
     (F1, B1, Q1), (F2, B2, Q2) = first, second
-    return F2.dot(F1), F2.dot(B1) + B2, spread(Q1, F2, Q2)
+    return F2.dot(F1), F2.dot(B1) + B2, propagated_covariance(Q1, F2, Q2)
 
 
 class LinearModel(ProcessModel):
@@ -25,9 +25,9 @@ class LinearModel(ProcessModel):
     def __init__(self, states: tuple[str, ...], angles: tuple[int, ...]) -> None:
         self.states = states
         self.angles = angles
-        self._latest: tuple[float, Step] | None = None
+        self._latest: tuple[float, Discretised] | None = None
 
-    def over(self, dt: float) -> Step:
+    def over(self, dt: float) -> Discretised:
         raise NotImplementedError
 
     def propagate(self, mean: Vector, dt: float, control: Vector) -> Transition:
@@ -69,7 +69,7 @@ class ContinuousModel(LinearModel):
         self._coefficients = np.array(terms).reshape(len(terms), -1)
         self._powers = np.arange(len(terms), dtype=float)
 
-    def over(self, dt: float) -> Step:
+    def over(self, dt: float) -> Discretised:
         n = len(self.states)
         units = dt / self._unit
         doublings = 0 if self._ends or units <= 1 else math.ceil(math.log2(units))
@@ -89,16 +89,20 @@ class DiscreteModel(LinearModel):
     """x ← F x + B u + w, a whole number of times."""
 
     def __init__(
-        self, states: tuple[str, ...], step: Step, period: float, angles: tuple[int, ...] = ()
+        self,
+        states: tuple[str, ...],
+        step: Discretised,
+        period: float,
+        angles: tuple[int, ...] = (),
     ) -> None:
         super().__init__(states, angles)
         self.period = period
         self._step, self.density = step, step[2]
 
-    def over(self, dt: float) -> Step:
+    def over(self, dt: float) -> Discretised:
         count = round(dt / self.period) if self.period else 1
         power = self._step
-        total: Step = identity(len(self.states)), 0 * power[1], 0 * power[2]
+        total: Discretised = identity(len(self.states)), 0 * power[1], 0 * power[2]
         while count:
             if count % 2:
                 total = _chain(total, power)
@@ -108,7 +112,7 @@ class DiscreteModel(LinearModel):
         return total
 
 
-class LinearObservation(ObservationModel):
+class LinearMeasurement(MeasurementModel):
     """z = H x. A row that takes in an angle with the weight ±1 is an angle too."""
 
     linear = True
@@ -122,5 +126,5 @@ class LinearObservation(ObservationModel):
             if any(abs(row[angle]) == 1 for angle in state_angles)
         )
 
-    def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
+    def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         return self.matrix.dot(mean), self.matrix

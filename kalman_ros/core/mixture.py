@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 CALM, LIVELY = 0, 1
 MOST_LINES = 3
-DOUBT_WIDTH = 8.0
+OUTLIER_WIDTH = 8.0
 """False readings spread over at least this many deviations of the prediction. Otherwise a filter
 that knows little would find every reading false."""
 ECHO = 0.25
@@ -25,9 +25,9 @@ _RARE_RUN = 1e-5
 _new = tuple.__new__
 
 
-class Line(NamedTuple):
+class Hypothesis(NamedTuple):
     weight: float
-    liveliness: float
+    manoeuvring: float
     """The probability of the lively mode."""
     calm: Any
     lively: Any
@@ -71,7 +71,7 @@ class Odds(NamedTuple):
 
 
 class Weighing(NamedTuple):
-    lines: Sequence[Line]
+    lines: Sequence[Hypothesis]
     """The heaviest first."""
     log_likelihood: float
     doubt: float
@@ -87,7 +87,7 @@ def switching(share: float, duration: float, dt: float) -> tuple[float, float]:
     return share * forgotten, (1 - share) * forgotten
 
 
-def another_leap(false: float, leap: float) -> float:
+def another_jump(false: float, leap: float) -> float:
     """Leaps come in clusters, or motion too wild for the model would be false for ever.
 
     At this probability, unexplained readings count as leaps once their run is longer than false
@@ -100,30 +100,36 @@ def another_leap(false: float, leap: float) -> float:
 
 
 def advanced(
-    lines: Sequence[Line],
+    lines: Sequence[Hypothesis],
     merge: Merge,
     move: Callable[[Any, int], Any],
     enter: float,
     leave: float,
-) -> list[Line]:
+) -> list[Hypothesis]:
     result = []
-    for place, (weight, liveliness, calm, lively, age, _, _) in enumerate(lines):
+    for place, (weight, manoeuvring, calm, lively, age, _, _) in enumerate(lines):
         if lively is not None:
             if enter:
-                entering, leaving = (1 - liveliness) * enter, liveliness * leave
-                calmness = (1 - liveliness) * (1 - enter) + leaving
-                liveliness = liveliness * (1 - leave) + entering
+                entering, leaving = (1 - manoeuvring) * enter, manoeuvring * leave
+                calmness = (1 - manoeuvring) * (1 - enter) + leaving
+                manoeuvring = manoeuvring * (1 - leave) + entering
                 calm, lively = (
                     merge(calm, lively, leaving / calmness),
-                    merge(lively, calm, entering / liveliness),
+                    merge(lively, calm, entering / manoeuvring),
                 )
             lively = move(lively, LIVELY)
-        result.append(_new(Line, (weight, liveliness, move(calm, CALM), lively, age, place, False)))
+        result.append(
+            _new(Hypothesis, (weight, manoeuvring, move(calm, CALM), lively, age, place, False))
+        )
     return result
 
 
 def weighed(
-    lines: Sequence[Line], sight: Sight, odds: Odds, is_backed: bool, lightest: float = WEIGHTLESS
+    lines: Sequence[Hypothesis],
+    sight: Sight,
+    odds: Odds,
+    is_backed: bool,
+    lightest: float = WEIGHTLESS,
 ) -> Weighing:
     """`is_backed`: another sensor vouches for the heaviest line, so this one cannot unseat it."""
     false, leap, settling = odds
@@ -146,23 +152,23 @@ def weighed(
         echo = math.exp(max([calm[0] for calm, _ in comparisons[1:]]) - top)
         stray += false * ECHO * max(echo - anywhere, 0.0)
     candidates = []
-    for (weight, liveliness, calm_state, lively_state, age, parent, _), (calm, lively) in zip(
+    for (weight, manoeuvring, calm_state, lively_state, age, parent, _), (calm, lively) in zip(
         lines, comparisons, strict=True
     ):
-        chance = another_leap(false, leap) if leap and age < settling else leap
+        chance = another_jump(false, leap) if leap and age < settling else leap
         leaping += weight * chance * anywhere
         as_calm = (1 - false) * math.exp(calm[0] - top) + 1e-300
         as_lively = (1 - false) * math.exp(lively[0] - top) + 1e-300
-        lively_mass = liveliness * (as_lively + stray)
-        mass = (1 - liveliness) * (as_calm + stray) + lively_mass
+        lively_mass = manoeuvring * (as_lively + stray)
+        mass = (1 - manoeuvring) * (as_calm + stray) + lively_mass
         calm_state = absorb(calm_state, calm, as_calm / (as_calm + stray))
         if lively_state is not None:
             lively_state = absorb(lively_state, lively, as_lively / (as_lively + stray))
         weight *= (1 - chance) * mass
         total += weight
-        liveliness = lively_mass / mass
-        rest = liveliness, calm_state, lively_state, age + (leap > 0), parent, False
-        candidates.append((weight, rest, stray / mass, lively if liveliness > 0.5 else calm))
+        manoeuvring = lively_mass / mass
+        rest = manoeuvring, calm_state, lively_state, age + (leap > 0), parent, False
+        candidates.append((weight, rest, stray / mass, lively if manoeuvring > 0.5 else calm))
         stray = false * anywhere
     total += leaping
 
@@ -172,7 +178,7 @@ def weighed(
     if leaping and leaping >= least:
         first, (calm, lively) = lines[0], comparisons[0]
         landed = first.lively if first.lively is None else sight.leap(first.lively, lively)
-        rest = first.liveliness, sight.leap(first.calm, calm), landed, 0, first.parent, True
+        rest = first.manoeuvring, sight.leap(first.calm, calm), landed, 0, first.parent, True
         challengers.append((leaping, rest, 0.0, calm))
     if len(candidates) > 1 or challengers:
         if is_backed:
@@ -184,7 +190,7 @@ def weighed(
         candidates = sorted(candidates + challengers, key=lambda candidate: -candidate[0])
     kept = sum([candidate[0] for candidate in candidates])
     _, rest, doubt, compared = candidates[0]
-    after = [_new(Line, (candidate[0] / kept, *candidate[1])) for candidate in candidates]
+    after = [_new(Hypothesis, (candidate[0] / kept, *candidate[1])) for candidate in candidates]
     leapt = rest is not incumbent[1] and not sight.is_twin(incumbent[1][1], rest[1])
     return _new(Weighing, (after, top + math.log(total), doubt, leapt, compared))
 
@@ -200,11 +206,11 @@ def _survivors(candidates: list[Any], least: float, room: int, sight: Sight) -> 
     return [first, *rivals][:room]
 
 
-def of_both_modes(line: Line, merge: Merge) -> Any:
+def of_both_modes(line: Hypothesis, merge: Merge) -> Any:
     return line[2] if line[3] is None else merge(line[2], line[3], line[1])
 
 
-def of_all_lines(lines: Sequence[Line], merge: Merge) -> Any:
+def of_all_lines(lines: Sequence[Hypothesis], merge: Merge) -> Any:
     total, weight = of_both_modes(lines[0], merge), lines[0].weight
     for line in lines[1:]:
         weight += line.weight

@@ -68,7 +68,7 @@ class ProcessModel(Protocol):
         return ()
 
 
-class ObservationModel(Protocol):
+class MeasurementModel(Protocol):
     """Says what a sensor would read."""
 
     measured: tuple[frozenset[int], ...]
@@ -79,7 +79,7 @@ class ObservationModel(Protocol):
     """The state that each value is, if that is all there is to its update."""
     driven: tuple[int, ...] = ()
     """The rows that move the state, and are not held against it."""
-    answer: "ObservationModel | None" = None
+    answer: "MeasurementModel | None" = None
     """What goes into the filtered message, if not what the sensor would read."""
     is_cautious: bool = False
     """Whether it starts its states itself, and trusts readings less than their noise says."""
@@ -94,13 +94,13 @@ class ObservationModel(Protocol):
         """The innovation, where subtracting would not do."""
         return None
 
-    def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
+    def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         """The expected z, and its Jacobian H."""
         ...
 
     def observe(self, mean: Vector) -> Vector:
         """The expected z alone, for a sigma point."""
-        return self.expect(mean)[0]
+        return self.predict(mean)[0]
 
     def guess(self, reading: Vector) -> Mapping[int, float]:
         """Rough values of unknown states, about which to linearise a first reading."""

@@ -30,7 +30,7 @@ ROUGHLY_LEVEL = 0.01
 """A variance of roll or pitch, under which a start has found the vertical."""
 
 
-class CurvedSpace(Space):
+class RotationSpace(Space):
     """`first` is the index of the rotation's three states."""
 
     is_curved = True

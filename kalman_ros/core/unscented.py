@@ -17,7 +17,7 @@ _STILL_UNKNOWN = 1e-3
 _LOST_IN_ROUNDING = 1e-10
 
 
-class Bend(NamedTuple):
+class UnscentedTerms(NamedTuple):
     """What the sigma points add to a function's value, its Jacobian and its noise."""
 
     shift: Vector
@@ -25,13 +25,13 @@ class Bend(NamedTuple):
     scatter: Matrix
 
 
-def bend(
+def unscented_terms(
     function: Callable[[Vector], Vector],
     jacobian: Matrix,
     state: Gaussian,
     spaces: tuple[Space, Space],
     wide: Vector | None = None,
-) -> Bend:
+) -> UnscentedTerms:
     """With α = 1, β = 1 and κ = 3 - n, for which the scatter is a sum of squares.
 
     `spaces` are those of the argument and of the result. A pair of points that would say nothing
@@ -53,7 +53,7 @@ def bend(
         if np.isfinite(above + below).all():
             slopes[:, k], curves[:, k] = (above - below) / (2 * lengths[k]), (above + below) / 2
     slope = np.linalg.solve(lower.T, slopes.T).T
-    return Bend(curves.sum(axis=1) / _SPREAD, slope, curves.dot(curves.T) / _SPREAD)
+    return UnscentedTerms(curves.sum(axis=1) / _SPREAD, slope, curves.dot(curves.T) / _SPREAD)
 
 
 def _are_near(

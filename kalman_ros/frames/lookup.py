@@ -11,7 +11,7 @@ _STALE = 2 * SECOND
 _UPSIDE_DOWN = ("_ned", "_frd")
 
 
-class Placing:
+class FrameLookup:
     """Each method gives NOT_YET while the message should wait for TF."""
 
     def __init__(self, world: World, recipe: Recipe, notices: Notices) -> None:

@@ -6,7 +6,7 @@ from kalman_ros.core.axes import STEPS, Axes
 from kalman_ros.core.kalman import Estimate, Gaussian
 from kalman_ros.core.linear import ContinuousModel
 from kalman_ros.fusion import gate
-from kalman_ros.fusion.records import SECOND, Moment, Outcome, Reading
+from kalman_ros.fusion.records import SECOND, Outcome, Reading, Snapshot
 from kalman_ros.fusion.stepper import Stepper
 from kalman_ros.fusion.system import System
 
@@ -26,8 +26,8 @@ class AxesStepper(Stepper):
         self._nothing = [math.nan] * len(self._densities)
         self._in_order = [axes == list(range(len(self._densities))) for axes in self.axes]
 
-    def step(self, before: Moment, reading: Reading) -> Moment | None:
-        last, state, context, votes, _, _, _, _, _, _, coasting = before
+    def step(self, before: Snapshot, reading: Reading) -> Snapshot | None:
+        last, state, context, gates, _, _, _, _, _, _, coasting = before
         stamp, source, values, noise, _, _, _ = reading
         if (
             type(state) is not Axes
@@ -51,20 +51,20 @@ class AxesStepper(Stepper):
         state, variances = Axes(axes), tuple(ss)
         if self.gated:
             is_tested = gate.is_test(variances, noise)
-            outcome, votes = self._judge(votes, reading, nis, len(ss), state, is_tested)
+            outcome, gates = self._judge(gates, reading, nis, len(ss), state, is_tested)
             if outcome is not _ACCEPTED:
                 return self._general_step(before, reading)
         # Spares the NamedTuple's own constructor, which is written in Python.
-        fields = reading, state, context, votes, _ACCEPTED, ys, variances, nis, True, None, None
-        return tuple.__new__(Moment, fields)
+        fields = reading, state, context, gates, _ACCEPTED, ys, variances, nis, True, None, None
+        return tuple.__new__(Snapshot, fields)
 
-    def look_ahead(self, before: Moment, stamp: int) -> Estimate | None:
+    def look_ahead(self, before: Snapshot, stamp: int) -> Estimate | None:
         if type(before.state) is not Axes:
             return super().look_ahead(before, stamp)
         dt, nothing = (stamp - before.reading.stamp) / SECOND, self._nothing
         return Axes(self._advance(before.state, self._densities, dt, nothing, nothing)[0])
 
-    def _general_step(self, before: Moment, reading: Reading) -> Moment | None:
+    def _general_step(self, before: Snapshot, reading: Reading) -> Snapshot | None:
         after = super().step(before, reading)
         if after is None or not isinstance(after.state, Gaussian):
             return after

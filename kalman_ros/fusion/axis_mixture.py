@@ -8,10 +8,10 @@ from kalman_ros.core import mixture
 from kalman_ros.core.axes import Axes, Axis
 from kalman_ros.core.axis_moments import ARITHMETIC
 from kalman_ros.core.kalman import Estimate, Gaussian
-from kalman_ros.core.mixture import DOUBT_WIDTH, TWIN, Compared, Line
-from kalman_ros.fusion.partitions import COVER, DEFAULT_SPAN, Block
+from kalman_ros.core.mixture import OUTLIER_WIDTH, TWIN, Compared, Hypothesis
+from kalman_ros.fusion.partitions import COVER, DEFAULT_SPAN, Partition
 from kalman_ros.fusion.records import SECOND, Context, Noise, Reading
-from kalman_ros.fusion.system import Doubt, Sensor, System
+from kalman_ros.fusion.system import OutlierModel, Sensor, System
 
 _DIAGONALS = {1: (1,), 2: (2, 4), 3: (3, 6, 8)}
 _LARGEST = 1e150
@@ -19,7 +19,7 @@ _GAUSSIAN_PEAK = 1 / math.sqrt(math.tau)
 
 
 class AxisArithmetic:
-    def __init__(self, system: System, blocks: Sequence[Block], order: int) -> None:
+    def __init__(self, system: System, blocks: Sequence[Partition], order: int) -> None:
         self.order = order
         self._predict, self.absorb, self.merge, self.leap = ARITHMETIC[order]
         calm = system.model.density.diagonal()[order - 1 :: order].tolist()
@@ -49,48 +49,57 @@ class AxisArithmetic:
         return AxisSight(self, sensor, reading, rows[0])
 
     def unsurprised(
-        self, index: int, line: Line, dt: float, z: float, r: float, doubt: Doubt, leap: float
-    ) -> tuple[Line, Axis, float, float, float] | None:
+        self,
+        index: int,
+        line: Hypothesis,
+        dt: float,
+        z: float,
+        r: float,
+        doubt: OutlierModel,
+        leap: float,
+    ) -> tuple[Hypothesis, Axis, float, float, float] | None:
         """`advanced`, `weighed` and `published` in one, for a lone line that explains the reading.
 
         Also gives y, S and the likelihood. None if there is anything to doubt.
         """
-        _, liveliness, calm, lively, age, _, _ = line
+        _, manoeuvring, calm, lively, age, _, _ = line
         false, _, factor, span = doubt
         (q, lively_q, share, pace), merge, order = self._modes[index], self.merge, self.order
         forgotten = -math.expm1(-dt * pace)
         entering, leaving = (
-            (1 - liveliness) * share * forgotten,
-            liveliness * (1 - share) * forgotten,
+            (1 - manoeuvring) * share * forgotten,
+            manoeuvring * (1 - share) * forgotten,
         )
-        liveliness += entering - leaving
-        if lively is None or not 0 < liveliness < 0.5 or age < order:
+        manoeuvring += entering - leaving
+        if lively is None or not 0 < manoeuvring < 0.5 or age < order:
             return None
         calm, lively = (
-            self._predict(merge(calm, lively, leaving / (1 - liveliness)), q, dt),
-            self._predict(merge(lively, calm, entering / liveliness), lively_q, dt),
+            self._predict(merge(calm, lively, leaving / (1 - manoeuvring)), q, dt),
+            self._predict(merge(lively, calm, entering / manoeuvring), lively_q, dt),
         )
         y, s, lively_r = z - calm[0], calm[order] + r, r * factor
         lively_y, lively_s = z - lively[0], lively[order] + lively_r
         if not (s > 0 and lively_s > 0):
             return None
-        anywhere = ((span * span or DEFAULT_SPAN**2 * r) + DOUBT_WIDTH**2 * s) ** -0.5
+        anywhere = ((span * span or DEFAULT_SPAN**2 * r) + OUTLIER_WIDTH**2 * s) ** -0.5
         height, stray = (1 - false) * _GAUSSIAN_PEAK, false * anywhere
         as_calm = height * math.exp(-0.5 * y * y / s) * s**-0.5
         as_lively = (
             height * math.exp(-0.5 * lively_y * lively_y / lively_s) * lively_s**-0.5 + 1e-300
         )
-        lively_mass = liveliness * (as_lively + stray)
-        mass = (1 - liveliness) * (as_calm + stray) + lively_mass
+        lively_mass = manoeuvring * (as_lively + stray)
+        mass = (1 - manoeuvring) * (as_calm + stray) + lively_mass
         if not (mass > anywhere and as_calm and 2 * lively_mass < mass):
             return None
         calm = self.absorb(calm, y, s, r, as_calm / (as_calm + stray))
         lively = self.absorb(lively, lively_y, lively_s, lively_r, as_lively / (as_lively + stray))
-        liveliness = lively_mass / mass
-        line = tuple.__new__(Line, (1.0, liveliness, calm, lively, age + (leap > 0), 0, False))
-        return line, merge(calm, lively, liveliness), y, s, mass + leap * (anywhere - mass)
+        manoeuvring = lively_mass / mass
+        line = tuple.__new__(
+            Hypothesis, (1.0, manoeuvring, calm, lively, age + (leap > 0), 0, False)
+        )
+        return line, merge(calm, lively, manoeuvring), y, s, mass + leap * (anywhere - mass)
 
-    def published(self, lines: Sequence[Line], covers: Sequence[Any]) -> Axis:
+    def published(self, lines: Sequence[Hypothesis], covers: Sequence[Any]) -> Axis:
         axis: Axis = mixture.of_both_modes(lines[0], self.merge)
         if len(lines) == 1 and not covers:
             return axis
@@ -128,7 +137,7 @@ class AxisSight:
     def __init__(
         self, arithmetic: AxisArithmetic, sensor: Sensor, reading: Reading, row: int
     ) -> None:
-        noise, doubt = reading.noise, sensor.doubts[row]
+        noise, doubt = reading.noise, sensor.outliers[row]
         r = noise[row] if type(noise) is tuple else float(noise[row, row])  # type: ignore[call-overload]
         self._arithmetic, self._order, self._z = arithmetic, arithmetic.order, reading.values[row]
         self._noises, self._span = (r, r * doubt.lively_factor), doubt.span
@@ -144,7 +153,7 @@ class AxisSight:
 
     def anywhere(self, compared: Compared) -> float:
         squared = self._span * self._span or DEFAULT_SPAN**2 * compared[4]
-        return -0.5 * math.log(squared + DOUBT_WIDTH**2 * compared[3])
+        return -0.5 * math.log(squared + OUTLIER_WIDTH**2 * compared[3])
 
     def absorb(self, estimate: Axis, compared: Compared, good: float) -> Axis:
         return self._arithmetic.absorb(estimate, compared[2], compared[3], compared[4], good)

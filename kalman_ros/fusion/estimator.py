@@ -8,7 +8,7 @@ from kalman_ros.core.kalman import Estimate, Gaussian
 from kalman_ros.fusion.clocks import LONGEST_DELAY, Clocks
 from kalman_ros.fusion.health import Health
 from kalman_ros.fusion.initialisation import overridden
-from kalman_ros.fusion.records import BLANK, SECOND, Context, Moment, Outcome, Override, Reading
+from kalman_ros.fusion.records import BLANK, SECOND, Context, Outcome, Override, Reading, Snapshot
 from kalman_ros.fusion.steppers import stepper_for
 from kalman_ros.fusion.system import System
 from kalman_ros.fusion.timeline import CONFIRMATIONS, LONGEST_GAP, Held, Timeline
@@ -17,7 +17,7 @@ MAX_HISTORY_READINGS = 20_000
 _MOST_FAILURES = 20
 _BEYOND_RADIANS = 6.4
 
-Listener = Callable[[Moment], None]
+Listener = Callable[[Snapshot], None]
 
 
 class Estimator:
@@ -41,7 +41,7 @@ class Estimator:
         self.latest_jump = 0
         self._failures = 0
         self.latest = self._base = BLANK
-        self._recent: deque[Moment] = deque()
+        self._recent: deque[Snapshot] = deque()
         self.reconfigure(system)
 
     def reconfigure(self, system: System) -> None:
@@ -53,7 +53,7 @@ class Estimator:
         self._radians = {
             source: rows
             for source, sensor in system.sensors_by_source.items()
-            if (rows := [row for row in sensor.observation.angles if row not in sensor.circles])
+            if (rows := [row for row in sensor.model.angles if row not in sensor.circles])
         }
 
     def be_patient(self, extra: int) -> None:
@@ -119,29 +119,29 @@ class Estimator:
     def set_state(self, override: Override) -> None:
         """Takes effect now, or else just before the first reading."""
         self._finalise_all()
-        moment = self.latest
-        if moment.state is None:
-            moment = moment._replace(context=moment.context._replace(override=override))
+        snapshot = self.latest
+        if snapshot.state is None:
+            snapshot = snapshot._replace(context=snapshot.context._replace(override=override))
         else:
-            mean, P = overridden(moment.state, override, self.system.space)
+            mean, P = overridden(snapshot.state, override, self.system.space)
             unknown = {
                 index: limit
-                for index, limit in moment.context.unknown.items()
-                if index not in override.indices or index >= self.system.own_size
+                for index, limit in snapshot.context.unknown.items()
+                if index not in override.indices or index >= self.system.motion_size
             }
-            moment = moment._replace(
+            snapshot = snapshot._replace(
                 state=Gaussian(self.system.space.canonical(mean), P),
-                context=moment.context._replace(unknown=unknown),
-                votes={},
-                belief=None,
+                context=snapshot.context._replace(unknown=unknown),
+                gates={},
+                mixture=None,
                 coasting=None,
             )
-        self.latest = self._base = moment
+        self.latest = self._base = snapshot
 
     def skip_to(self, stamp: int) -> None:
         """The same estimate at a later time, as if nothing had moved."""
         if self.latest.state is not None and stamp > self.latest.reading.stamp:
-            self._shift_moment(stamp - self.latest.reading.stamp)
+            self._shift_snapshot(stamp - self.latest.reading.stamp)
 
     def finish(self) -> None:
         """At the end of a recording. Last readings after a silence have none to confirm them."""
@@ -153,22 +153,22 @@ class Estimator:
 
     def _shift_time(self, offset: int) -> None:
         """The same estimate, told on another clock."""
-        self._shift_moment(offset)
+        self._shift_snapshot(offset)
         self.timeline.shift(offset)
 
-    def _shift_moment(self, offset: int) -> None:
+    def _shift_snapshot(self, offset: int) -> None:
         self._finalise_all()
-        moment = self.latest
-        if moment is not BLANK:
+        snapshot = self.latest
+        if snapshot is not BLANK:
             controls = {
-                k: r._replace(stamp=r.stamp + offset) for k, r in moment.context.controls.items()
+                k: r._replace(stamp=r.stamp + offset) for k, r in snapshot.context.controls.items()
             }
-            self.latest = self._base = moment._replace(
-                reading=moment.reading._replace(stamp=moment.reading.stamp + offset),
-                context=moment.context._replace(
-                    controls=controls, origin=moment.context.origin + offset
+            self.latest = self._base = snapshot._replace(
+                reading=snapshot.reading._replace(stamp=snapshot.reading.stamp + offset),
+                context=snapshot.context._replace(
+                    controls=controls, origin=snapshot.context.origin + offset
                 ),
-                votes={},
+                gates={},
             )
             self._has_shifted = True
 
@@ -218,23 +218,23 @@ class Estimator:
     def _insert(self, reading: Reading) -> Outcome:
         last = self.latest.reading
         if reading.stamp > last.stamp or (reading.stamp, reading.source) >= last[:2]:
-            moment = self.stepper.step(self.latest, reading)
-            if moment is not None:
+            snapshot = self.stepper.step(self.latest, reading)
+            if snapshot is not None:
                 if self._has_shifted:
-                    moment, self._has_shifted = moment._replace(continues=False), False
-                self._recent.append(moment)
-                self.latest = moment
+                    snapshot, self._has_shifted = snapshot._replace(continues=False), False
+                self._recent.append(snapshot)
+                self.latest = snapshot
         elif reading.stamp < self._base.reading.stamp:
             return self.drop(reading.source, Outcome.LATE)
         else:
-            moment = self._rewind_for(reading)
-        if moment is None:
+            snapshot = self._rewind_for(reading)
+        if snapshot is None:
             return self._fail(reading)
 
         self._failures = 0
         self.timeline.admit(reading)
-        outcome, health = moment.outcome, self.health[reading.source]
-        health.note(moment)
+        outcome, health = snapshot.outcome, self.health[reading.source]
+        health.note(snapshot)
         recent, on_final = self._recent, self.on_final
         horizon = self.latest.reading.stamp - self.timeline.history
         while recent[0].reading.stamp < horizon or len(recent) > MAX_HISTORY_READINGS:
@@ -242,7 +242,7 @@ class Estimator:
             if on_final:
                 on_final(self._base)
         if self.on_fused:
-            self.on_fused(moment)
+            self.on_fused(snapshot)
         return outcome
 
     def _fail(self, reading: Reading) -> Outcome:
@@ -252,16 +252,16 @@ class Estimator:
             self.reset(keep_controls=True)
         return self.drop(reading.source, Outcome.MODEL_FAILED)
 
-    def _rewind_for(self, reading: Reading) -> Moment | None:
+    def _rewind_for(self, reading: Reading) -> Snapshot | None:
         recent = self._recent
-        later: list[Moment] = []
+        later: list[Snapshot] = []
         while recent and recent[-1].reading[:2] > reading[:2]:
             later.append(recent.pop())
-        moment = self.stepper.step(recent[-1] if recent else self._base, reading)
-        if moment is None:
+        snapshot = self.stepper.step(recent[-1] if recent else self._base, reading)
+        if snapshot is None:
             recent.extend(reversed(later))
             return None
-        recent.append(moment)
+        recent.append(snapshot)
         for old in reversed(later):
             new = self.stepper.step(recent[-1], old.reading)
             outcome = new.outcome if new else Outcome.MODEL_FAILED
@@ -271,11 +271,11 @@ class Estimator:
             if new:
                 recent.append(new)
         self.latest = recent[-1]
-        return moment
+        return snapshot
 
     def _finalise_all(self) -> None:
         if self.on_final:
-            for moment in self._recent:
-                self.on_final(moment)
+            for snapshot in self._recent:
+                self.on_final(snapshot)
         self._base = self.latest
         self._recent.clear()

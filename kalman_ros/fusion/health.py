@@ -4,10 +4,10 @@ import math
 from collections import Counter, deque
 from collections.abc import Sequence
 
-from kalman_ros.core.models import ObservationModel
-from kalman_ros.fusion.innovation_mean import OneSided
+from kalman_ros.core.models import MeasurementModel
+from kalman_ros.fusion.innovation_mean import InnovationMeanTest
 from kalman_ros.fusion.notices import Notices
-from kalman_ros.fusion.records import USED, Moment, Outcome
+from kalman_ros.fusion.records import USED, Outcome, Snapshot
 from kalman_ros.fusion.system import System
 
 WINDOW = 200
@@ -16,7 +16,7 @@ _STUCK = 20
 _ROUNDING = 1e-12
 _RUN = 3
 _LONG_RUN = 5
-_REFUSED = (Outcome.OUTLIER, Outcome.DOUBTED, Outcome.RECOVERED)
+_REFUSED = (Outcome.OUTLIER, Outcome.PROBABLE_OUTLIER, Outcome.RECOVERED)
 
 
 class Health:
@@ -25,7 +25,7 @@ class Health:
         self.recent_nis: deque[float | None] = deque(maxlen=WINDOW)
         """Of the latest readings, for each value in them; None for one that was not believed."""
         self.notices = Notices()
-        self.one_sided = OneSided(has_rivals)
+        self.innovation_mean = InnovationMeanTest(has_rivals)
         self.in_runs = 0
         """Readings not believed, in runs that agreed among themselves. False ones scatter."""
         self.longest_run = 0
@@ -33,19 +33,19 @@ class Health:
         self._miss: Sequence[float] = ()
         self._values: Sequence[float] = ()
         self._fresh = self._repeats = 0
-        self._observation: ObservationModel | None = None
+        self._observation: MeasurementModel | None = None
 
-    def note(self, moment: Moment) -> None:
-        outcome, self._observation = moment.outcome, moment.reading.observation
+    def note(self, snapshot: Snapshot) -> None:
+        outcome, self._observation = snapshot.outcome, snapshot.reading.model
         self.counts[outcome] += 1
         if outcome in _REFUSED:
-            self._extend_run([0.0 if math.isnan(y) else y for y in moment.innovation])
+            self._extend_run([0.0 if math.isnan(y) else y for y in snapshot.innovation])
         else:
             self._run = 0
-        if (degrees := len(moment.innovation_covariance)) and outcome is not Outcome.LEAPT:
-            self.recent_nis.append(moment.nis / degrees if outcome is Outcome.ACCEPTED else None)
+        if (degrees := len(snapshot.innovation_covariance)) and outcome is not Outcome.JUMP:
+            self.recent_nis.append(snapshot.nis / degrees if outcome is Outcome.ACCEPTED else None)
             if outcome is Outcome.ACCEPTED:
-                self.one_sided.note(moment)
+                self.innovation_mean.note(snapshot)
 
     def watch_for_sticking(self, values: Sequence[float]) -> None:
         """A sensor that was noisy and now repeats itself exactly. At rest, about zero is normal."""
@@ -70,7 +70,7 @@ class Health:
 
     def forget(self) -> None:
         self.recent_nis.clear()
-        self.one_sided.forget()
+        self.innovation_mean.forget()
         self._run = 0
 
     @property
@@ -107,12 +107,9 @@ class Health:
             return (
                 f"noise is set too low (NIS is {ratio:.2g} times its due): raise {knobs}{suspects}"
             )
-        if self.one_sided.holds:
+        if self.innovation_mean.holds:
             return advice_on_one_side(system, source)
-        if (
-            ratio < 0.4 * (gate or 1) ** 2
-            and not (self._observation or sensor.observation).has_slack
-        ):
+        if ratio < 0.4 * (gate or 1) ** 2 and not (self._observation or sensor.model).has_slack:
             return (
                 f"noise is set too high (NIS is {ratio:.2g} of its due): lower {knobs}, or have "
                 "both fitted by kalman tune"

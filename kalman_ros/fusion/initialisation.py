@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity, placed
-from kalman_ros.core.diffuse import adopt
+from kalman_ros.core.diffuse import initialise
 from kalman_ros.core.kalman import Estimate, Gaussian
 from kalman_ros.core.space import Space
-from kalman_ros.fusion.measurement import Comparison
+from kalman_ros.fusion.measurement import Measurement
 from kalman_ros.fusion.records import Context, Override
 
 _WIDE = 1e6
@@ -18,13 +18,13 @@ _NONLINEAR_PASSES = 8
 _BIAS_FACTOR = {True: 1e4, False: 1e2}
 
 
-def first_prior(comparison: Comparison, context: Context) -> tuple[Gaussian, Context]:
+def first_prior(measurement: Measurement, context: Context) -> tuple[Gaussian, Context]:
     """The estimate just before the filter's first reading."""
-    system = comparison.system
+    system = measurement.system
     initial = system.initial
-    wide = _wide_variances(comparison) if initial.wide is None else initial.wide
+    wide = _diffuse_variances(measurement) if initial.wide is None else initial.wide
     state = Gaussian(np.zeros(len(wide)), np.diag(wide))
-    measured = [i for s in system.sensors if not s.observation.is_cautious for i in s.measured]
+    measured = [i for s in system.sensors if not s.model.is_cautious for i in s.measured]
     starting, space = system.model.starting, system.space
     unknown = {
         i: wide[i] / 2 for i in measured if wide[i] > 0 and (starting is None or i in starting)
@@ -40,62 +40,62 @@ def first_prior(comparison: Comparison, context: Context) -> tuple[Gaussian, Con
             state = with_covariance(state, initial.covariance, space)
             unknown = _without(unknown, range(len(initial.covariance)))
         else:
-            state, fresh, unknown = open_states(state, comparison, unknown)
+            state, fresh, unknown = open_states(state, measurement, unknown)
             if fresh:
-                state = Gaussian(state.mean, adopted(state, comparison, fresh).covariance)
+                state = Gaussian(state.mean, initialised(state, measurement, fresh).covariance)
     if override:
         state = overridden(state, override, space)
-        unknown = _without(unknown, [i for i in override.indices if i < system.own_size])
+        unknown = _without(unknown, [i for i in override.indices if i < system.motion_size])
     return state, context._replace(unknown=unknown, wide=wide, override=None)
 
 
-def _wide_variances(comparison: Comparison) -> Vector:
+def _diffuse_variances(measurement: Measurement) -> Vector:
     """A million times what a second of motion and one reading leave open, in each state's units."""
-    system = comparison.system
+    system = measurement.system
     _, F, Q = system.typical_transition(system.model.period or 1.0)
-    variances = comparison.noise.diagonal()
-    H = np.nan_to_num(comparison.at(system.typical_state)[1])
+    variances = measurement.noise.diagonal()
+    H = np.nan_to_num(measurement.at(system.typical_state)[1])
     sensitivity = np.abs(H).dot(np.maximum(identity(len(F)), np.minimum(np.abs(F), 1e100)))
     information = (sensitivity**2 / variances[:, None]).sum(axis=0)
     resolution = np.minimum(1 / information, 1e8 * variances.max())
     scale = np.where(information > 0, resolution, 0.0) + np.nan_to_num(Q.diagonal(), posinf=0.0)
     wide: Vector = _WIDE * np.where(scale > 0, scale, variances.max())
-    wide[system.own_size :] = 0.0
+    wide[system.motion_size :] = 0.0
     return wide
 
 
 def open_states(
-    state: Gaussian, comparison: Comparison, unknown: Mapping[int, float]
+    state: Gaussian, measurement: Measurement, unknown: Mapping[int, float]
 ) -> tuple[Gaussian, list[int], dict[int, float]]:
     """Begin a sensor's biases. Also gives the states this reading starts, and those left after."""
-    sensor, P = comparison.sensor, state.covariance.copy()
-    biases = [sensor.biases[row] for row in comparison.rows] if sensor.biases else []
-    factor = _BIAS_FACTOR[comparison.system.model.linear]
-    for index, variance in zip(biases, comparison.noise.diagonal(), strict=False):
+    sensor, P = measurement.sensor, state.covariance.copy()
+    biases = [sensor.biases[row] for row in measurement.rows] if sensor.biases else []
+    factor = _BIAS_FACTOR[measurement.system.model.linear]
+    for index, variance in zip(biases, measurement.noise.diagonal(), strict=False):
         if index in unknown:
             P[index, index] += sensor.bias_variance or factor * variance
-    measured = comparison.measured
+    measured = measurement.measured
     fresh = [index for index in sorted(measured) if P[index, index] >= unknown.get(index, math.inf)]
     mean = state.mean.copy()
-    for row in sensor.circles.keys() & comparison.rows:
+    for row in sensor.circles.keys() & measurement.rows:
         # What counts on past its wrap starts at the reading itself, not at one of its aliases.
-        mean[[*sensor.observation.measured[row].intersection(fresh)]] = comparison.values[row]
+        mean[[*sensor.model.measured[row].intersection(fresh)]] = measurement.values[row]
     return Gaussian(mean, P), fresh, _without(unknown, [*measured, *biases])
 
 
-def adopted(state: Gaussian, comparison: Comparison, fresh: list[int]) -> Gaussian:
+def initialised(state: Gaussian, measurement: Measurement, fresh: list[int]) -> Gaussian:
     """The estimate with these states started at the reading."""
-    mean, space = state.mean.copy(), comparison.system.space
-    for index, value in comparison.observation.guess(comparison.values).items():
+    mean, space = state.mean.copy(), measurement.system.space
+    for index, value in measurement.observation.guess(measurement.values).items():
         if index in fresh and math.isfinite(value):
             mean[index] = value
     # An unknown state takes along those that it drives, but says nothing of those that drive it.
     P = state.covariance
-    directions = (P * comparison.system.driven_by)[:, fresh] / np.sqrt(P.diagonal()[fresh])
+    directions = (P * measurement.system.driven_by)[:, fresh] / np.sqrt(P.diagonal()[fresh])
     # Linearise again about the result, unless some of it is owed to states that were known.
-    is_search = not comparison.observation.linear and len(fresh) == len(comparison.measured)
+    is_search = not measurement.observation.linear and len(fresh) == len(measurement.measured)
     for _ in range(_NONLINEAR_PASSES if is_search else 1):
-        result = adopt(Gaussian(mean, P), directions, *comparison.at(mean), comparison.noise)
+        result = initialise(Gaussian(mean, P), directions, *measurement.at(mean), measurement.noise)
         if space.is_curved:
             change = result.mean - mean
             result = Gaussian(space.plus(mean, change), result.covariance)
@@ -103,15 +103,17 @@ def adopted(state: Gaussian, comparison: Comparison, fresh: list[int]) -> Gaussi
         else:
             mean = mean.copy()
             mean[fresh] = result.mean[fresh]
-    return comparison.system.model.started(state, result)
+    return measurement.system.model.started(state, result)
 
 
-def recovered(state: Gaussian, comparison: Comparison, wide: Vector) -> Gaussian:
+def recovered(state: Gaussian, measurement: Measurement, wide: Vector) -> Gaussian:
     """Forget what a sensor contradicts, and what drives that, and start it at the reading."""
-    lost = sorted(comparison.system.reach(comparison.sensor))
+    lost = sorted(measurement.system.reach(measurement.sensor))
     variances = np.maximum(wide, state.covariance.diagonal())
     forgetful = Gaussian(state.mean, placed(state.covariance, lost, np.diag(variances[lost])))
-    return adopted(forgetful, comparison, [i for i in sorted(comparison.measured) if variances[i]])
+    return initialised(
+        forgetful, measurement, [i for i in sorted(measurement.measured) if variances[i]]
+    )
 
 
 def overridden(state: Estimate, override: Override, space: Space) -> Gaussian:

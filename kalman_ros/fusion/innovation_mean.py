@@ -7,7 +7,7 @@ two sensors pull to and fro has a low NIS if its process noise is large.
 import math
 from collections.abc import Sequence
 
-from kalman_ros.fusion.records import SECOND, Moment, variances_of
+from kalman_ros.fusion.records import SECOND, Snapshot, variances_of
 
 _FEWEST, _MOST = 50, 5000
 """Readings in a stretch, which also lasts a second if it can."""
@@ -16,7 +16,7 @@ _REMEMBERED = 5
 """Stretches. A reversed gyro agrees with the wheels between turns, and the heading stays wrong."""
 
 
-class OneSided:
+class InnovationMeanTest:
     def __init__(self, has_rivals: bool) -> None:
         self._has_rivals = has_rivals
         self.has_held = False
@@ -31,15 +31,15 @@ class OneSided:
         """Lately, in two stretches running."""
         return self._remembered > 0
 
-    def note(self, moment: Moment) -> None:
+    def note(self, snapshot: Snapshot) -> None:
         """Of a reading that was accepted."""
-        reading, innovations = moment.reading, self._innovations
+        reading, innovations = snapshot.reading, self._innovations
         if not innovations:
             self._start, self._first = reading.stamp, reading.values
-        innovations.append(moment.innovation)
+        innovations.append(snapshot.innovation)
         count = len(innovations)
         if count >= _FEWEST and (abs(reading.stamp - self._start) >= SECOND or count >= _MOST):
-            sides = self._sides_at(moment)
+            sides = self._sides_at(snapshot)
             self._remembered -= 1
             if any(a * b > 0 for a, b in zip(sides, self._sides, strict=False)):
                 self.has_held, self._remembered = True, _REMEMBERED
@@ -48,7 +48,7 @@ class OneSided:
     def forget(self) -> None:
         self._remembered, self._innovations, self._sides = 0, [], []
 
-    def _sides_at(self, last: Moment) -> list[float]:
+    def _sides_at(self, last: Snapshot) -> list[float]:
         """For each field, the mean innovation if that is too large, and else 0."""
         noises, totals = variances_of(last.reading.noise), variances_of(last.innovation_covariance)
         if not len(noises) == len(totals) == len(last.innovation):

@@ -7,12 +7,12 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Correction, Gaussian, correct
-from kalman_ros.core.unscented import bend
+from kalman_ros.core.unscented import unscented_terms
 from kalman_ros.fusion.records import Reading, as_matrix
 from kalman_ros.fusion.system import Sensor, System
 
 
-class Comparison:
+class Measurement:
     wide: Vector | None = None
     """The variances of unknown states, across which no sigma points are spread."""
 
@@ -20,7 +20,7 @@ class Comparison:
         self.system = system
         self.sensor = sensor
         self.reading = reading
-        self.observation = reading.observation or sensor.observation
+        self.observation = reading.model or sensor.model
         self.values = np.array(reading.values, dtype=float)
         driven = self.observation.driven
         self.rows = [
@@ -37,7 +37,7 @@ class Comparison:
 
     def at(self, mean: Vector) -> tuple[Vector, Matrix]:
         """The innovation y, and H."""
-        expected, H = self.system.expect(self.sensor, mean, self.observation)
+        expected, H = self.system.predict(self.sensor, mean, self.observation)
         y = self.observation.difference(self.values, expected)
         if y is None:
             y = self.sensor.space.minus(self.values, expected)
@@ -48,10 +48,12 @@ class Comparison:
         y, H = self.at(prior.mean)
         if not self.system.unscented or self.observation.linear:
             return y, H, R
-        n, rows, spaces = self.system.own_size, self.rows, (self.system.space, self.sensor.space)
+        n, rows, spaces = self.system.motion_size, self.rows, (self.system.space, self.sensor.space)
         own = Gaussian(prior.mean[:n], prior.covariance[:n, :n])
-        tangent = self.observation.expect(own.mean)[1] if self._partial else H[:, :n]
-        shift, slope, scatter = bend(self.observation.observe, tangent, own, spaces, self.wide)
+        tangent = self.observation.predict(own.mean)[1] if self._partial else H[:, :n]
+        shift, slope, scatter = unscented_terms(
+            self.observation.observe, tangent, own, spaces, self.wide
+        )
         H = np.hstack([H[:, :n] + slope[rows], H[:, n:]])
         innovation = self.sensor.space.minus(np.array(self.in_full(y)), shift)
         return innovation[rows], H, R + scatter[np.ix_(rows, rows)]

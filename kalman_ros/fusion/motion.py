@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.core.arrays import Vector, identity
-from kalman_ros.core.kalman import Estimate, Gaussian, spread
+from kalman_ros.core.kalman import Estimate, Gaussian, propagated_covariance
 from kalman_ros.core.models import Transition
-from kalman_ros.core.unscented import bend
+from kalman_ros.core.unscented import unscented_terms
 from kalman_ros.fusion.records import SECOND, Context, Reading
 from kalman_ros.fusion.system import System
 
@@ -18,15 +18,15 @@ def predicted(system: System, state: Estimate, transition: Transition | None) ->
     if transition is None:
         return Gaussian(state.mean, state.covariance)
     mean, F, Q = transition
-    return Gaussian(system.space.canonical(mean), spread(state.covariance, F, Q))
+    return Gaussian(system.space.canonical(mean), propagated_covariance(state.covariance, F, Q))
 
 
 def sample_of(system: System, reading: Reading) -> Any:
     """What the reading drives the model with, if anything."""
     sensor = system.sensors_by_source.get(reading.source)
-    if sensor is None or not sensor.observation.driven:
+    if sensor is None or not sensor.model.driven:
         return None
-    return (reading.observation or sensor.observation).drive(reading.values, reading.noise)
+    return (reading.model or sensor.model).drive(reading.values, reading.noise)
 
 
 def transition_between(
@@ -51,7 +51,7 @@ def transition_between(
     total = Transition(mean, identity(len(mean)), np.zeros((len(mean), len(mean))))
     for dt, control in _legs(system, context, start, end):
         mean, F, Q = model.propagate(total.mean, dt, control)
-        total = Transition(mean, F.dot(total.jacobian), spread(total.noise, F, Q))
+        total = Transition(mean, F.dot(total.jacobian), propagated_covariance(total.noise, F, Q))
     return total
 
 
@@ -69,7 +69,9 @@ def unscented(
         return mean
 
     whole, spaces = Gaussian(state.mean, state.covariance), (system.space, system.space)
-    shift, slope, scatter = bend(advance, step.jacobian, whole, spaces, _wide(system, context))
+    shift, slope, scatter = unscented_terms(
+        advance, step.jacobian, whole, spaces, _wide(system, context)
+    )
     return Transition(step.mean + shift, step.jacobian + slope, step.noise + scatter)
 
 
@@ -77,7 +79,7 @@ def _wide(system: System, context: Context) -> Vector | None:
     """A bias is never too wide for sigma points: the model does not see it."""
     if context.wide is None:
         return None
-    return np.where(np.arange(len(context.wide)) < system.own_size, context.wide, np.inf)
+    return np.where(np.arange(len(context.wide)) < system.motion_size, context.wide, np.inf)
 
 
 def _legs(system: System, context: Context, start: int, end: int) -> list[tuple[float, Vector]]:

@@ -10,11 +10,11 @@ from kalman_ros.core import mixture
 from kalman_ros.core.analysis import influence
 from kalman_ros.core.arrays import Matrix, Vector, identity, symmetric
 from kalman_ros.core.kalman import Estimate, Gaussian
-from kalman_ros.core.mixture import DOUBT_WIDTH, LIVELY, TWIN, Compared, Line
-from kalman_ros.fusion.measurement import Comparison
+from kalman_ros.core.mixture import LIVELY, OUTLIER_WIDTH, TWIN, Compared, Hypothesis
+from kalman_ros.fusion.measurement import Measurement
 from kalman_ros.fusion.motion import predicted, transition_between, unscented
 from kalman_ros.fusion.records import Context, Noise, Reading, as_matrix
-from kalman_ros.fusion.system import Lively, Sensor, System
+from kalman_ros.fusion.system import Manoeuvres, Sensor, System
 
 DEFAULT_SPAN = 100.0
 """In deviations of the sensor's noise."""
@@ -22,45 +22,47 @@ COVER = 3.0
 """A doubted reading lies within this many deviations of what is published."""
 
 
-class Block(NamedTuple):
+class Partition(NamedTuple):
     states: tuple[int, ...]
-    lively: Lively
+    lively: Manoeuvres
     has_modes: bool
 
 
-def independent_blocks(system: System) -> list[Block]:
+def independent_partitions(system: System) -> list[Partition]:
     size = len(system.model.states)
     links = np.ones((size, size))
     if system.model.linear:
         links = system.driven_by + np.abs(np.nan_to_num(system.typical_transition().noise))
     for sensor in system.sensors:
-        rows = np.array([[k in own for k in range(size)] for own in sensor.observation.measured])
+        rows = np.array([[k in own for k in range(size)] for own in sensor.model.measured])
         if sensor.biases:
             rows[range(sensor.size), sensor.biases] = True
         tied = identity(sensor.size) if sensor.noise is None else np.abs(as_matrix(sensor.noise))
-        links = links + rows.T.dot(tied + (not sensor.observation.linear)).dot(rows)
+        links = links + rows.T.dot(tied + (not sensor.model.linear)).dot(rows)
     groups = {tuple(np.flatnonzero(row).tolist()) for row in influence(links + links.T)}
     blocks = []
     for states in sorted(groups):
-        lively = max(system.lively[k : k + 1] or (Lively(),) for k in states if k < system.own_size)
+        lively = max(
+            system.lively[k : k + 1] or (Manoeuvres(),) for k in states if k < system.motion_size
+        )
         factors = [
-            sensor.doubts[row].lively_factor
+            sensor.outliers[row].lively_factor
             for sensor in system.sensors
             for row in rows_within(sensor, states)
         ]
-        blocks.append(Block(states, lively[0], max(lively[0].factor, *factors, 1) > 1))
+        blocks.append(Partition(states, lively[0], max(lively[0].factor, *factors, 1) > 1))
     return blocks
 
 
 def rows_within(sensor: Sensor, states: Sequence[int]) -> list[int]:
-    measured = sensor.observation.measured
+    measured = sensor.model.measured
     return [row for row, own in enumerate(measured) if not own.isdisjoint(states)]
 
 
 class DenseArithmetic:
     """An estimate is a Gaussian over all states, of which only its own block's count."""
 
-    def __init__(self, system: System, blocks: Sequence[Block]) -> None:
+    def __init__(self, system: System, blocks: Sequence[Partition]) -> None:
         self.system, self._blocks = system, blocks
         size = len(system.model.states)
         self._masks = [np.isin(range(size), block.states) * 1.0 for block in blocks]
@@ -92,7 +94,7 @@ class DenseArithmetic:
             )
             if step and mode == LIVELY:
                 Q = step.noise.copy()
-                Q[: system.own_size, : system.own_size] *= factor
+                Q[: system.motion_size, : system.motion_size] *= factor
                 step = step._replace(noise=Q)
             if step and system.unscented:
                 step = unscented(system, context, state, start, end, step)
@@ -105,11 +107,11 @@ class DenseArithmetic:
         self, sensor: Sensor, reading: Reading, rows: Sequence[int], context: Context
     ) -> "DenseSight":
         values = [z if row in rows else math.nan for row, z in enumerate(reading.values)]
-        comparison = Comparison(self.system, sensor, reading._replace(values=values))
-        comparison.wide = context.wide
-        return DenseSight(self, comparison)
+        measurement = Measurement(self.system, sensor, reading._replace(values=values))
+        measurement.wide = context.wide
+        return DenseSight(self, measurement)
 
-    def published(self, lines: Sequence[Line], covers: Sequence[Any]) -> Gaussian:
+    def published(self, lines: Sequence[Hypothesis], covers: Sequence[Any]) -> Gaussian:
         """The heaviest line's mean, and the second moment of all explanations about it."""
         mean, P = mixture.of_both_modes(lines[0], self.merge)
         if len(lines) > 1:
@@ -143,23 +145,23 @@ class DenseArithmetic:
 
 
 class DenseSight:
-    def __init__(self, arithmetic: DenseArithmetic, comparison: Comparison) -> None:
-        self._arithmetic, self._comparison = arithmetic, comparison
-        doubts = [comparison.sensor.doubts[row] for row in comparison.rows]
-        R, roots = comparison.noise, np.sqrt([doubt.lively_factor for doubt in doubts])
+    def __init__(self, arithmetic: DenseArithmetic, measurement: Measurement) -> None:
+        self._arithmetic, self._measurement = arithmetic, measurement
+        doubts = [measurement.sensor.outliers[row] for row in measurement.rows]
+        R, roots = measurement.noise, np.sqrt([doubt.lively_factor for doubt in doubts])
         self._noises = R, R * roots * roots[:, None]
         spans = np.array([doubt.span for doubt in doubts])
         self._spans_squared = np.where(spans, spans**2, DEFAULT_SPAN**2 * R.diagonal())
 
     def compare(self, estimate: Gaussian, mode: int) -> Compared:
-        comparison, R = self._comparison, self._noises[mode]
-        y, H, R = comparison.over(estimate, R)
-        result = comparison.update_at(estimate, y, H, R)
+        measurement, R = self._measurement, self._noises[mode]
+        y, H, R = measurement.over(estimate, R)
+        result = measurement.update_at(estimate, y, H, R)
         S = result.innovation_covariance
         return result.log_likelihood, result.nis, result.innovation, S, (result.state, y, H, R)
 
     def anywhere(self, compared: Compared) -> float:
-        widths = self._spans_squared + DOUBT_WIDTH**2 * compared[3].diagonal()
+        widths = self._spans_squared + OUTLIER_WIDTH**2 * compared[3].diagonal()
         return -0.5 * float(np.log(widths).sum())
 
     def absorb(self, estimate: Gaussian, compared: Compared, good: float) -> Gaussian:
@@ -172,7 +174,7 @@ class DenseSight:
     def leap(self, estimate: Gaussian, compared: Compared) -> Gaussian:
         """The measured states start again at the reading. Their rates go on, or have stopped."""
         system, (x, P), (_, y, H, R) = self._arithmetic.system, estimate, compared[4]
-        measured = sorted(self._comparison.measured)
+        measured = sorted(self._measurement.measured)
         K = np.zeros(H.T.shape)
         K[measured] = np.linalg.pinv(H[:, measured])
         A = identity(len(x)) - K.dot(H)

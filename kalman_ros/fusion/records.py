@@ -9,7 +9,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Estimate
-from kalman_ros.core.models import ObservationModel
+from kalman_ros.core.models import MeasurementModel
 
 SECOND = 1_000_000_000
 
@@ -47,8 +47,8 @@ class Outcome(str, enum.Enum):
     ACCEPTED = "accepted"
     STARTED = "started"
     RECOVERED = "recovered"
-    LEAPT = "leapt"
-    DOUBTED = "doubted"
+    JUMP = "leapt"
+    PROBABLE_OUTLIER = "doubted"
     OUTLIER = "outlier"
     LATE = "late"
     FUTURE = "future"
@@ -68,7 +68,7 @@ class Outcome(str, enum.Enum):
 
 
 USED = frozenset(
-    {Outcome.ACCEPTED, Outcome.STARTED, Outcome.RECOVERED, Outcome.LEAPT, Outcome.DOUBTED}
+    {Outcome.ACCEPTED, Outcome.STARTED, Outcome.RECOVERED, Outcome.JUMP, Outcome.PROBABLE_OUTLIER}
 )
 """A doubted reading is weighed like any other, and may yet prove right."""
 
@@ -84,7 +84,7 @@ class Reading(NamedTuple):
     noise: Noise = ()
     arrival: int = 0
     """On the node's clock; 0 if there is none."""
-    observation: ObservationModel | None = None
+    model: MeasurementModel | None = None
     """Stands in for the sensor's own, when it depends on the message."""
     message: Any = None
     """Carried along for whoever listens to the estimator."""
@@ -115,7 +115,7 @@ class Context(NamedTuple):
     """To be applied at the first reading."""
 
 
-class Vote(NamedTuple):
+class GateRecord(NamedTuple):
     """How one sensor has fared at its gate."""
 
     stamp: int
@@ -136,13 +136,13 @@ class Vote(NamedTuple):
     """For each field, whether the present run of rejections began without a jump."""
 
 
-class Moment(NamedTuple):
+class Snapshot(NamedTuple):
     """The whole filter just after one reading. To rewind is to keep a reference to one."""
 
     reading: Reading
     state: Estimate | None
     context: Context
-    votes: Mapping[int, Vote]
+    gates: Mapping[int, GateRecord]
     outcome: Outcome
     innovation: Sequence[float] = ()
     """As long as the reading, NaN where that was; empty if there was no prediction to compare."""
@@ -151,11 +151,11 @@ class Moment(NamedTuple):
     nis: float = 0.0
     continues: bool = True
     """False where the filter started again, so that this state does not follow from the last."""
-    belief: Any = None
+    mixture: Any = None
     """In a filter that doubts, the mixture that `state` sums up."""
     coasting: Estimate | None = None
     """What the next step starts from, where `state` is held back from following it."""
 
 
-BLANK = Moment(Reading(-(2**100), -1, ()), None, Context({}, {}), {}, Outcome.STARTED)
+BLANK = Snapshot(Reading(-(2**100), -1, ()), None, Context({}, {}), {}, Outcome.STARTED)
 """Before the first reading."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from kalman_ros.core.arrays import Vector
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.fusion.measurement import Comparison
-from kalman_ros.fusion.records import Vote
+from kalman_ros.fusion.measurement import Measurement
+from kalman_ros.fusion.records import GateRecord
 
 _MOVED, _NO_JUMP = 2.0, 5.0
 """Deviations of the sensor's noise."""
@@ -13,45 +13,47 @@ _SURE = 3.0
 """Deviations of the prediction."""
 
 
-def crept(prior: Gaussian, comparison: Comparison, vote: Vote) -> list[bool]:
+def crept(prior: Gaussian, measurement: Measurement, vote: GateRecord) -> list[bool]:
     """At the first rejection of a run: in which fields the reading did not jump away."""
     assert vote.anchor is not None
-    y, stayed = (comparison.at(state.mean)[0] for state in (prior, vote.anchor))
-    near = np.maximum(np.abs(stayed - y), _NO_JUMP * np.sqrt(comparison.noise.diagonal()))
-    return [bool(share < 1) for share in comparison.in_full(np.abs(stayed) / near)]
+    y, stayed = (measurement.at(state.mean)[0] for state in (prior, vote.anchor))
+    near = np.maximum(np.abs(stayed - y), _NO_JUMP * np.sqrt(measurement.noise.diagonal()))
+    return [bool(share < 1) for share in measurement.in_full(np.abs(stayed) / near)]
 
 
-def halted(prior: Gaussian, comparison: Comparison, vote: Vote) -> Gaussian | None:
+def halted(prior: Gaussian, measurement: Measurement, vote: GateRecord) -> Gaussian | None:
     """The estimate at rest, if no reading ever tested its rates, or the readings stayed behind."""
     assert vote.anchor is not None
-    y, stayed = (comparison.at(state.mean)[0] for state in (prior, vote.anchor))
-    coasted = np.abs(stayed - y) / np.sqrt(comparison.noise.diagonal())
-    is_behind = (np.abs(stayed) < np.abs(y)) & np.take(vote.crept, comparison.rows)
+    y, stayed = (measurement.at(state.mean)[0] for state in (prior, vote.anchor))
+    coasted = np.abs(stayed - y) / np.sqrt(measurement.noise.diagonal())
+    is_behind = (np.abs(stayed) < np.abs(y)) & np.take(vote.crept, measurement.rows)
     if vote.rejections == 1:
         # One reading alone lags this much only by a clear margin.
         is_behind &= (coasted > 2 * _NO_JUMP) & (np.abs(stayed) < np.abs(y) / 2)
     return _at_rest(
-        prior, comparison, vote, (is_behind | (not vote.is_tested)) & (coasted > _MOVED)
+        prior, measurement, vote, (is_behind | (not vote.is_tested)) & (coasted > _MOVED)
     )
 
 
-def held(prior: Gaussian, comparison: Comparison, vote: Vote) -> Gaussian | None:
+def held(prior: Gaussian, measurement: Measurement, vote: GateRecord) -> Gaussian | None:
     """What to publish, if rates that may as well be zero lead beyond every reading so far."""
     assert vote.anchor is not None
-    (y, H), stayed = comparison.at(prior.mean), comparison.at(vote.anchor.mean)[0]
-    rows = comparison.rows
-    expected = comparison.values[rows] - y
+    (y, H), stayed = measurement.at(prior.mean), measurement.at(vote.anchor.mean)[0]
+    rows = measurement.rows
+    expected = measurement.values[rows] - y
     is_beyond = (expected < np.take(vote.lowest, rows)) | (expected > np.take(vote.highest, rows))
     is_unsure = (stayed - y) ** 2 < _SURE**2 * H.dot(prior.covariance).dot(H.T).diagonal()
-    return _at_rest(prior, comparison, vote, is_beyond & is_unsure & (vote.rejections > 1))
+    return _at_rest(prior, measurement, vote, is_beyond & is_unsure & (vote.rejections > 1))
 
 
-def _at_rest(prior: Gaussian, comparison: Comparison, vote: Vote, rows: Vector) -> Gaussian | None:
+def _at_rest(
+    prior: Gaussian, measurement: Measurement, vote: GateRecord, rows: Vector
+) -> Gaussian | None:
     """Where it last took a reading, with a covariance that still covers the coasting."""
     assert vote.anchor is not None
-    system, mean, P = comparison.system, prior.mean.copy(), prior.covariance
+    system, mean, P = measurement.system, prior.mean.copy(), prior.covariance
     for row in np.flatnonzero(rows):
-        measured = sorted(comparison.observation.measured[comparison.rows[row]])
+        measured = sorted(measurement.observation.measured[measurement.rows[row]])
         if rates := system.hidden_rates(measured):
             before = mean.copy()
             mean[measured], mean[rates] = vote.anchor.mean[measured], 0.0

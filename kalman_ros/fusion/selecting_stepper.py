@@ -6,7 +6,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, symmetric
 from kalman_ros.core.kalman import STIFF, Estimate, Gaussian
-from kalman_ros.fusion.records import SECOND, Moment, Noise, Outcome, Reading
+from kalman_ros.fusion.records import SECOND, Noise, Outcome, Reading, Snapshot
 from kalman_ros.fusion.stepper import Stepper
 from kalman_ros.fusion.system import System
 
@@ -23,7 +23,7 @@ class SelectingStepper(Stepper):
         super().__init__(system)
         self._propagate, self._canonical = system.model.propagate, system.space.canonical
 
-    def look_ahead(self, before: Moment, stamp: int) -> Estimate | None:
+    def look_ahead(self, before: Snapshot, stamp: int) -> Estimate | None:
         state = before.state
         if type(state) is Gaussian and (ahead := self._ahead(state, stamp - before.reading.stamp)):
             return tuple.__new__(Gaussian, (self._canonical(ahead[0]), ahead[1]))
@@ -41,11 +41,11 @@ class SelectingStepper(Stepper):
             return None
         return x, symmetric(F.dot(P).dot(F.T) + Q)
 
-    def step(self, before: Moment, reading: Reading) -> Moment | None:
-        last, state, context, votes = before[:4]
+    def step(self, before: Snapshot, reading: Reading) -> Snapshot | None:
+        last, state, context, gates = before[:4]
         stamp, source, values, noise, _, observation, _ = reading
         sensor = self._sensors[source]
-        states = (observation or sensor.observation).selected
+        states = (observation or sensor.model).selected
         if (
             not states
             or sensor.biases
@@ -80,7 +80,7 @@ class SelectingStepper(Stepper):
             reading,
             after,
             context,
-            votes,
+            gates,
             Outcome.ACCEPTED,
             innovation,
             S,
@@ -89,7 +89,7 @@ class SelectingStepper(Stepper):
             None,
             None,
         )
-        return tuple.__new__(Moment, fields)
+        return tuple.__new__(Snapshot, fields)
 
 
 def _covariance(

@@ -11,7 +11,7 @@ from kalman_ros.core.analysis import influence, steady_state, unobservable
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.extended import near
 from kalman_ros.core.kalman import Correction
-from kalman_ros.core.models import ObservationModel, ProcessModel, Transition
+from kalman_ros.core.models import MeasurementModel, ProcessModel, Transition
 from kalman_ros.core.space import Circle, Space
 from kalman_ros.fusion.records import SECOND, Noise, as_matrix
 
@@ -26,7 +26,7 @@ class Control:
     """Already in the stamps of its readings."""
 
 
-class Doubt(NamedTuple):
+class OutlierModel(NamedTuple):
     """How far one field of a sensor is believed."""
 
     false_share: float = 0.0
@@ -36,7 +36,7 @@ class Doubt(NamedTuple):
     """0 derives it from the noise."""
 
 
-class Lively(NamedTuple):
+class Manoeuvres(NamedTuple):
     """The spells in which a state moves more freely, or its sensors are noisier."""
 
     factor: float = 1.0
@@ -47,7 +47,7 @@ class Lively(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Sensor:
     name: str
-    observation: ObservationModel
+    model: MeasurementModel
     noise: Noise | None = None
     """None where each message brings its own."""
     gate: float = 0.0
@@ -58,7 +58,7 @@ class Sensor:
     """The bias state of each field, if any."""
     bias_variance: float = 0.0
     """Of a bias before the first reading; 0 derives it from that reading's noise."""
-    doubts: tuple[Doubt, ...] = ()
+    outliers: tuple[OutlierModel, ...] = ()
     """One for each field."""
     circles: Mapping[int, Circle] = field(default_factory=dict)
     """The fields that wrap otherwise than the observation says."""
@@ -68,15 +68,15 @@ class Sensor:
     @functools.cached_property
     def space(self) -> Space:
         """Of its readings."""
-        return Space({**dict.fromkeys(self.observation.angles, Circle()), **self.circles})
+        return Space({**dict.fromkeys(self.model.angles, Circle()), **self.circles})
 
     @property
     def size(self) -> int:
-        return len(self.observation.measured)
+        return len(self.model.measured)
 
     @functools.cached_property
     def measured(self) -> frozenset[int]:
-        return frozenset().union(*self.observation.measured)
+        return frozenset().union(*self.model.measured)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,15 +97,15 @@ class System:
     controls: tuple[Control, ...] = ()
     initial: Initial = Initial()
     history: int = SECOND
-    lively: tuple[Lively, ...] = ()
+    lively: tuple[Manoeuvres, ...] = ()
     """One for each state that is not a bias."""
     unscented: bool = False
     restarts_on_jump: bool = True
 
     @functools.cached_property
-    def doubts(self) -> bool:
+    def has_mixture(self) -> bool:
         """Whether any explanation of a surprise is weighed."""
-        fields = [doubt for sensor in self.sensors for doubt in sensor.doubts]
+        fields = [doubt for sensor in self.sensors for doubt in sensor.outliers]
         return any(own.factor > 1 for own in self.lively) or any(
             doubt.false_share or doubt.leap_rate or doubt.lively_factor > 1 for doubt in fields
         )
@@ -118,7 +118,7 @@ class System:
         circles = dict.fromkeys(self.model.angles, Circle())
         for sensor in self.sensors if self.model.linear else ():
             for row, circle in sensor.circles.items():
-                angles = circles.keys() & sensor.observation.measured[row]
+                angles = circles.keys() & sensor.model.measured[row]
                 circles.update(dict.fromkeys(angles, circle))
         return Space(circles)
 
@@ -137,16 +137,16 @@ class System:
         return dict(enumerate(self.sensors, len(self.controls)))
 
     @functools.cached_property
-    def own_size(self) -> int:
+    def motion_size(self) -> int:
         """The number of states that are not biases."""
         return len(self.model.states) - sum(len(sensor.biases) for sensor in self.sensors)
 
-    def expect(
-        self, sensor: Sensor, mean: Vector, observation: ObservationModel | None = None
+    def predict(
+        self, sensor: Sensor, mean: Vector, observation: MeasurementModel | None = None
     ) -> tuple[Vector, Matrix]:
         """z and H over all states, with the sensor's bias."""
-        n = self.own_size
-        z, H = (observation or sensor.observation).expect(mean[:n])
+        n = self.motion_size
+        z, H = (observation or sensor.model).predict(mean[:n])
         if n < len(mean):
             H = np.hstack([H, np.zeros((len(z), len(mean) - n))])
         if sensor.biases:
@@ -175,7 +175,7 @@ class System:
     def observation_matrix(self) -> Matrix:
         """H of all sensors, stacked."""
         with np.errstate(all="ignore"):
-            rows = [self.expect(sensor, self.typical_state)[1] for sensor in self.sensors]
+            rows = [self.predict(sensor, self.typical_state)[1] for sensor in self.sensors]
         return np.vstack([np.nan_to_num(block) for block in rows])
 
     def steady_state(self, dt: float) -> Correction | None:
@@ -184,7 +184,7 @@ class System:
         R = np.zeros((len(H), len(H)))
         start = 0
         for sensor in self.sensors:
-            if sensor.noise is None or not (self.model.linear and sensor.observation.linear):
+            if sensor.noise is None or not (self.model.linear and sensor.model.linear):
                 return None
             rows = slice(start, start + sensor.size)
             R[rows, rows] = as_matrix(sensor.noise)

@@ -19,7 +19,7 @@ _MOST_HELD = 1000
 
 
 @dataclass(slots=True)
-class Track:
+class SourceTimes:
     """When one source was last heard."""
 
     stamp: int | None = None
@@ -53,7 +53,7 @@ class Release(NamedTuple):
 class Timeline:
     def __init__(self, sources: int, controls: int, history: int) -> None:
         self.history = history
-        self.tracks = [Track() for _ in range(sources)]
+        self.tracks = [SourceTimes() for _ in range(sources)]
         self.newest: int | None = None
         self.held: deque[Held] = deque(maxlen=_MOST_HELD)
         self._arrival = 0

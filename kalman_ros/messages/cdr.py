@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from kalman_ros.messages.layout import picker
-from kalman_ros.messages.paths import Path, Step
+from kalman_ros.messages.paths import Path, Segment
 from kalman_ros.messages.types import element_type, import_type
 
 _LITTLE_ENDIAN = b"\x00\x01"
@@ -118,7 +118,7 @@ class _Walk:
 
     def find(self, path: Path) -> tuple[int, str]:
         name, index = path[-1]
-        run = self._runs.get((*path[:-1], Step(name)))
+        run = self._runs.get((*path[:-1], Segment(name)))
         if run is None or isinstance(index, str) or not 0 <= (index or 0) < run[2]:
             raise _Unsupported
         if run[0] >= self._certain_until or run[1] in "?c":
@@ -132,7 +132,7 @@ class _Walk:
             is_sequence = declared.startswith("sequence<")
             count = self._length() if is_sequence else int(fixed[1]) if fixed else 1
             if kind in _CODES:
-                self._runs[(*route, Step(name))] = (
+                self._runs[(*route, Segment(name))] = (
                     self._take(_CODES[kind], count),
                     _CODES[kind],
                     count,
@@ -141,7 +141,7 @@ class _Walk:
                 raise _Unsupported
             else:
                 for index in range(count):
-                    step = Step(name, index if is_sequence or fixed else None)
+                    step = Segment(name, index if is_sequence or fixed else None)
                     if "/" in kind:
                         self.message(import_type(kind), (*route, step))
                     else:

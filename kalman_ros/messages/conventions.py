@@ -7,7 +7,7 @@ import math
 from collections.abc import Sized
 from typing import Any, NamedTuple
 
-from kalman_ros.messages.paths import EULER, Path, Step, follow
+from kalman_ros.messages.paths import EULER, Path, Segment, follow
 
 _XYZ = ("x", "y", "z")
 _WITH_VARIANCE = ("range", "temperature", "fluid_pressure", "illuminance", "relative_humidity")
@@ -31,7 +31,7 @@ class Place(NamedTuple):
     def entry(self, row: int, column: int) -> Path:
         if self.size == 1:
             return self.array
-        return (*self.array[:-1], Step(self.array[-1].name, row * self.size + column))
+        return (*self.array[:-1], Segment(self.array[-1].name, row * self.size + column))
 
 
 def _has(sample: Any, route: Path, *names: str) -> bool:
@@ -53,19 +53,19 @@ def is_fix(sample: Any, field: Path) -> bool:
 def covariance_place(sample: Any, field: Path) -> Place | None:
     leaf, owner = field[-1].name, field[:-1]
     if leaf in _WITH_VARIANCE and _has(sample, owner, "variance"):
-        return Place((*owner, Step("variance")), 1, 0)
+        return Place((*owner, Segment("variance")), 1, 0)
     if is_fix(sample, field):
-        return Place((*owner, Step("position_covariance")), 3, _EAST_NORTH_UP.index(leaf))
+        return Place((*owner, Segment("position_covariance")), 3, _EAST_NORTH_UP.index(leaf))
     if not owner:
         return None
     group = owner[-1].name
     axes = EULER if group == "orientation" else _XYZ
     if leaf not in axes:
         return None
-    beside = (*field[:-2], Step(f"{group}_covariance"))
+    beside = (*field[:-2], Segment(f"{group}_covariance"))
     if _is_square(sample, beside, 3):
         return Place(beside, 3, axes.index(leaf))
-    above = (*field[:-3], Step("covariance"))
+    above = (*field[:-3], Segment("covariance"))
     if group in _SIX_AXES and len(field) > 2 and _is_square(sample, above, 6):
         return Place(above, 6, _SIX_AXES[group] + axes.index(leaf))
     return None
@@ -73,18 +73,18 @@ def covariance_place(sample: Any, field: Path) -> Place | None:
 
 def absence_mark(sample: Any, field: Path) -> Path | None:
     """The number that is -1 when this field holds no estimate."""
-    if field[-1].name in (*_XYZ, "w") and field[-2:-1] == (Step("orientation"),):
-        field = (*field[:-1], Step("yaw"))
+    if field[-1].name in (*_XYZ, "w") and field[-2:-1] == (Segment("orientation"),):
+        field = (*field[:-1], Segment("yaw"))
     place = covariance_place(sample, field)
     return place.entry(0, 0) if place else None
 
 
 def pose_of(sample: Any, field: Path) -> Path | None:
     """The position or orientation that this field is part of, if the two make a pose."""
-    is_part = len(field) > 1 and field[-2] in (Step("position"), Step("orientation"))
+    is_part = len(field) > 1 and field[-2] in (Segment("position"), Segment("orientation"))
     owner = field[:-2]
-    if is_part and _has(sample, (*owner, Step("position")), *_XYZ):
-        return field[:-1] if _has(sample, (*owner, Step("orientation")), *_XYZ, "w") else None
+    if is_part and _has(sample, (*owner, Segment("position")), *_XYZ):
+        return field[:-1] if _has(sample, (*owner, Segment("orientation")), *_XYZ, "w") else None
     return None
 
 
@@ -94,7 +94,7 @@ def range_limits(sample: Any, field: Path) -> tuple[Path, Path] | None:
     names = limits.get(field[-1].name)
     if names is None or not _has(sample, field[:-1], *names):
         return None
-    return (*field[:-1], Step(names[0])), (*field[:-1], Step(names[1]))
+    return (*field[:-1], Segment(names[0])), (*field[:-1], Segment(names[1]))
 
 
 def degrees_per_metre(name: str, latitude: float) -> float:

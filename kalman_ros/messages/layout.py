@@ -15,7 +15,7 @@ from kalman_ros.messages.paths import (
     EULER,
     MISSING,
     Path,
-    Step,
+    Segment,
     check_number,
     follow,
     is_quaternion,
@@ -115,7 +115,7 @@ def _with_elements(sample: Any, paths: list[Path]) -> Any:
         sample = type(sample)()
         for owner in owners:
             with contextlib.suppress(InputError):
-                make_room(sample, tuple(Step(n, 0 if k == -1 else k) for n, k in owner))
+                make_room(sample, tuple(Segment(n, 0 if k == -1 else k) for n, k in owner))
     return sample
 
 
@@ -133,19 +133,19 @@ def _add_field(layout: Layout, sample: Any, field: int, path: Path) -> None:
     owner, leaf = path[:-1], path[-1].name
     value = follow(sample, owner)
     if leaf in EULER and (is_quaternion(value) or not field_names(value)):
-        quaternion = tuple(layout.slot((*owner, Step(axis))) for axis in "xyzw")
+        quaternion = tuple(layout.slot((*owner, Segment(axis))) for axis in "xyzw")
         layout.angles.append(Angle(field, EULER.index(leaf), quaternion))
         layout.fields.append(quaternion[0])
     else:
         layout.fields.append(layout.slot(path))
         if is_quaternion(value):
-            parts = tuple(layout.slot((*owner, Step(axis))) for axis in "xyzw")
+            parts = tuple(layout.slot((*owner, Segment(axis))) for axis in "xyzw")
             layout.quaternion_parts.append((field, parts))
     if mark := conventions.absence_mark(sample, path):
         layout.absence_marks.append((field, layout.slot(mark)))
     if pose := conventions.pose_of(sample, path):
         position, quaternion = (
-            tuple(layout.slot((*pose[:-1], Step(part), Step(axis))) for axis in axes)
+            tuple(layout.slot((*pose[:-1], Segment(part), Segment(axis))) for axis in axes)
             for part, axes in (("position", "xyz"), ("orientation", "xyzw"))
         )
         layout.poses.append(Pose(field, position, quaternion, layout.slot(mark) if mark else None))
@@ -189,7 +189,7 @@ def add_stamp(layout: Layout, sample: Any, recipe: Recipe) -> None:
         if path is None or source == "arrival":
             return
         if _is_time(follow(sample, path)):
-            layout.stamp = tuple(layout.slot((*path, Step(part))) for part in ("sec", "nanosec"))
+            layout.stamp = tuple(layout.slot((*path, Segment(part))) for part in ("sec", "nanosec"))
         else:
             check_number(sample, path)
             layout.stamp = (layout.slot(path),)

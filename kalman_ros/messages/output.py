@@ -11,7 +11,7 @@ from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import SECOND
 from kalman_ros.messages.cdr import Packings
 from kalman_ros.messages.layout import field_layout, header_stamp
-from kalman_ros.messages.paths import Step, follow, make_room
+from kalman_ros.messages.paths import Segment, follow, make_room
 from kalman_ros.messages.types import import_type, type_name
 from kalman_ros.messages.writer import Writer
 
@@ -53,13 +53,13 @@ class OutputMessage:
         self._floor = least_variance * np.eye(len(states))
         for slot in layout.variances.values() if least_variance else ():
             *route, last = layout.paths[slot]
-            entries = follow(self.message, (*route, Step(last.name)))
+            entries = follow(self.message, (*route, Segment(last.name)))
             entries[:: math.isqrt(len(entries)) + 1] = least_variance
         self._blank = [0.0] * len(layout.paths)
         self._states = np.array(states)
         stamp = header_stamp(self.message)
         self._time = follow(self.message, stamp) if stamp else None
-        times = [(*stamp, Step(part)) for part in ("sec", "nanosec")] if stamp else []
+        times = [(*stamp, Segment(part)) for part in ("sec", "nanosec")] if stamp else []
         self._paths = [*layout.paths, *times]
         self._slots = [*self._writer.slots, *range(len(layout.paths), len(self._paths))]
         self._template: Any = None

@@ -26,13 +26,13 @@ _STEP = re.compile(r"([A-Za-z_]\w*)(?:\[([^\[\]]+)\])?(?:\.(?=.)|\Z)", re.ASCII)
 _FLOAT32_MAX = 3.4e38
 
 
-class Step(NamedTuple):
+class Segment(NamedTuple):
     name: str
     key: int | str | None = None
     """A text is looked up in the same message's `name` list."""
 
 
-Path = tuple[Step, ...]
+Path = tuple[Segment, ...]
 
 
 def parse_path(text: str) -> Path:
@@ -40,7 +40,7 @@ def parse_path(text: str) -> Path:
     while match := _STEP.match(text, position):
         index = match[2] and match[2].strip(" '\"")
         is_number = index and re.fullmatch(r" *-?[0-9]{1,9} *", match[2])
-        steps.append(Step(match[1], int(index) if is_number else index))
+        steps.append(Segment(match[1], int(index) if is_number else index))
         position = match.end()
     if position < len(text) or not steps:
         raise InputError(
@@ -103,7 +103,7 @@ def check_number(sample: Any, path: Path) -> None:
             raise InputError(f"{where} has no field '{name}'; {advice or nearest(name, choices)}")
         value = getattr(owner, name, 0.0)
         if index is not None:
-            value = _check_element(owner, Step(name, index), value)
+            value = _check_element(owner, Segment(name, index), value)
             if value is MISSING:
                 return
     if not isinstance(value, numbers.Real | np.bool_):
@@ -114,7 +114,7 @@ def check_number(sample: Any, path: Path) -> None:
         )
 
 
-def _check_element(owner: Any, step: Step, array: Any) -> Any:
+def _check_element(owner: Any, step: Segment, array: Any) -> Any:
     """An element to check further, or MISSING if none can be had."""
     if not _is_array(array):
         raise InputError(f"'{step.name}' is not an array; remove [{step.key}]")

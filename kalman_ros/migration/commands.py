@@ -1,7 +1,5 @@
 """`use_control`: cmd_vel as a control."""
 
-import numpy as np
-
 from kalman_ros.migration.original import STATES, Original
 from kalman_ros.parameters import values as v
 
@@ -13,10 +11,14 @@ _KEYS = (
 )
 
 
+def _length(value: object) -> int:
+    return len(value) if isinstance(value, list) else 1
+
+
 def _are_lists_of_six(original: Original) -> bool:
     """robot_localization starts all the same, without commands."""
     keys = original.take("control_config", "acceleration_limits", "deceleration_limits")
-    wrong = [key for key in keys if np.size(original.values[key]) != len(_VELOCITIES)]
+    wrong = [key for key in keys if _length(original.values[key]) != len(_VELOCITIES)]
     original.note(wrong, f"expected one value for each of {', '.join(_VELOCITIES)}.")
     return not wrong
 
@@ -26,7 +28,7 @@ def convert_commands(
 ) -> dict[str, object]:
     chosen = []
     if original.get("use_control", v.boolean, False) and _are_lists_of_six(original):
-        flags = original.get("control_config", v.booleans, (False,) * 6)
+        flags = original.get("control_config", v.booleans, (False,) * len(_VELOCITIES))
         # A measured acceleration overrules its command, there as here.
         chosen = [
             k

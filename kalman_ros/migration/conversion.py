@@ -63,7 +63,7 @@ def _converted(original: Original, flatten: bool, navsat: bool) -> Conversion:
     values.update(convert_commands(original, states, measured))
     for name, sensor in sensors.items():
         values.update({f"sensors.{name}.{key}": value for key, value in sensor.items()})
-    size = _checked(values).system.own_size
+    size = _checked(values).system.motion_size
     values.update(convert_model(original, states, size))
     # Our own keys may stand among the original's.
     ours = original.take(*(key for key in original.values if key.startswith(_NATIVE)))

@@ -7,8 +7,8 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.custom import Model
-from kalman_ros.core.linear import LinearObservation
-from kalman_ros.core.models import ObservationModel, ProcessModel
+from kalman_ros.core.linear import LinearMeasurement
+from kalman_ros.core.models import MeasurementModel, ProcessModel
 from kalman_ros.errors import InputError, nearest
 from kalman_ros.frames.world import World
 from kalman_ros.fusion.notices import Notices
@@ -100,14 +100,14 @@ class Family:
         """`density` is None for `auto`. With a mistake, gives some model of the right size."""
         raise NotImplementedError
 
-    def wide_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector | None:
+    def diffuse_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector | None:
         """For states of which nothing is known yet. None derives them from the first reading."""
         return None
 
-    def observation(self, settings: Any, names: StateNames, size: int) -> ObservationModel:
+    def observation(self, settings: Any, names: StateNames, size: int) -> MeasurementModel:
         """Of a sensor that names its states."""
         states = names.for_fields(settings.states, size)
-        return LinearObservation(np.eye(len(names.all))[list(states)], names.angles)
+        return LinearMeasurement(np.eye(len(names.all))[list(states)], names.angles)
 
     def mounting(self, settings: Any, names: StateNames) -> Any:
         """What `channel` and `of_table` need beyond the recipe. None for plain fields."""

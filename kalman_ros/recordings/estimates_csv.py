@@ -6,7 +6,7 @@ from typing import TextIO
 
 from kalman_ros.core.axes import states_and_variances
 from kalman_ros.core.kalman import Estimate
-from kalman_ros.fusion.records import Moment
+from kalman_ros.fusion.records import Snapshot
 from kalman_ros.fusion.system import System
 
 _BLOCK = 500
@@ -18,7 +18,7 @@ class EstimatesWriter:
     def __init__(self, file: TextIO, system: System) -> None:
         self._file = file
         self._first_sensor = len(system.controls)
-        self._waiting: list[Moment] = []
+        self._waiting: list[Snapshot] = []
         states = system.model.states
         self._size, self._space = len(states), system.space
         # States' names begin with a letter, so no spreadsheet takes one for a formula.
@@ -26,8 +26,8 @@ class EstimatesWriter:
             ["time", *states, *(f"{name}_var" for name in states), *system.space.columns]
         )
 
-    def add(self, moment: Moment) -> None:
-        self._waiting.append(moment)
+    def add(self, snapshot: Snapshot) -> None:
+        self._waiting.append(snapshot)
         if len(self._waiting) >= _BLOCK:
             self.flush()
 
@@ -37,9 +37,9 @@ class EstimatesWriter:
     def flush(self) -> None:
         numbers = self._with_more_columns if self._space.columns else states_and_variances
         self.write(
-            (moment.reading.stamp, numbers(moment.state))
-            for moment in self._waiting
-            if moment.state is not None and moment.reading.source >= self._first_sensor
+            (snapshot.reading.stamp, numbers(snapshot.state))
+            for snapshot in self._waiting
+            if snapshot.state is not None and snapshot.reading.source >= self._first_sensor
         )
         self._waiting.clear()
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from kalman_ros.core import mixture
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.core.mixture import Line
+from kalman_ros.core.mixture import Hypothesis
 from kalman_ros.core.models import Transition
-from kalman_ros.fusion.mixture_stepper import DoubtingStepper
-from kalman_ros.fusion.records import SECOND, Moment
+from kalman_ros.fusion.mixture_stepper import MixtureStepper
+from kalman_ros.fusion.records import SECOND, Snapshot
 from kalman_ros.fusion.steppers import stepper_for
 from kalman_ros.fusion.system import System
 
@@ -18,26 +18,26 @@ _CUT = 1e6
 """A leap's process noise over the square of its size: nothing is smoothed across it."""
 
 
-class Hindsight:
+class MixtureSmoothing:
     def __init__(self, system: System) -> None:
         stepper = stepper_for(system)
-        assert isinstance(stepper, DoubtingStepper)
+        assert isinstance(stepper, MixtureStepper)
         self._system, self._blocks, self._arithmetic = system, stepper.blocks, stepper.arithmetic
-        self._liveliness = [array.array("d") for _ in self._blocks]
-        self._open: list[dict[int, tuple[Sequence[Line], int]]] = [{} for _ in self._blocks]
+        self._manoeuvring = [array.array("d") for _ in self._blocks]
+        self._open: list[dict[int, tuple[Sequence[Hypothesis], int]]] = [{} for _ in self._blocks]
         """For each block, the lines and the source in the rows where there was any doubt."""
         self._leaps: dict[int, list[int]] = {}
         self._means: Matrix = np.zeros(0)
 
-    def add(self, moment: Moment) -> None:
-        for index, liveliness in enumerate(self._liveliness):
-            if moment.belief is None:
-                liveliness.append(self._blocks[index].lively.share)
+    def add(self, snapshot: Snapshot) -> None:
+        for index, manoeuvring in enumerate(self._manoeuvring):
+            if snapshot.mixture is None:
+                manoeuvring.append(self._blocks[index].lively.share)
                 continue
-            lines, covers = moment.belief.parts[index]
+            lines, covers = snapshot.mixture.parts[index]
             if len(lines) > 1 or covers or lines[0].parent or lines[0].is_new:
-                self._open[index][len(liveliness)] = lines, moment.reading.source
-            liveliness.append(lines[0].liveliness)
+                self._open[index][len(manoeuvring)] = lines, snapshot.reading.source
+            manoeuvring.append(lines[0].manoeuvring)
 
     def settle(self, stamps: Vector, means: Matrix, covariances: Matrix) -> None:
         """Puts the line that won in the end in the place of what was published."""
@@ -49,20 +49,20 @@ class Hindsight:
                 estimate = mixture.of_both_modes(line, self._arithmetic.merge)
                 mean, P = self._arithmetic.as_gaussian(index, estimate)
                 means[row, own], covariances[row][np.ix_(own, own)] = mean, P
-                self._liveliness[index][row] = line.liveliness
+                self._manoeuvring[index][row] = line.manoeuvring
                 if line.is_new:
                     measured = self._system.sensors_by_source[source].measured
                     self._leaps.setdefault(row, []).extend(measured.intersection(own))
                 place, later = line.parent, row
             if block.has_modes:
-                _smooth_modes(self._liveliness[index], stamps, *block.lively[1:])
+                _smooth_modes(self._manoeuvring[index], stamps, *block.lively[1:])
 
     def widened(self, transitions: Sequence[Transition], first_row: int) -> list[Transition]:
         """With the process noise of lively spells and leaps. The first leads to `first_row`."""
         factors = np.ones((len(transitions), len(self._system.model.states)))
-        for block, liveliness in zip(self._blocks, self._liveliness, strict=True):
-            shares = np.array(liveliness[first_row : first_row + len(transitions)])[:, None]
-            own = [state for state in block.states if state < self._system.own_size]
+        for block, manoeuvring in zip(self._blocks, self._manoeuvring, strict=True):
+            shares = np.array(manoeuvring[first_row : first_row + len(transitions)])[:, None]
+            own = [state for state in block.states if state < self._system.motion_size]
             factors[:, own] += shares * (block.lively.factor - 1)
         roots = np.sqrt(factors)
         noises = np.array([step.noise for step in transitions]) * roots[:, None] * roots[..., None]
@@ -76,14 +76,14 @@ class Hindsight:
 
 
 def _smooth_modes(
-    liveliness: "array.array[float]", stamps: Vector, share: float, duration: float
+    manoeuvring: "array.array[float]", stamps: Vector, share: float, duration: float
 ) -> None:
     """Kim's backward pass: a spell began before the filter could be sure of it."""
     intervals = (np.maximum(np.diff(stamps), 0) / SECOND).tolist()
     for row in reversed(range(len(intervals))):
         enter, leave = mixture.switching(share, duration, intervals[row])
-        now, later = liveliness[row], liveliness[row + 1]
+        now, later = manoeuvring[row], manoeuvring[row + 1]
         stays, goes = now * (1 - leave), now * leave
-        liveliness[row] = later * stays / (stays + (1 - now) * enter or 1.0) + (
+        manoeuvring[row] = later * stays / (stays + (1 - now) * enter or 1.0) + (
             1 - later
         ) * goes / (goes + (1 - now) * (1 - enter) or 1.0)

@@ -9,8 +9,8 @@ from kalman_ros.errors import InputError
 from kalman_ros.fusion.advice import advice_on
 from kalman_ros.fusion.estimator import Estimator, Listener
 from kalman_ros.fusion.health import advice_on_one_side, advice_on_runs
-from kalman_ros.fusion.mixture_stepper import DoubtingStepper
-from kalman_ros.fusion.records import BLANK, SECOND, Moment, Outcome, Reading
+from kalman_ros.fusion.mixture_stepper import MixtureStepper
+from kalman_ros.fusion.records import BLANK, SECOND, Outcome, Reading, Snapshot
 from kalman_ros.fusion.timeline import LONGEST_GAP
 from kalman_ros.recordings.recording import Event
 
@@ -26,8 +26,8 @@ def replay(
     gaps = None
     if (
         fills_gaps
-        and configuration.system.doubts
-        and isinstance(estimator.stepper, DoubtingStepper)
+        and configuration.system.has_mixture
+        and isinstance(estimator.stepper, MixtureStepper)
     ):
         gaps = _Gaps(estimator.stepper, on_final)
         estimator.on_final, events = gaps.on_final, gaps.noted(events)
@@ -51,7 +51,7 @@ class _Gaps:
     """Adds a prediction for each message outside `valid_range`. Otherwise the row before it would
     stand for the whole gap, with a variance that no longer holds."""
 
-    def __init__(self, stepper: DoubtingStepper, listener: Listener) -> None:
+    def __init__(self, stepper: MixtureStepper, listener: Listener) -> None:
         self._stepper, self._listener, self._last = stepper, listener, BLANK
         self._waiting: list[tuple[int, int]] = []
 
@@ -65,10 +65,10 @@ class _Gaps:
                 heapq.heappush(self._waiting, (arrival - delays[source], source))
             yield event
 
-    def on_final(self, moment: Moment) -> None:
-        self.fill_until(moment.reading.stamp)
-        self._last = moment
-        self._listener(moment)
+    def on_final(self, snapshot: Snapshot) -> None:
+        self.fill_until(snapshot.reading.stamp)
+        self._last = snapshot
+        self._listener(snapshot)
 
     def fill_until(self, end: float) -> None:
         while self._waiting and self._waiting[0][0] <= end:
@@ -93,11 +93,11 @@ def summary(configuration: Configuration, estimator: Estimator) -> Iterator[str]
             and "too low" in text
         ):
             yield f"  Warning: {text}"
-        if health.one_sided.has_held:
+        if health.innovation_mean.has_held:
             yield f"  Warning: at times {advice_on_one_side(configuration.system, source)}"
-        if doubted := health.counts[Outcome.DOUBTED]:
+        if doubted := health.counts[Outcome.PROBABLE_OUTLIER]:
             yield f"  doubted, of those used: {doubted}"
-        if leaps := health.counts[Outcome.LEAPT]:
+        if leaps := health.counts[Outcome.JUMP]:
             yield f"  leaps followed: {leaps}"
         if health.refuses_motion:
             yield "  " + advice_on_runs(configuration.system, source).replace("`", "")

@@ -11,12 +11,12 @@ import numpy as np
 from kalman_ros.core.arrays import Matrix, Vector, identity
 from kalman_ros.core.axes import covariance_list, state_list
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.models import ObservationModel, Transition
+from kalman_ros.core.models import MeasurementModel, Transition
 from kalman_ros.core.smoother import smooth_in_place
 from kalman_ros.fusion.motion import sample_of, transition_between, unscented
-from kalman_ros.fusion.records import Context, Moment, Outcome, variances_of
+from kalman_ros.fusion.records import Context, Outcome, Snapshot, variances_of
 from kalman_ros.fusion.system import Sensor, System
-from kalman_ros.recordings.mixture_smoothing import Hindsight
+from kalman_ros.recordings.mixture_smoothing import MixtureSmoothing
 from kalman_ros.recordings.progress import Progress
 
 _CHUNK_NUMBERS = 100_000
@@ -48,28 +48,30 @@ class Track:
         self._means, self._covariances = array.array("d"), array.array("d")
         self._contexts: list[Context] = []
         self._details = [array.array("d") for _ in system.sources]
-        self._observations: dict[int, ObservationModel] = {}
-        self._hindsight = Hindsight(system) if system.doubts or system.model.splits else None
+        self._observations: dict[int, MeasurementModel] = {}
+        self._mixture_smoothing = (
+            MixtureSmoothing(system) if system.has_mixture or system.model.splits else None
+        )
         self._samples: dict[int, Any] = {}
 
-    def add(self, moment: Moment) -> None:
-        reading, state = moment.reading, moment.state
+    def add(self, snapshot: Snapshot) -> None:
+        reading, state = snapshot.reading, snapshot.state
         if state is None:
             return
         if sample := sample_of(self.system, reading):
             self._samples[len(self._stamps)] = sample
         self._stamps.append(max(-(2**63), min(reading.stamp, 2**63 - 1)))
         self._sources.append(reading.source)
-        self._continues.append(moment.continues)
+        self._continues.append(snapshot.continues)
         self._means.fromlist(state_list(state))
         self._covariances.fromlist(covariance_list(state))
-        self._contexts.append(moment.context)
-        if self._hindsight:
-            self._hindsight.add(moment)
+        self._contexts.append(snapshot.context)
+        if self._mixture_smoothing:
+            self._mixture_smoothing.add(snapshot)
         if reading.source >= len(self.system.controls):
-            self._details[reading.source].extend(_details(moment))
-            if reading.observation is not None:
-                self._observations[reading.source] = reading.observation
+            self._details[reading.source].extend(_details(snapshot))
+            if reading.model is not None:
+                self._observations[reading.source] = reading.model
 
     @functools.cached_property
     def stamps(self) -> Vector:
@@ -114,16 +116,16 @@ class Track:
     def smooth(self, progress: Progress) -> None:
         """Each stretch between two restarts by itself, backwards in chunks."""
         chunk = max(1, _CHUNK_NUMBERS // self._size**2)
-        if self._hindsight:
-            self._hindsight.settle(self.stamps, self.means, self.covariances)
+        if self._mixture_smoothing:
+            self._mixture_smoothing.settle(self.stamps, self.means, self.covariances)
         starts = [0, *np.flatnonzero(~self.continues).tolist(), len(self.stamps)]
         for first, end in reversed(list(zip(starts, starts[1:], strict=False))):
             for last in range(end - 1, first, -chunk):
                 rows = range(max(first, last - chunk), last)
                 transitions = [self._transition_after(row) for row in rows]
                 span = slice(rows.start, last + 1)
-                if self._hindsight:
-                    transitions = self._hindsight.widened(transitions, rows.start + 1)
+                if self._mixture_smoothing:
+                    transitions = self._mixture_smoothing.widened(transitions, rows.start + 1)
                 if self.system.unscented:
                     transitions = list(map(self._unscented_after, rows, transitions))
                 space = self.system.space
@@ -165,27 +167,31 @@ class Track:
         )
 
     def _as_read_by(self, source: int, sensor: Sensor, rows: Vector) -> tuple[Matrix, Matrix]:
-        observation = self._observations.get(source, sensor.observation)
+        observation = self._observations.get(source, sensor.model)
         if observation.linear and not sensor.space.circles:
-            H = self.system.expect(sensor, np.zeros(self._size), observation)[1]
+            H = self.system.predict(sensor, np.zeros(self._size), observation)[1]
             weights = np.einsum("mi,mj->ijm", H, H).reshape(-1, sensor.size)
             flat = self.covariances.reshape(-1, self._size**2)
             return self.means.dot(H.T)[rows], flat.dot(weights)[rows]
         fitted, variances = np.zeros((2, len(rows), sensor.size))
         for k, row in enumerate(rows):
-            z, H = self.system.expect(sensor, self.means[row], observation)
+            z, H = self.system.predict(sensor, self.means[row], observation)
             fitted[k] = sensor.space.canonical(z)
             variances[k] = H.dot(self.covariances[row]).dot(H.T).diagonal()
         return fitted, variances
 
 
-def _details(moment: Moment) -> list[float]:
+def _details(snapshot: Snapshot) -> list[float]:
     """The values, innovations, diagonals of S and R, the NIS, and 1 for an outlier."""
-    values, noise, S = moment.reading.values, moment.reading.noise, moment.innovation_covariance
+    values, noise, S = (
+        snapshot.reading.values,
+        snapshot.reading.noise,
+        snapshot.innovation_covariance,
+    )
     R = variances_of(noise)
-    if not moment.innovation:
+    if not snapshot.innovation:
         return [*values, *[math.nan] * (2 * len(values)), *R, math.nan, 0.0]
     present = iter(variances_of(S))
-    variances = [next(present) if y == y else y for y in moment.innovation]
-    outlier = moment.outcome in (Outcome.OUTLIER, Outcome.DOUBTED)
-    return [*values, *moment.innovation, *variances, *R, moment.nis, outlier]
+    variances = [next(present) if y == y else y for y in snapshot.innovation]
+    outlier = snapshot.outcome in (Outcome.OUTLIER, Outcome.PROBABLE_OUTLIER)
+    return [*values, *snapshot.innovation, *variances, *R, snapshot.nis, outlier]

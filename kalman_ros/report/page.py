@@ -38,7 +38,7 @@ def render(
     notices = {
         source: [text for text in dict.fromkeys(warnings) if text.startswith(f"{sensor.name}: ")]
         for source, sensor in sensors.items()
-        if sensor.observation.driven and source in heard
+        if sensor.model.driven and source in heard
     }
     warnings = [text for text in warnings if not any(text in own for own in notices.values())]
     verdicts = {
@@ -158,7 +158,7 @@ def _fields(
         number = f"Field {field + 1}"
         name = names[field] if len(names) == size else number
         title = f"{number}: {name}" if size > 1 and name != number else name
-        if field in sensor.observation.driven:
+        if field in sensor.model.driven:
             yield _figure(title, "Integrated.", plots.samples_plot(axis, readings, field))
             continue
         yield _figure(
@@ -166,7 +166,7 @@ def _fields(
             "Readings, and the estimate as this sensor would read it.",
             plots.readings_plot(axis, readings, field),
         )
-        if sensor.observation.is_cautious:
+        if sensor.model.is_cautious:
             continue
         if closer := plots.residuals_plot(axis, readings, field, sensor.space.circles.get(field)):
             yield _figure(f"{name}, close up", "The same, less the estimate.", closer)
@@ -178,7 +178,7 @@ def _diagnostics(
     axis: plots.TimeAxis, readings: SensorTrack, sensor: Sensor, verdict: Verdict, room: int
 ) -> Iterator[str]:
     fields = range(min(readings.values.shape[1], room))
-    if sensor.observation.is_cautious:
+    if sensor.model.is_cautious:
         explanation = "Degrees by which each reading misses the estimated heading."
         yield _figure("Heading", explanation, plots.heading_plot(axis, readings))
         return

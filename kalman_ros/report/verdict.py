@@ -54,7 +54,7 @@ def nis_exceeded_by(share: float, degrees: Vector) -> Vector:
 
 def is_integrated(sensor: Sensor) -> bool:
     """Whether all that it reads moves the state, which leaves no innovations."""
-    return len(sensor.observation.driven) == sensor.size
+    return len(sensor.model.driven) == sensor.size
 
 
 def judge(
@@ -73,9 +73,9 @@ def judge(
             else "The recording holds nothing for this sensor."
         )
         return Verdict("unknown", [Finding("No readings", detail)])
-    if sensor.observation.is_cautious:
+    if sensor.model.is_cautious:
         return _of_compass(sensor, readings, health)
-    if not sensor.observation.driven:
+    if not sensor.model.driven:
         return _of_innovations(system, source, readings, health)
     faults = [Finding("Noticed", f"{text[:1].upper()}{text[1:]}.") for text in notices]
     if is_integrated(sensor):
@@ -206,8 +206,8 @@ def _correlation(sensor: Sensor, white: Whiteness) -> list[Finding]:
 
 def _outliers(sensor: Sensor, count: int, spikes: int, rejected: int) -> list[Finding]:
     own = f"sensors.{sensor.name}."
-    false_share = sum(doubt.false_share for doubt in sensor.doubts)
-    leaps = any(doubt.leap_rate for doubt in sensor.doubts)
+    false_share = sum(doubt.false_share for doubt in sensor.outliers)
+    leaps = any(doubt.leap_rate for doubt in sensor.outliers)
     expected = count * (1 - sensor.gate if sensor.gate else 2 * false_share or _RARE)
     allowed = expected + max(_TOLERATED_OUTLIERS * count, 4 * expected**0.5, 2)
     if rejected > allowed and not sensor.gate:

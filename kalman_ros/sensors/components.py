@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.core.models import ObservationModel
+from kalman_ros.core.models import MeasurementModel
 from kalman_ros.frames.transform import Transform
 
 POSITION, ORIENTATION, LINEAR, ANGULAR, ACCELERATION, MAGNETIC = range(0, 18, 3)
@@ -20,7 +20,7 @@ GRAVITY = 9.80665
 PRESSURE, RANGE = "fluid_pressure", "range"
 
 
-class Seat(NamedTuple):
+class Extrinsics(NamedTuple):
     """How one reading bears on the base. Its values are along the base's axes."""
 
     components: tuple[int, ...]
@@ -51,7 +51,7 @@ class Mounting:
     components: tuple[int, ...]
     is_derived: bool
     """Whether the fields follow from the states. In a table, columns then have their names."""
-    observe: Callable[[Seat], ObservationModel]
+    observe: Callable[[Extrinsics], MeasurementModel]
     offered: tuple[int, ...]
     """What the family can read at all."""
     mount: Transform | None = None

@@ -7,10 +7,10 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, symmetric, wrap
 from kalman_ros.core.kalman import Correction, Gaussian
-from kalman_ros.core.rotation_space import LOST, ROUGHLY_LEVEL, CurvedSpace
+from kalman_ros.core.rotation_space import LOST, ROUGHLY_LEVEL, RotationSpace
 from kalman_ros.core.rotations import entries_of, matrix_of, turned
-from kalman_ros.sensors.components import MAGNETIC, Seat
-from kalman_ros.sensors.imu.samples import SeatedObservation
+from kalman_ros.sensors.components import MAGNETIC, Extrinsics
+from kalman_ros.sensors.imu.samples import MountedMeasurement
 
 STATES = ("field_north", "field_up", "field_calm", "field_age", "field_bend")
 """The usual field; how well the latest readings matched it; the seconds for which it has been
@@ -31,29 +31,29 @@ _YOUNG, _LEVELLED_AFRESH = 0.3, 0.05
 _NOTHING = np.zeros((0, 0))
 
 
-class Compass(SeatedObservation):
+class Magnetometer(MountedMeasurement):
     is_cautious = has_slack = True
 
     def __init__(
         self,
-        seat: Seat,
-        space: CurvedSpace,
+        extrinsics: Extrinsics,
+        space: RotationSpace,
         memory: int,
         declination: float,
         pairs: Sequence[int] = (),
     ) -> None:
         """`pairs`: horizontal vectors that are only as right as the heading, and turn with it."""
-        super().__init__(seat, False, False)
+        super().__init__(extrinsics, False, False)
         self._space, self._memory, self._declination, self._pairs = (
             space,
             memory,
             declination,
             pairs,
         )
-        self._axes = [component - MAGNETIC for component in seat.components]
+        self._axes = [component - MAGNETIC for component in extrinsics.components]
         self.measured = (frozenset([space.first + 2]),) * 3
 
-    def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
+    def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         north, up = mean[self._memory : self._memory + 2].tolist()
         angle = self._declination + mean[self._memory + 4]
         east, north = north * math.sin(angle), north * math.cos(angle)
@@ -64,12 +64,12 @@ class Compass(SeatedObservation):
         return back.dot((east, north, up)), H
 
     def own_update(self, state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
-        (x, P), k, dt = state, self._space.first, self.seat.elapsed
+        (x, P), k, dt = state, self._space.first, self.extrinsics.elapsed
         yaw, bend, tilt = k + 2, self._memory + 4, (P[k, k] + P[k + 1, k + 1]) / 2
         if len(y) < 3 or tilt > LOST / 2:
             return _skipped(state, len(y))
         field = np.zeros(3)
-        field[self._axes] = y + self.expect(x)[0]
+        field[self._axes] = y + self.predict(x)[0]
         east, north, up = turned(entries_of(self._space.quaternion(x)), field.tolist())
         level, mean = math.hypot(east, north), x.copy()
         # What it read while the tilt was rough is no ground for setting later readings aside.

@@ -17,7 +17,7 @@ _SMALLEST_LEAP = np.array([0.05, 0.1])
 _SETTLING = 5
 
 
-class Step(NamedTuple):
+class Increment(NamedTuple):
     velocities: Vector
     """Linear, then angular: the steady ones that lead from the last pose to this one, on a
     screw."""
@@ -30,7 +30,7 @@ class PoseHistory:
     def __init__(self) -> None:
         self.origin: Transform | None = None
         self.altimeter = Altimeter()
-        self.has_leapt = False
+        self.has_jumped = False
         self._previous: tuple[int, Transform] | None = None
         self._was_behind = False
         self._steps = 0
@@ -38,9 +38,9 @@ class PoseHistory:
         self._scatter = np.zeros(2)
         self._velocities = self._refused = np.zeros(6)
 
-    def step_to(self, stamp: int, pose: Transform) -> Step | None:
+    def step_to(self, stamp: int, pose: Transform) -> Increment | None:
         """None for the first pose, a stamp out of order, or a leap, which is no motion."""
-        previous, had_leapt, self.has_leapt = self._previous, self.has_leapt, False
+        previous, had_jumped, self.has_jumped = self._previous, self.has_jumped, False
         is_behind = previous is not None and stamp <= previous[0]
         # One stamp in the past is a wild one; two in a row show that the last was, or a jump.
         if self._was_behind or not is_behind:
@@ -54,10 +54,10 @@ class PoseHistory:
         moved = turn.dot(np.subtract(pose.translation, before.translation))
         velocities = np.concatenate([moved, angle]) / dt
         # A second step that agrees with a refused one was an abrupt start after all.
-        if had_leapt and _sizes(velocities - self._refused)[0] < _sizes(velocities)[0] / 2:
+        if had_jumped and _sizes(velocities - self._refused)[0] < _sizes(velocities)[0] / 2:
             self._velocities = self._refused
-        self.has_leapt = self._is_leap(velocities, dt) or self._is_restart(before, pose, dt)
-        if self.has_leapt:
+        self.has_jumped = self._is_leap(velocities, dt) or self._is_restart(before, pose, dt)
+        if self.has_jumped:
             self._refused = velocities
             return None
         self._steps += 1
@@ -65,7 +65,7 @@ class PoseHistory:
         self._scatter += weight * (_sizes(velocities - self._velocities) * dt - self._scatter)
         self._usual_interval += weight * (dt - self._usual_interval)
         self._velocities = velocities
-        return Step(velocities, turn, dt)
+        return Increment(velocities, turn, dt)
 
     def _is_leap(self, velocities: Vector, dt: float) -> bool:
         """Beyond what acceleration, the sensor's scatter and the jitter of its stamps explain."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.fusion.partitions import DEFAULT_SPAN
-from kalman_ros.fusion.system import Doubt, Lively
+from kalman_ros.fusion.system import Manoeuvres, OutlierModel
 from kalman_ros.recordings.progress import Progress
 from kalman_ros.tuning import batch
 from kalman_ros.tuning.batch import ENTER, FALSE, LEAP, LIVELY_Q, LIVELY_R, Q, R
@@ -45,8 +45,8 @@ _MEMORY_OF_REPEATS = 5.0
 class AxisFit(NamedTuple):
     process_noise: float
     noise: float
-    lively: Lively
-    doubt: Doubt
+    lively: Manoeuvres
+    doubt: OutlierModel
     score: float
     """A log-likelihood, less a penalty for each explanation that was fitted."""
     is_plain: bool
@@ -278,8 +278,10 @@ class _Search:
         return AxisFit(
             q * variance / dt ** (2 * self.order - 1),
             r * variance,
-            Lively(min(1 + lively_q / q, 1e30), min(enter / (enter + leave), 0.999), dt / leave),
-            Doubt(false, leap / dt, 1 + lively_r / r, span),
+            Manoeuvres(
+                min(1 + lively_q / q, 1e30), min(enter / (enter + leave), 0.999), dt / leave
+            ),
+            OutlierModel(false, leap / dt, 1 + lively_r / r, span),
             float(score - (self._counts[field] - _SETTLING) * math.log(own.unit)),
             is_plain,
             (float(errors[Q]), float(errors[R])),

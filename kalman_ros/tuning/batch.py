@@ -11,7 +11,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.axis_moments import ARITHMETIC, Moments
-from kalman_ros.core.mixture import DOUBT_WIDTH, ECHO, another_leap
+from kalman_ros.core.mixture import ECHO, OUTLIER_WIDTH, another_jump
 
 Q, R, LIVELY_Q, LIVELY_R, FALSE, LEAP, ENTER, LEAVE = range(8)
 """The columns of a candidate. The lively two are what a spell adds; the rest are per reading."""
@@ -84,7 +84,7 @@ def _densities(order: int, pieces: Pieces, fields: Vector, candidates: Matrix) -
     false, pace = own[FALSE], own[ENTER] + own[LEAVE]
     shares = np.array([own[LEAVE], own[ENTER]])[:, None] / pace
     good_height = (1 - false) / math.sqrt(math.tau)
-    again = np.array([another_leap(*pair) for pair in candidates[:, [FALSE, LEAP]].tolist()])
+    again = np.array([another_jump(*pair) for pair in candidates[:, [FALSE, LEAP]].tolist()])
     again = again[:, None] * lanes
 
     state = _started(order, values[0], r, 1e3 * (r + q))
@@ -98,7 +98,7 @@ def _densities(order: int, pieces: Pieces, fields: Vector, candidates: Matrix) -
         state = predict(merge(state, tuple(a[::-1] for a in state), switched / masses), q, dt)
         y, s = values[step] - state[0], state[order] + r
         y = _shortest(y, periods) if wraps else y
-        anywhere = 1 / np.sqrt(wide + DOUBT_WIDTH**2 * s[0, 0])
+        anywhere = 1 / np.sqrt(wide + OUTLIER_WIDTH**2 * s[0, 0])
         as_good = np.exp(np.maximum(-0.5 * y * y / s, -200.0)) * good_height / np.sqrt(s)
         density = as_good + false * anywhere
         is_rival = masses[0, 1] + masses[1, 1] >= own[LEAP]

@@ -9,11 +9,11 @@ import numpy as np
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.fusion.steppers import stepper_for
-from kalman_ros.fusion.system import Doubt, Lively
+from kalman_ros.fusion.system import Manoeuvres, OutlierModel
 from kalman_ros.recordings.progress import Progress
 from kalman_ros.tuning.axis_fit import AxisFit, fit_axes
 from kalman_ros.tuning.climb import Climbers, Problems
-from kalman_ros.tuning.innovations import Stretch, moments
+from kalman_ros.tuning.innovations import Stretch, snapshots
 from kalman_ros.tuning.samples import samples
 from kalman_ros.tuning.search import Survey, guess
 from kalman_ros.tuning.unknowns import Finding, Unknown, Unknowns
@@ -51,7 +51,8 @@ def of_axes(
     sources = configuration.settings.sources
     for axis, ((source, row), fit) in enumerate(zip(places, fits, strict=True)):
         model = {
-            f"lively_{key}": value for key, value in zip(Lively._fields, fit.lively, strict=True)
+            f"lively_{key}": value
+            for key, value in zip(Manoeuvres._fields, fit.lively, strict=True)
         }
         for prefix, labels, index, values in (
             (
@@ -107,7 +108,7 @@ class _Coupled:
         for source, sensor in system.sensors_by_source.items():
             dt, prefix = survey.series[source][0].interval, settings.sources[source].prefix
             shortest = min(shortest, dt)
-            own = Doubt(*np.max(sensor.doubts, axis=0))
+            own = OutlierModel(*np.max(sensor.outliers, axis=0))
             if own.false_share:
                 limits[prefix + "false_share"] = _RARE / 3, 0.4
             if own.leap_rate:
@@ -141,9 +142,11 @@ class _Coupled:
     def _log_densities(self, point: Vector, stretches: Sequence[Stretch]) -> list[float]:
         system = self._configuration.changed(self._changes(point)).system
         found = [0.0]
-        for _, moment in moments(stepper_for(system), stretches):
+        for _, snapshot in snapshots(stepper_for(system), stretches):
             # A step that weighs nothing, such as a recovery, is as unlikely as the one before.
-            found.append(moment.belief.log_likelihood if moment and moment.belief else found[-1])
+            found.append(
+                snapshot.mixture.log_likelihood if snapshot and snapshot.mixture else found[-1]
+            )
         return found[1:]
 
     def fit(self, stretches: Sequence[Stretch], progress: Progress) -> DoubtFit:

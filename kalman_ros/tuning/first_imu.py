@@ -15,7 +15,7 @@ from kalman_ros.models.body.inertial import IMU, MAGNETOMETER
 from kalman_ros.recordings.progress import Warn
 from kalman_ros.recordings.recording import Event
 from kalman_ros.sensors.components import GRAVITY
-from kalman_ros.sensors.imu.stationarity import Watch
+from kalman_ros.sensors.imu.stationarity import StationarityDetector
 from kalman_ros.tuning.iron import FEW_DIRECTIONS, fit_iron
 from kalman_ros.tuning.yaml_text import spelled
 
@@ -92,8 +92,8 @@ def _raw_readings(source: ImuSource) -> dict[str, list[Reading]]:
 def _units(
     configuration: Configuration, readings: Sequence[Reading], forces: Matrix
 ) -> tuple[list[float], list[str]]:
-    notices, observation = Notices(), configuration.system.sensors[0].observation
-    watch = Watch("", notices)
+    notices, observation = Notices(), configuration.system.sensors[0].model
+    watch = StationarityDetector("", notices)
     for reading in readings:
         watch.seen(reading.stamp, reading.values, observation)
     rate, force, lines = 1.0, 1.0, []

@@ -81,9 +81,7 @@ class _Fitter:
 
     def fit(self) -> Fit:
         # A model that integrates a sensor takes too long to settle for short pieces.
-        is_driven = any(
-            own.observation.driven for own in self._unknowns.configuration.system.sensors
-        )
+        is_driven = any(own.model.driven for own in self._unknowns.configuration.system.sensors)
         stages = [self._stretches] if is_driven else samples(self._stretches)
         self._hold_what_the_data_cannot_touch()
         if not self._active:
@@ -109,7 +107,7 @@ class _Fitter:
         survey, system = self._survey, self._unknowns.configuration.system
         moving: set[int] = set()
         for source, sensor in system.sensors_by_source.items():
-            for field, states in enumerate(sensor.observation.measured):
+            for field, states in enumerate(sensor.model.measured):
                 if survey.series[source][field].roughness:
                     moving.update(np.flatnonzero(system.driven_by[sorted(states)].any(axis=0)))
         for index, unknown in enumerate(self._unknowns.free):

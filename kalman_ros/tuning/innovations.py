@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.fusion.records import BLANK, Moment, Noise, Outcome, Reading, as_matrix
+from kalman_ros.fusion.records import BLANK, Noise, Outcome, Reading, Snapshot, as_matrix
 from kalman_ros.fusion.stepper import Stepper
 from kalman_ros.fusion.steppers import stepper_for
 from kalman_ros.fusion.system import Sensor, System
@@ -60,17 +60,19 @@ def settling_readings(system: System) -> int:
     return math.ceil(reach)
 
 
-def moments(stepper: Stepper, stretches: Sequence[Stretch]) -> Iterator[tuple[int, Moment | None]]:
+def snapshots(
+    stepper: Stepper, stretches: Sequence[Stretch]
+) -> Iterator[tuple[int, Snapshot | None]]:
     """For each reading, its source and the moment after it; None where the step failed."""
     step = stepper.step
     noises = [own.noise if isinstance(own, Sensor) else () for own in stepper.system.sources]
     for stretch in stretches:
-        moment = BLANK
+        snapshot = BLANK
         for stamp, source, values, own, _, observation, _ in stretch:
             noise = noises[source]
             fields = stamp, source, values, own if noise is None else noise, 0, observation, None
-            after = step(moment, tuple.__new__(Reading, fields))
-            moment = after or moment
+            after = step(snapshot, tuple.__new__(Reading, fields))
+            snapshot = after or snapshot
             yield source, after
 
 
@@ -82,7 +84,7 @@ def run_pass(system: System, stretches: Sequence[Stretch]) -> Pass:
     skipped = settling_readings(system)
     for stretch in stretches:
         settling = skipped
-        for source, after in moments(stepper, [stretch]):
+        for source, after in snapshots(stepper, [stretch]):
             outcomes.append(after.outcome if after else Outcome.MODEL_FAILED)
             if settling or not after:
                 settling -= settling > 0 and source >= len(system.controls)

@@ -13,11 +13,11 @@ import numpy as np
 from kalman_ros.core.arrays import Matrix, Vector, identity, symmetric
 from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.models import Transition
-from kalman_ros.fusion.measurement import Comparison
+from kalman_ros.fusion.measurement import Measurement
 from kalman_ros.fusion.motion import sample_of, transition_between
-from kalman_ros.fusion.records import BLANK, SECOND, Moment, Outcome
+from kalman_ros.fusion.records import BLANK, SECOND, Outcome, Snapshot
 from kalman_ros.fusion.steppers import stepper_for
-from kalman_ros.tuning.innovations import Innovations, Stretch, moments, settling_readings
+from kalman_ros.tuning.innovations import Innovations, Stretch, settling_readings, snapshots
 from kalman_ros.tuning.unknowns import PROCESS_NOISE, Unknowns
 
 _POINTS = np.array([0.5 - math.sqrt(1 / 12), 0.5 + math.sqrt(1 / 12)])
@@ -72,7 +72,7 @@ class Linearised:
         system, before, settling = self._system, BLANK, settling_readings(self._system)
         moves: list[_Move] = []
         is_fresh = False
-        for source, after in moments(stepper_for(system), [stretch]):
+        for source, after in snapshots(stepper_for(system), [stretch]):
             if after is None:
                 continue
             before, last, settling = after, before, settling - 1
@@ -86,23 +86,23 @@ class Linearised:
             mean, move = self._move(last, after)
             change = system.space.minus(after.state.mean, mean)
             sensor = system.sensors_by_source[source]
-            if not after.innovation or sensor.observation.is_cautious:
+            if not after.innovation or sensor.model.is_cautious:
                 moves.append(move._replace(shift=change))
                 continue
-            comparison = Comparison(system, sensor, after.reading)
-            y, H = comparison.at(mean)
+            measurement = Measurement(system, sensor, after.reading)
+            y, H = measurement.at(mean)
             yield _Step(
-                _folded([*moves, move]), source, comparison.rows, y, H, comparison.noise, change
+                _folded([*moves, move]), source, measurement.rows, y, H, measurement.noise, change
             )
             moves = []
 
-    def _is_ordinary(self, before: Moment, after: Moment) -> bool:
+    def _is_ordinary(self, before: Snapshot, after: Snapshot) -> bool:
         if before.state is None or not after.continues or after.outcome is Outcome.STARTED:
             return False
         state = Gaussian(before.state.mean, before.state.covariance)
-        return before.belief is None and self._system.model.is_settled(state)
+        return before.mixture is None and self._system.model.is_settled(state)
 
-    def _move(self, before: Moment, after: Moment) -> tuple[Vector, _Move]:
+    def _move(self, before: Snapshot, after: Snapshot) -> tuple[Vector, _Move]:
         assert before.state is not None
         mean, start, end = before.state.mean, before.reading.stamp, after.reading.stamp
         one, sample = identity(len(mean)), sample_of(self._system, after.reading)

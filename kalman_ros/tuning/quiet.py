@@ -21,7 +21,7 @@ def measure_noise(
     changes, findings = {}, []
     for source, sensor in configuration.system.sensors_by_source.items():
         settings = configuration.settings.sources[source]
-        name, observation = settings.prefix + "noise", sensor.observation
+        name, observation = settings.prefix + "noise", sensor.model
         is_own = observation.is_cautious or len(observation.driven) == sensor.size
         if not is_own or any(own.partition("[")[0] == name for own in fixed):
             continue

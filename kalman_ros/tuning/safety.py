@@ -33,7 +33,7 @@ def tune(
     progress: Progress = lambda share: None,
 ) -> Tuned:
     """Fits what the configuration uses. A gate that rejects real motion gives way to doubt."""
-    if not (Unknowns(configuration, fixed).free or configuration.system.doubts):
+    if not (Unknowns(configuration, fixed).free or configuration.system.has_mixture):
         measured, findings = measure_noise(configuration, events, fixed)
         if not findings:
             raise InputError("there is no noise left to measure; record some hundreds of readings")
@@ -41,7 +41,7 @@ def tune(
         return Tuned(measured, [*table_of(findings), "", kept])
     changes: dict[str, Any] = {}
     notes = []
-    if not configuration.system.doubts:
+    if not configuration.system.has_mixture:
         fit = fit_noise(configuration, events, fixed, progress)
         gates = [s.prefix + "gate" for s in configuration.settings.sensors if s.gate]
         culprits = _gates_that_fail(try_out(fit.configuration, events)) if gates else []
@@ -91,7 +91,7 @@ def _doubt_for_gates(
     survey = Survey(configuration, in_order(for_recording(configuration), events))
     changes = {"model.lively_factor": 100.0}
     for source in sources:
-        measured = configuration.system.sensors_by_source[source].observation.measured
+        measured = configuration.system.sensors_by_source[source].model.measured
         leap_rate = 1e-3 / survey.series[source][0].interval * (max(map(len, measured)) == 1)
         values = {"gate": 0.0, "false_share": 0.01, "leap_rate": leap_rate}
         changes.update({_name(configuration, source, key): v for key, v in values.items()})
@@ -128,7 +128,7 @@ def made_safe(
 
 def _believing(configuration: Configuration, field: FieldTrial, survey: Survey) -> dict[str, Any]:
     sensor = configuration.system.sensors_by_source[field.source]
-    doubts = list(sensor.doubts)
+    doubts = list(sensor.outliers)
     own, dt = doubts[field.row], survey.series[field.source][field.row].interval
     leap_rate = own.leap_rate and max(own.leap_rate, own.false_share / dt, 0.01 / dt)
     doubts[field.row] = own._replace(false_share=0.0, leap_rate=leap_rate, lively_factor=1.0)

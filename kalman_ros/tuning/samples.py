@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError
-from kalman_ros.fusion.records import Moment, Outcome, Reading
+from kalman_ros.fusion.records import Outcome, Reading, Snapshot
 from kalman_ros.fusion.system import System
 from kalman_ros.recordings.recording import Event
 from kalman_ros.recordings.replay import replay
@@ -24,12 +24,12 @@ def in_order(configuration: Configuration, events: Sequence[Event]) -> list[Stre
     stretches: list[list[Reading]] = [[]]
     has_started = False
 
-    def note(moment: Moment) -> None:
+    def note(snapshot: Snapshot) -> None:
         nonlocal has_started
-        if has_started and (moment.state is None or not (moment.continues or moment.belief)):
+        if has_started and (snapshot.state is None or not (snapshot.continues or snapshot.mixture)):
             stretches.append([])
-        has_started = moment.state is not None
-        stretches[-1].append(moment.reading)
+        has_started = snapshot.state is not None
+        stretches[-1].append(snapshot.reading)
 
     believing: dict[str, object] = {"model.lively_factor": 1}
     for sensor in configuration.settings.sensors:

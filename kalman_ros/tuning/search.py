@@ -42,12 +42,14 @@ class Survey:
         readers = sorted(
             (min(states), source, row)
             for source, sensor in system.sensors_by_source.items()
-            for row, states in enumerate(sensor.observation.measured)
+            for row, states in enumerate(sensor.model.measured)
             if order and (sensor.noise is None or isinstance(sensor.noise, tuple))
         )
         places = [(source, row) for _, source, row in readers]
         fields = [self.series[source][row] for source, row in places]
-        if not order or [state for state, _, _ in readers] != [*range(0, system.own_size, order)]:
+        if not order or [state for state, _, _ in readers] != [
+            *range(0, system.motion_size, order)
+        ]:
             return None
         is_usable = all(len(own.values) >= FEWEST_READINGS and own.roughness for own in fields)
         is_whole = len(places) == sum(sensor.size for sensor in system.sensors)
@@ -72,7 +74,7 @@ def guess(unknowns: Unknowns, survey: Survey) -> Vector:
 
 def _position_field(system: System, survey: Survey, state: int) -> Series | None:
     for source, sensor in system.sensors_by_source.items():
-        for field, measured in enumerate(sensor.observation.measured):
+        for field, measured in enumerate(sensor.model.measured):
             if measured == {state} and survey.series[source][field].roughness:
                 return survey.series[source][field]
     return None

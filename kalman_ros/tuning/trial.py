@@ -11,7 +11,7 @@ from kalman_ros.config.configuration import Configuration
 from kalman_ros.core.arrays import Vector
 from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.fusion.health import Health
-from kalman_ros.fusion.records import Moment, Outcome, Reading, as_matrix, nanoseconds
+from kalman_ros.fusion.records import Outcome, Reading, Snapshot, as_matrix, nanoseconds
 from kalman_ros.recordings.recording import Event
 from kalman_ros.recordings.replay import replay
 from kalman_ros.recordings.track import Track
@@ -58,12 +58,12 @@ def try_out(configuration: Configuration, events: Sequence[Event]) -> Trial:
     system, track = configuration.system, Track(configuration.system)
     doubted = {source: np.zeros(own.size) for source, own in system.sensors_by_source.items()}
 
-    def note(moment: Moment) -> None:
-        track.add(moment)
-        if moment.outcome is Outcome.DOUBTED and moment.belief:
-            doubted[moment.reading.source][moment.belief.doubted] += 1
-        elif moment.outcome is Outcome.OUTLIER:
-            doubted[moment.reading.source] += 1
+    def note(snapshot: Snapshot) -> None:
+        track.add(snapshot)
+        if snapshot.outcome is Outcome.PROBABLE_OUTLIER and snapshot.mixture:
+            doubted[snapshot.reading.source][snapshot.mixture.doubted] += 1
+        elif snapshot.outcome is Outcome.OUTLIER:
+            doubted[snapshot.reading.source] += 1
 
     health = replay(configuration, with_own_noise(configuration, events), note).health
     forward = {source: track.sensor(source) for source in doubted if health[source].used}
@@ -80,7 +80,7 @@ def try_out(configuration: Configuration, events: Sequence[Event]) -> Trial:
                 z = np.unwrap(z, period=circle.period)
                 x, best = (a + np.round((z - a) / circle.period) * circle.period for a in (x, best))
             flaw = (
-                "" if system.rivals[source] else _flaw(z, x, best, sensor.doubts[row].false_share)
+                "" if system.rivals[source] else _flaw(z, x, best, sensor.outliers[row].false_share)
             )
             # A few wild readings are not to flatter the figure.
             bends = [np.abs(np.diff(a, 2)) for a in (z, x)]
@@ -117,7 +117,7 @@ def step_delay(configuration: Configuration, source: int, row: int, interval: fl
     assert sensor.noise is not None
     circle, values = sensor.space.circles.get(row), [0.0] * sensor.size
     deviation = math.sqrt(as_matrix(sensor.noise)[row, row])
-    step = max(sensor.doubts[row].span / 2, 20 * deviation)
+    step = max(sensor.outliers[row].span / 2, 20 * deviation)
     step = min(step, circle.period / 3) if circle else step
     for count in range(-_LONGEST_DELAY, _LONGEST_DELAY):
         values[row] = step * (count >= 0)
@@ -145,7 +145,7 @@ def three_lines(trial: Trial, intervals: Sequence[float]) -> list[str]:
     if any(field.smoothing < _SMOOTHS for field in trial.fields):
         remark = " Where the readings carry no measurable noise, filtering will not smooth them."
     at_once = ""
-    if trial.health[0].counts[Outcome.LEAPT] and all(text.endswith("0 readings") for text in late):
+    if trial.health[0].counts[Outcome.JUMP] and all(text.endswith("0 readings") for text in late):
         at_once = " It takes leaps to be commoner than false readings, so it follows a spike too."
     return [
         f"Smoother than the readings: {', '.join(smoother)}.{remark}",

@@ -60,7 +60,7 @@ class Unknowns:
         self.free = [u for u in candidates if u.name not in fixed and u.parameter not in fixed]
         self.floors = np.zeros(len(self.free))
         """The optimiser sees the logarithm of what each unknown has above this."""
-        if candidates and not self.free and not configuration.system.doubts:
+        if candidates and not self.free and not configuration.system.has_mixture:
             raise InputError("--fix holds every value, which leaves nothing to fit")
         for unknown in candidates:
             if unknown.before is None and unknown.name in fixed and unknown.label:
@@ -68,8 +68,8 @@ class Unknowns:
 
     def _process_noise(self) -> list[Unknown]:
         system, axes = self.configuration.system, self.configuration.settings.model.axes
-        density, labels = system.model.density, system.model.states[: system.own_size]
-        order = system.own_size // len(axes) if axes else 0
+        density, labels = system.model.density, system.model.states[: system.motion_size]
+        order = system.motion_size // len(axes) if axes else 0
         highest = slice(order - 1, None, order or None)
         if order and np.count_nonzero(density) == np.count_nonzero(density[highest, highest]):
             self.order, density, labels = order, density[highest, highest], axes
@@ -89,7 +89,7 @@ class Unknowns:
             parameter = settings.prefix + "noise"
             R = np.eye(sensor.size) if sensor.noise is None else as_matrix(sensor.noise)
             self._matrices[parameter] = R
-            is_compared = not (sensor.observation.driven or sensor.observation.is_cautious)
+            is_compared = not (sensor.model.driven or sensor.model.is_cautious)
             for row, label in enumerate(
                 settings.labels if settings.enabled and is_compared else ()
             ):

@@ -8,7 +8,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.models import ObservationModel
+from kalman_ros.core.models import MeasurementModel
 from kalman_ros.fusion.records import SECOND, Reading
 from kalman_ros.fusion.system import System
 from kalman_ros.recordings.recording import Event
@@ -52,14 +52,14 @@ class History:
         self._nis = {s: _Ring(_ROWS, 3) for s in sensors}
         self._states = _Ring(_STATES, 1 + 2 * self._size)
         self._covariances: deque[Matrix] = deque(maxlen=_STATES)
-        self._observations: dict[int, ObservationModel | None] = {}
+        self._observations: dict[int, MeasurementModel | None] = {}
 
     def add_event(self, event: Event, heard: int) -> None:
         self.events.append(event)
         _, source, reading = event
         if isinstance(reading, Reading) and source in self._readings:
             self._readings[source].add([reading.stamp / SECOND, heard / SECOND, 0, *reading.values])
-            self._observations[source] = reading.observation
+            self._observations[source] = reading.model
 
     def add_state(self, stamp: int, mean: Sequence[float], covariance: Sequence[float]) -> None:
         if len(mean) == self._size and len(covariance) == self._size**2:
@@ -97,12 +97,12 @@ class History:
     def _as_read(self, source: int, rows: Vector) -> tuple[Matrix, Matrix]:
         """What the sensor would read of these published states, and the variances."""
         system, sensor = self._system, self._system.sensors_by_source[source]
-        observation = self._observations.get(source) or sensor.observation
+        observation = self._observations.get(source) or sensor.model
         values, variances = np.zeros((2, len(rows), sensor.size))
         for k, (row, numbers) in enumerate(zip(rows, self._states.rows[rows], strict=True)):
             shown = Gaussian(numbers[1 : 1 + self._size], self._covariances[row])
             state = system.space.taken(shown)
-            z, H = system.expect(sensor, state.mean, observation)
+            z, H = system.predict(sensor, state.mean, observation)
             values[k] = sensor.space.canonical(z)
             variances[k] = H.dot(state.covariance).dot(H.T).diagonal()
         return values, variances

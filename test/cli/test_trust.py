@@ -217,7 +217,7 @@ def test_tune_fits_the_doubt_of_two_sensors_of_one_state(kalman, tmp_path):
     config = write_parameters(tmp_path / "g.yaml", tree)
     kalman("tune", config, write_recording("z.csv", 1, a=a, b=b), "-o", "f.yaml")
     system = load(tmp_path / "f.yaml").system
-    assert system.sensors[0].doubts[0].false_share == pytest.approx(0.1, rel=0.3)
+    assert system.sensors[0].outliers[0].false_share == pytest.approx(0.1, rel=0.3)
     found = [system.model.density.item(), *(sensor.noise[0] for sensor in system.sensors)]
     assert found == pytest.approx([0.01, 0.01, 0.09], rel=0.4)
 

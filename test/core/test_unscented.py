@@ -7,14 +7,16 @@ from numpy.testing import assert_allclose
 from kalman_ros.core.extended import ModelFailure
 from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.space import Circle, Space
-from kalman_ros.core.unscented import bend
+from kalman_ros.core.unscented import unscented_terms
 
 FLAT, ROUND = Space({}), Space({0: Circle()})
 
 
 def scalar(function, slope, mean, variance, spaces=(FLAT, FLAT), wide=None):
     state = Gaussian(np.array([mean]), np.array([[variance]]))
-    return [part.item() for part in bend(function, np.array([[slope]]), state, spaces, wide)]
+    return [
+        part.item() for part in unscented_terms(function, np.array([[slope]]), state, spaces, wide)
+    ]
 
 
 def test_a_cube_has_the_mean_and_regression_slope_of_a_gaussian():
@@ -27,7 +29,7 @@ def test_a_quadratic_form_has_its_exact_mean_even_with_a_singular_covariance(ran
     random = np.random.default_rng(rank)
     A, C, x = random.normal(size=(5, 5)), random.normal(size=(5, rank)), random.normal(size=5)
     state, tangent = Gaussian(x, C @ C.T), (x @ (A + A.T))[None]
-    found = bend(lambda s: np.array([s @ A @ s]), tangent, state, (FLAT, FLAT))
+    found = unscented_terms(lambda s: np.array([s @ A @ s]), tangent, state, (FLAT, FLAT))
     assert_allclose(found.shift, np.trace(A @ C @ C.T), atol=1e-9)
     assert_allclose(found.slope @ C, 0, atol=1e-9)
 

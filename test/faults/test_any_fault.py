@@ -101,12 +101,12 @@ def test_the_estimate_holds_or_the_faulty_sensor_is_named(seed):
     script, truths = messages_of(np.random.default_rng(seed), fault, culprit)
     configuration, said, worst = configure(flat(CONFIG)), [], []
 
-    def note(moment):
-        step = (moment.reading.stamp - EPOCH * 10**9) / 5e7
+    def note(snapshot):
+        step = (snapshot.reading.stamp - EPOCH * 10**9) / 5e7
         if (truth := truths.get(round(step))) and abs(step - round(step)) < 0.1 and step > 20:
-            errors = moment.state.mean[:3] - truth[:3]
+            errors = snapshot.state.mean[:3] - truth[:3]
             errors[2] = math.remainder(errors[2], math.tau)
-            worst.append(np.abs(errors / np.sqrt(moment.state.covariance.diagonal()[:3])).max())
+            worst.append(np.abs(errors / np.sqrt(snapshot.state.covariance.diagonal()[:3])).max())
 
     topics = {k: f"/{source.name}" for k, source in enumerate(configuration.system.sources)}
     estimator = replay(

@@ -40,7 +40,7 @@ def test_every_step_equals_the_general_step_from_the_same_moment(seed):
     system = Filter({"model": model, "sensors": sensors}).configuration.system
     fast, general = stepper_for(system), Stepper(system)
 
-    moment, stamp, fast_steps = BLANK, 0, 0
+    snapshot, stamp, fast_steps = BLANK, 0, 0
     for k in range(150):
         stamp += int(random.choice([0, 1e6, 2e7, 3e8, 1e11], p=[0.1, 0.3, 0.5, 0.09, 0.01]))
         source = int(random.integers(3))
@@ -49,18 +49,20 @@ def test_every_step_equals_the_general_step_from_the_same_moment(seed):
         if sensor.size > 1 and random.random() < 0.2:
             values[random.integers(sensor.size)] = math.nan
         reading = Reading(stamp, source, values, sensor.noise)
-        expected, moment = general.step(moment, reading), fast.step(moment, reading)
-        assert moment.outcome is expected.outcome
-        assert moment.nis == pytest.approx(expected.nis, rel=1e-7)
-        assert_allclose(moment.innovation, expected.innovation, atol=1e-9)
+        expected, snapshot = general.step(snapshot, reading), fast.step(snapshot, reading)
+        assert snapshot.outcome is expected.outcome
+        assert snapshot.nis == pytest.approx(expected.nis, rel=1e-7)
+        assert_allclose(snapshot.innovation, expected.innovation, atol=1e-9)
         assert_allclose(
-            as_matrix(moment.innovation_covariance),
+            as_matrix(snapshot.innovation_covariance),
             as_matrix(expected.innovation_covariance),
             rtol=1e-7,
         )
-        assert_same(moment.state, expected.state)
-        assert_same(*(stepper.look_ahead(moment, stamp + 10**8) for stepper in (fast, general)))
-        fast_steps += bool(moment.innovation) and isinstance(moment.innovation_covariance, tuple)
+        assert_same(snapshot.state, expected.state)
+        assert_same(*(stepper.look_ahead(snapshot, stamp + 10**8) for stepper in (fast, general)))
+        fast_steps += bool(snapshot.innovation) and isinstance(
+            snapshot.innovation_covariance, tuple
+        )
     assert fast_steps > 100
 
 

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from scipy.stats import norm
 
 from kalman_ros.errors import InputError
-from kalman_ros.fusion.mixture_stepper import DoubtingStepper
+from kalman_ros.fusion.mixture_stepper import MixtureStepper
 from kalman_ros.fusion.records import BLANK, Outcome, Reading, as_matrix
 from kalman_ros.fusion.steppers import stepper_for
 from support.filters import Filter, assert_covariance, walk
@@ -74,7 +74,7 @@ def test_false_readings_are_passed_over_and_leaps_are_followed_by_the_second(kin
     errors = np.abs(estimates - truth)
     assert np.flatnonzero(errors > 5 * SIGMA).tolist() == [100, 120]
     assert (errors < 4 * deviations).all()
-    assert outcomes[100:102] == [Outcome.DOUBTED, Outcome.LEAPT]
+    assert outcomes[100:102] == [Outcome.PROBABLE_OUTLIER, Outcome.JUMP]
     assert np.median(deviations) < SIGMA
 
 
@@ -119,7 +119,7 @@ def test_the_fast_path_equals_the_general_one(seed):
     }
     model = {"type": KINDS[seed % 3], "axes": axes, "lively_factor": [100, 1 + seed % 2]}
     system = Filter({"model": model, "sensors": sensors}).configuration.system
-    steppers, moments = [stepper_for(system), DoubtingStepper(system)], [BLANK, BLANK]
+    steppers, moments = [stepper_for(system), MixtureStepper(system)], [BLANK, BLANK]
     assert type(steppers[0].arithmetic) is not type(steppers[1].arithmetic)
     for k in range(150):
         sensor = system.sensors[source := int(k % 3 == 2)]
@@ -129,9 +129,9 @@ def test_the_fast_path_equals_the_general_one(seed):
         moments = [s.step(before, reading) for s, before in zip(steppers, moments, strict=True)]
         fast, general = moments
         assert fast.outcome is general.outcome
-        if fast.belief:
-            assert fast.belief.log_likelihood == pytest.approx(
-                general.belief.log_likelihood, abs=1e-4
+        if fast.mixture:
+            assert fast.mixture.log_likelihood == pytest.approx(
+                general.mixture.log_likelihood, abs=1e-4
             )
         assert_allclose(fast.state.mean, general.state.mean, rtol=1e-5, atol=1e-6)
         assert_allclose(fast.state.covariance, general.state.covariance, rtol=1e-4, atol=1e-7)
@@ -210,7 +210,7 @@ def test_a_users_class_doubts_too():
     model = {"type": "constant_velocity", "axes": ["x", "y"], "lively_factor": 10}
     kalman = Filter({"model": model, "sensors": {"raw": {**radar, "false_share": 0.05}}})
     outcomes = [kalman.add(k / 10, [5 + 20 * (k == 30), 0, 0]) for k in range(32)]
-    assert outcomes[30:] == [Outcome.DOUBTED, Outcome.ACCEPTED]
+    assert outcomes[30:] == [Outcome.PROBABLE_OUTLIER, Outcome.ACCEPTED]
     assert kalman.x[0] == pytest.approx(5, abs=0.05)
     with pytest.raises(InputError, match="leap_rate: leaps need a sensor whose fields each"):
         kalman.change(sensors={"raw": {"leap_rate": 1}})

@@ -25,7 +25,7 @@ def test_both_roads_give_the_same_moments(seed):
     ).system
     fast, general, random = stepper_for(system), Stepper(system), np.random.default_rng(seed)
     assert type(fast) is SelectingStepper
-    moment, stamp = BLANK, 0
+    snapshot, stamp = BLANK, 0
     for source in random.integers(4, size=300).tolist():
         size = system.sensors[source].size
         values = random.normal(3, 0.3, size).tolist()
@@ -34,15 +34,17 @@ def test_both_roads_give_the_same_moments(seed):
         reading = Reading(
             stamp, source, values, tuple((10 ** random.uniform(-9, 0, size)).tolist())
         )
-        ours, moment = fast.step(moment, reading), general.step(moment, reading)
-        assert ours.outcome is moment.outcome
-        assert ours.state.mean == pytest.approx(moment.state.mean, rel=1e-6, abs=1e-7)
-        assert ours.state.covariance == pytest.approx(moment.state.covariance, rel=1e-6, abs=1e-10)
-        assert ours.innovation == pytest.approx(moment.innovation, nan_ok=True)
-        assert as_matrix(ours.innovation_covariance) == pytest.approx(
-            as_matrix(moment.innovation_covariance)
+        ours, snapshot = fast.step(snapshot, reading), general.step(snapshot, reading)
+        assert ours.outcome is snapshot.outcome
+        assert ours.state.mean == pytest.approx(snapshot.state.mean, rel=1e-6, abs=1e-7)
+        assert ours.state.covariance == pytest.approx(
+            snapshot.state.covariance, rel=1e-6, abs=1e-10
         )
-        assert ours.nis == pytest.approx(moment.nis, rel=1e-5)
-        ahead, expected = (own.look_ahead(moment, stamp + 10**7) for own in (fast, general))
+        assert ours.innovation == pytest.approx(snapshot.innovation, nan_ok=True)
+        assert as_matrix(ours.innovation_covariance) == pytest.approx(
+            as_matrix(snapshot.innovation_covariance)
+        )
+        assert ours.nis == pytest.approx(snapshot.nis, rel=1e-5)
+        ahead, expected = (own.look_ahead(snapshot, stamp + 10**7) for own in (fast, general))
         assert ahead.mean == pytest.approx(expected.mean)
         assert ahead.covariance == pytest.approx(expected.covariance)

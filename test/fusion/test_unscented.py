@@ -22,8 +22,8 @@ def table(path):
 
 def smoothed(kalman):
     track = Track(kalman.configuration.system)
-    for moment in kalman.final:
-        track.add(moment)
+    for snapshot in kalman.final:
+        track.add(snapshot)
     track.smooth(lambda share: None)
     return track
 

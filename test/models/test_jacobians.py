@@ -6,9 +6,9 @@ from scipy.spatial.transform import Rotation
 
 from kalman_ros.config.configuration import configure
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.rotation_space import CurvedSpace
+from kalman_ros.core.rotation_space import RotationSpace
 from kalman_ros.core.rotations import exponential, matrix_of
-from kalman_ros.sensors.components import PRESSURE, RANGE, Seat
+from kalman_ros.sensors.components import PRESSURE, RANGE, Extrinsics
 from kalman_ros.sensors.imu.samples import Inertial
 from support.flying import IMU
 
@@ -40,7 +40,7 @@ def slopes(function, mean, space, minus=np.subtract):
 @SEEDS
 def test_the_space_agrees_with_scipy(seed):
     a, b = np.random.default_rng(seed).normal(0, 1.5, (2, 3))
-    space, (first, second) = CurvedSpace(0), map(Rotation.from_rotvec, (a, b))
+    space, (first, second) = RotationSpace(0), map(Rotation.from_rotvec, (a, b))
     assert matrix_of(exponential(*a)) == pytest.approx(first.as_matrix())
     assert space.plus(a, b) == pytest.approx((second * first).as_rotvec())
     assert space.minus(a, b) == pytest.approx((first * second.inv()).as_rotvec())
@@ -69,7 +69,7 @@ def test_the_jacobians_of_the_motion(kind, seed):
         random.normal(size=3).tolist(),
         None if kind == "gyro" else force,
         [1e-4] * 6,
-        Seat((), interval=dt),
+        Extrinsics((), interval=dt),
     )
     for step in lambda x: model.propagate(x, dt, None), lambda x: model.driven(x, dt, sample):
         numeric = slopes(lambda x, step=step: step(x).mean, mean, space, space.minus)
@@ -86,18 +86,18 @@ def test_the_jacobians_of_the_motion(kind, seed):
 @pytest.mark.parametrize(
     "seat",
     [
-        Seat((0, 1, 2, 6, 7, 8, 9, 10, 11, 12, 13, 14)),
-        Seat((12, 13, 14), has_gravity=True),
-        Seat((3, 4)),
-        Seat((5,)),
-        Seat((6, 7, 8), world_velocity=(1.0, -2.0, 0.5)),
-        Seat((2,), height=PRESSURE),
-        Seat((2,), height=RANGE),
+        Extrinsics((0, 1, 2, 6, 7, 8, 9, 10, 11, 12, 13, 14)),
+        Extrinsics((12, 13, 14), has_gravity=True),
+        Extrinsics((3, 4)),
+        Extrinsics((5,)),
+        Extrinsics((6, 7, 8), world_velocity=(1.0, -2.0, 0.5)),
+        Extrinsics((2,), height=PRESSURE),
+        Extrinsics((2,), height=RANGE),
     ],
 )
-def test_the_jacobians_of_what_is_read(kind, seat, seed):
+def test_the_jacobians_of_what_is_read(kind, extrinsics, seed):
     configuration = configured(kind)
-    observation = configuration.family.observe(seat._replace(lever=(0.3, -0.2, 0.5)))
+    observation = configuration.family.observe(extrinsics._replace(lever=(0.3, -0.2, 0.5)))
     mean = np.random.default_rng(seed).normal(0, 0.4, len(configuration.system.model.states))
     numeric = slopes(observation.observe, mean, configuration.system.space)
-    assert observation.expect(mean)[1] == pytest.approx(numeric, abs=1e-6)
+    assert observation.predict(mean)[1] == pytest.approx(numeric, abs=1e-6)

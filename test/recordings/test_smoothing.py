@@ -12,8 +12,8 @@ from support.filters import Filter, walk
 def smoothed(kalman):
     kalman.estimator.finish()
     track = Track(kalman.configuration.system)
-    for moment in kalman.final:
-        track.add(moment)
+    for snapshot in kalman.final:
+        track.add(snapshot)
     track.smooth(lambda share: None)
     rows = np.array([numbers for _, numbers in track.reading_rows()])
     return np.split(rows, 2, axis=1)

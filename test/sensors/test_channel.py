@@ -107,7 +107,7 @@ def test_a_mount_comes_from_static_transforms_through_any_chain():
     reading = imu.read(message, 1)
     assert (reading.values[0], imu.notices.counts["mount"]) == (pytest.approx(0.5), 1)
     # Two metres ahead of the base, it is flung outward at ω² r.
-    assert reading.observation.expect(np.eye(8)[5] * 0.5)[0][1] == pytest.approx(-0.5)
+    assert reading.model.predict(np.eye(8)[5] * 0.5)[0][1] == pytest.approx(-0.5)
 
 
 def test_relative_is_zero_at_the_first_pose_and_turns_the_covariance():
@@ -127,7 +127,7 @@ def test_differential_gives_the_velocities_along_an_arc():
     assert wheels.read(poses[0], 1) is Outcome.FIRST_POSE
     reading = wheels.read(poses[1], 1)
     assert_allclose(reading.values, [1, 0, 0.5], atol=1e-12)
-    assert reading.observation.measured == ({3}, {4}, {5})
+    assert reading.model.measured == ({3}, {4}, {5})
     assert as_matrix(reading.noise)[2, 2] == pytest.approx(2 * 9 / 2**2)
 
 

@@ -23,7 +23,7 @@ def test_the_batch_agrees_with_the_estimator(order):
     kalman, expected = Filter(walk(1e-6, 1, model, **doubt)), []
     for time, value in enumerate(z):
         kalman.add(time, value)
-        expected.append(kalman.estimator.latest.belief.log_likelihood if time else 0)
+        expected.append(kalman.estimator.latest.mixture.log_likelihood if time else 0)
     ones = np.ones((len(z), 1, 1))
     pieces = Pieces(z[:, None, None], ones, ones, np.array([np.inf]), np.array([250.0]))
     candidate = np.array([[1e-6, 1, 1e-4, 1, 0.08, 0.01, 0.01, 0.04]])

@@ -7,7 +7,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Estimate
-from kalman_ros.core.models import ObservationModel, ProcessModel
+from kalman_ros.core.models import MeasurementModel, ProcessModel
 from kalman_ros.core.rotations import euler_angles
 from kalman_ros.frames.transform import Transform
 from kalman_ros.frames.world import World
@@ -16,13 +16,13 @@ from kalman_ros.fusion.records import Override
 from kalman_ros.messages.channel import AnyChannel, Decode
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.models.attitude import model as attitude
-from kalman_ros.models.attitude.imu import ImuChannel, ImuObservation
+from kalman_ros.models.attitude.imu import ImuChannel, ImuMeasurement
 from kalman_ros.models.body.inertial import IMU, MAGNETOMETER, InertialFamily
 from kalman_ros.models.body.settings import CompassSettings, InertialSettings
 from kalman_ros.models.family import StateNames
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.sensors import magnetometer
-from kalman_ros.sensors.components import ANGULAR, MAGNETIC, NAMES, Mounting, Seat
+from kalman_ros.sensors.components import ANGULAR, MAGNETIC, NAMES, Extrinsics, Mounting
 
 
 class AttitudeFamily(InertialFamily):
@@ -57,18 +57,18 @@ class AttitudeFamily(InertialFamily):
             self.names, self.density(density, attitude.DENSITY, controls, mistakes)
         )
 
-    def wide_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector:
+    def diffuse_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector:
         wide = np.pad(attitude.WIDE, (0, len(self.names) - len(attitude.WIDE)))
         wide[2] = 3.0 * self.has_compass
         return self.with_shared_states(wide)
 
-    def observe(self, seat: Seat) -> ObservationModel:
-        if sorted(seat.components) == [*range(MAGNETIC, MAGNETIC + 3)]:
-            return self.compass(seat, attitude.SPACE, [attitude.SWAY, attitude.PUSH])
-        return ImuObservation(
-            seat._replace(
-                components=seat.components
-                if len(set(seat.components)) == 6 and max(seat.components) < MAGNETIC
+    def observe(self, extrinsics: Extrinsics) -> MeasurementModel:
+        if sorted(extrinsics.components) == [*range(MAGNETIC, MAGNETIC + 3)]:
+            return self.compass(extrinsics, attitude.SPACE, [attitude.SWAY, attitude.PUSH])
+        return ImuMeasurement(
+            extrinsics._replace(
+                components=extrinsics.components
+                if len(set(extrinsics.components)) == 6 and max(extrinsics.components) < MAGNETIC
                 else self.offered[:6]
             ),
             len(self.names),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, symmetric
-from kalman_ros.core.models import ObservationModel
+from kalman_ros.core.models import MeasurementModel
 from kalman_ros.core.rotations import exponential, inverse, matrix_of, product, skew
 from kalman_ros.frames.world import World
 from kalman_ros.fusion.records import Noise, Reading
@@ -15,8 +15,8 @@ from kalman_ros.messages.channel import Decode
 from kalman_ros.messages.paths import parse_path, setter
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.models.attitude.model import BIAS, RATE, SPACE
-from kalman_ros.sensors.components import ANGULAR, GRAVITY, Seat
-from kalman_ros.sensors.imu.samples import SeatedObservation
+from kalman_ros.sensors.components import ANGULAR, GRAVITY, Extrinsics
+from kalman_ros.sensors.imu.samples import MountedMeasurement
 from kalman_ros.sensors.mounted.channel import MountedChannel
 
 _ANSWER = tuple(
@@ -35,25 +35,25 @@ _LEAST_VARIANCE = 1e-12 * np.eye(6)
 """A variance of zero would mean unknown."""
 
 
-class _Attitude(ObservationModel):
+class _Attitude(MeasurementModel):
     measured = tuple(frozenset([state]) for state in range(BIAS))
 
     def __init__(self, size: int) -> None:
         self._matrix = np.eye(6, size)
 
-    def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
+    def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         return mean[:BIAS], self._matrix
 
 
-class ImuObservation(SeatedObservation):
-    def __init__(self, seat: Seat, size: int) -> None:
-        super().__init__(seat, drives=True, takes_force=True)
-        self._rows = [component - ANGULAR for component in seat.components]
+class ImuMeasurement(MountedMeasurement):
+    def __init__(self, extrinsics: Extrinsics, size: int) -> None:
+        super().__init__(extrinsics, drives=True, takes_force=True)
+        self._rows = [component - ANGULAR for component in extrinsics.components]
         tilt = frozenset([0, 1])
         self.measured = tuple(frozenset([RATE + row]) if row < 3 else tilt for row in self._rows)
         self.answer = _Attitude(size)
 
-    def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
+    def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         """At rest. Only the report asks."""
         back, H = matrix_of(SPACE.quaternion(mean)).T, np.zeros((6, len(mean)))
         H[:3, RATE:BIAS], H[3:, :RATE] = np.eye(3), back.dot(skew((0.0, 0.0, GRAVITY)))

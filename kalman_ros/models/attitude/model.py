@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity
-from kalman_ros.core.kalman import Gaussian, spread
+from kalman_ros.core.kalman import Gaussian, propagated_covariance
 from kalman_ros.core.models import ProcessModel, Transition
-from kalman_ros.core.rotation_space import LOST, ROUGHLY_LEVEL, CurvedSpace
+from kalman_ros.core.rotation_space import LOST, ROUGHLY_LEVEL, RotationSpace
 from kalman_ros.core.rotations import (
     entries_of,
     exponential,
@@ -34,7 +34,7 @@ STATES = (
 )
 RATE, BIAS, SWAY, PUSH, SHAKING, TRAVEL, RISE = 3, 6, 9, 11, 13, 14, 15
 _VELOCITY = [SWAY, SWAY + 1, RISE]
-SPACE = CurvedSpace(0)
+SPACE = RotationSpace(0)
 DENSITY = (2.5e-7,) * 3 + (1.0,) * 3 + (1e-8,) * 3 + (1e-4,) * 2
 WIDE = (3.0, 3.0, 0.0) + (1.0,) * 3 + (0.0025,) * 3 + (0.0,) * 2
 
@@ -85,17 +85,19 @@ class AttitudeModel(ProcessModel):
         )
 
     def driven(self, mean: Vector, dt: float, sample: Inertial) -> Transition:
-        own = max(LONGEST_SAMPLE, 2 * sample.seat.interval)
+        own = max(LONGEST_SAMPLE, 2 * sample.extrinsics.interval)
         if dt > own:
-            mean, F, Q = self.propagate(mean, dt - sample.seat.interval, None)
-            last = self.driven(mean, sample.seat.interval, sample)
-            return Transition(last.mean, last.jacobian.dot(F), spread(Q, last.jacobian, last.noise))
+            mean, F, Q = self.propagate(mean, dt - sample.extrinsics.interval, None)
+            last = self.driven(mean, sample.extrinsics.interval, sample)
+            return Transition(
+                last.mean, last.jacobian.dot(F), propagated_covariance(Q, last.jacobian, last.noise)
+            )
         x = mean.tolist()
         rate = [z - bias for z, bias in zip(sample.rate, x[BIAS:SWAY], strict=True)]
         middle, x[:RATE] = _turn(x[:RATE], rate, dt)
         x[RATE:BIAS] = rate
         # Other readings may split the sample's interval, but none of them moves the sway.
-        span = sample.seat.interval if sample.force else 0.0
+        span = sample.extrinsics.interval if sample.force else 0.0
         east, north, up = turned(middle, [part * span for part in sample.force or (0.0, 0.0, 0.0)])
         kept = math.exp(-span / _SWAY_MEMORY)
         x[SWAY], x[SWAY + 1] = kept * x[SWAY] + east, kept * x[SWAY + 1] + north
@@ -108,8 +110,8 @@ class AttitudeModel(ProcessModel):
         return Transition(np.array(x), F, Q)
 
     def constrained(self, state: Gaussian, sample: Inertial) -> Gaussian:
-        seat, P = sample.seat, state.covariance
-        if seat.elapsed and _is_overturned(state.mean):
+        extrinsics, P = sample.extrinsics, state.covariance
+        if extrinsics.elapsed and _is_overturned(state.mean):
             P = P.copy()
             P[:2, :2] += LOST * identity(2)
             P[BIAS:SWAY, BIAS:SWAY] += WIDE[BIAS] * identity(3)
@@ -120,15 +122,15 @@ class AttitudeModel(ProcessModel):
             P[SWAY, SWAY] = P[SWAY + 1, SWAY + 1] = (0.1 * GRAVITY) ** 2
             mean[TRAVEL] = _FIRST_TRAVEL  # it may be under way already
             return Gaussian(mean, P)
-        if not seat.elapsed or not sample.force:
+        if not extrinsics.elapsed or not sample.force:
             return state
-        hidden = _hidden_travel(state) if seat.has_moved else 0.0
-        state, density = _travelled(state, seat.elapsed, hidden)
-        R = density / seat.elapsed * identity(2)
+        hidden = _hidden_travel(state) if extrinsics.has_moved else 0.0
+        state, density = _travelled(state, extrinsics.elapsed, hidden)
+        R = density / extrinsics.elapsed * identity(2)
         state = SPACE.updated(state, -state.mean[SWAY:PUSH], self._sway, R)
         # A compass can tell a slow turn from a bias, and is given the time to.
         largest = _LARGEST_BIAS_BY_COMPASS if self._has_compass else math.inf
-        return at_rest(state, sample, SPACE, BIAS, largest) if seat.steady_rate else state
+        return at_rest(state, sample, SPACE, BIAS, largest) if extrinsics.steady_rate else state
 
 
 def _is_overturned(mean: Vector) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 from kalman_ros.core.arrays import Matrix
 from kalman_ros.core.kalman import Estimate
-from kalman_ros.core.models import ObservationModel
+from kalman_ros.core.models import MeasurementModel
 from kalman_ros.errors import InputError
 from kalman_ros.frames.transform import IDENTITY, Transform
 from kalman_ros.frames.world import Frames, World
@@ -16,9 +16,9 @@ from kalman_ros.messages.recipe import Recipe
 from kalman_ros.models.body.settings import BodySettings, MountedSettings
 from kalman_ros.models.family import Conversion, Family, StateNames
 from kalman_ros.parameters.table import Mistakes
-from kalman_ros.sensors.components import NAMES, Mounting, Seat, X, is_geodetic
-from kalman_ros.sensors.imu.stationarity import watch_for
-from kalman_ros.sensors.mounted.channel import MountedChannel, leap_notice, raw_recipe
+from kalman_ros.sensors.components import NAMES, Extrinsics, Mounting, X, is_geodetic
+from kalman_ros.sensors.imu.stationarity import detector_for
+from kalman_ros.sensors.mounted.channel import MountedChannel, jump_notice, raw_recipe
 from kalman_ros.sensors.mounted.conversion import MountedSensor
 from kalman_ros.sensors.pose import PoseHistory
 
@@ -33,7 +33,7 @@ class BodyFamily(Family):
     def derives_fields(self) -> bool:
         return bool(self.offered)
 
-    def observe(self, seat: Seat) -> ObservationModel:
+    def observe(self, extrinsics: Extrinsics) -> MeasurementModel:
         raise NotImplementedError
 
     def pose(self, state: Estimate) -> Transform:
@@ -46,7 +46,7 @@ class BodyFamily(Family):
 
     def observation(
         self, settings: MountedSettings, names: StateNames, size: int
-    ) -> ObservationModel:
+    ) -> MeasurementModel:
         if not self.offered:
             return super().observation(settings, names, size)
         mounting = self.mounting(settings, names)
@@ -55,7 +55,7 @@ class BodyFamily(Family):
             settings.mount[:3] or IDENTITY.translation,
             bool(mounting and mounting.drives),
         )
-        return self.observe(Seat(components, lever, drives=drives))
+        return self.observe(Extrinsics(components, lever, drives=drives))
 
     def _components(self, settings: MountedSettings) -> tuple[int, ...]:
         names = tuple(NAMES[component] for component in self.offered)
@@ -106,12 +106,12 @@ class BodyFamily(Family):
         if not recipe.mounting:
             return recipe, None
         sensor, history = MountedSensor.of_fields(recipe, world), PoseHistory()
-        watch = watch_for(recipe, notices)
+        watch = detector_for(recipe, notices)
 
         def convert(raw: Reading) -> Reading | Outcome:
             reading = sensor.convert(raw, history).reading
-            if history.has_leapt:
-                notices.say("leap", leap_notice(recipe))
+            if history.has_jumped:
+                notices.say("leap", jump_notice(recipe))
             if isinstance(reading, Outcome):
                 return reading
             stamp, source, values, noise, arrival, observation, _ = reading

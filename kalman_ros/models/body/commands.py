@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.core.kalman import Gaussian, spread
+from kalman_ros.core.kalman import Gaussian, propagated_covariance
 from kalman_ros.core.models import ProcessModel, Transition
 from kalman_ros.core.wrapped import WrappedModel
 from kalman_ros.models.body.settings import RobotSettings
@@ -90,7 +90,7 @@ class _Commanded(WrappedModel):
             step = self._model.propagate(self._steered(mean, span, control), span, control)
             mean, F, Q = step
             total = (
-                Transition(mean, F.dot(total.jacobian), spread(total.noise, F, Q))
+                Transition(mean, F.dot(total.jacobian), propagated_covariance(total.noise, F, Q))
                 if total
                 else step
             )

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity
-from kalman_ros.core.models import ObservationModel, ProcessModel, Transition
+from kalman_ros.core.models import MeasurementModel, ProcessModel, Transition
 from kalman_ros.core.rotations import cross, entries_of, quaternion_of, turned
 from kalman_ros.core.space import Circle, Space
 from kalman_ros.sensors.components import (
@@ -26,7 +26,7 @@ from kalman_ros.sensors.components import (
     ORIENTATION,
     PRESSURE,
     RANGE,
-    Seat,
+    Extrinsics,
     Z,
 )
 from kalman_ros.sensors.height import STEEPEST_BEAM
@@ -130,41 +130,41 @@ class FirstOrderModel(ProcessModel):
         return identity(len(self.states))
 
 
-class FirstOrderObservation(ObservationModel):
+class FirstOrderMeasurement(MeasurementModel):
     """The lever arm and gravity are allowed for at the estimate, and have no part in H."""
 
-    def __init__(self, states: tuple[str, ...], seat: Seat) -> None:
-        self._seat, self._all = seat, _AllFifteen(states)
-        read = [states.index(NAMES[component]) for component in seat.components]
+    def __init__(self, states: tuple[str, ...], extrinsics: Extrinsics) -> None:
+        self._extrinsics, self._all = extrinsics, _AllFifteen(states)
+        read = [states.index(NAMES[component]) for component in extrinsics.components]
         self.measured = tuple(frozenset([state]) for state in read)
         self.angles = tuple(row for row, state in enumerate(read) if states[state] in _ANGLES)
         self._matrix = np.eye(len(states))[read]
-        if seat.height:
-            offset = {PRESSURE: ("baro_offset", 1.0), RANGE: ("ground", -1.0)}[seat.height]
+        if extrinsics.height:
+            offset = {PRESSURE: ("baro_offset", 1.0), RANGE: ("ground", -1.0)}[extrinsics.height]
             if offset[0] in states:
                 self._matrix[0, states.index(offset[0])] = offset[1]
-        turns_only = all(k // 3 in (ORIENTATION // 3, ANGULAR // 3) for k in seat.components)
-        self.linear = not (seat.height or seat.world_velocity) and (
-            turns_only or not (any(seat.lever) or seat.has_gravity)
+        turns_only = all(k // 3 in (ORIENTATION // 3, ANGULAR // 3) for k in extrinsics.components)
+        self.linear = not (extrinsics.height or extrinsics.world_velocity) and (
+            turns_only or not (any(extrinsics.lever) or extrinsics.has_gravity)
         )
         self.selected = tuple(read) if self.linear else ()
 
-    def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
-        z, seat = self._matrix.dot(mean), self._seat
+    def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
+        z, extrinsics = self._matrix.dot(mean), self._extrinsics
         if self.linear:
             return z, self._matrix
         x = self._all.of(mean)
         R = entries_of(quaternion_of(*x[ORIENTATION:LINEAR]))
         rate = x[ANGULAR:ACCELERATION]
-        swing = cross(rate, seat.lever)
-        felt = np.add(cross(rate, swing), np.multiply(R[6:], GRAVITY * seat.has_gravity))
-        if seat.world_velocity:
+        swing = cross(rate, extrinsics.lever)
+        felt = np.add(cross(rate, swing), np.multiply(R[6:], GRAVITY * extrinsics.has_gravity))
+        if extrinsics.world_velocity:
             # The reading is along the world's axes, and the state along the base's.
-            in_base = turned((*R[::3], *R[1::3], *R[2::3]), seat.world_velocity)
-            swing = tuple(np.add(swing, seat.world_velocity) - in_base)
-        extra = (*turned(R, seat.lever), 0.0, 0.0, 0.0, *swing, 0.0, 0.0, 0.0, *felt)
-        z += [extra[component] for component in seat.components]
-        if seat.height == RANGE:
-            down = max(-turned(R, seat.beam)[Z], STEEPEST_BEAM)
+            in_base = turned((*R[::3], *R[1::3], *R[2::3]), extrinsics.world_velocity)
+            swing = tuple(np.add(swing, extrinsics.world_velocity) - in_base)
+        extra = (*turned(R, extrinsics.lever), 0.0, 0.0, 0.0, *swing, 0.0, 0.0, 0.0, *felt)
+        z += [extra[component] for component in extrinsics.components]
+        if extrinsics.height == RANGE:
+            down = max(-turned(R, extrinsics.beam)[Z], STEEPEST_BEAM)
             return z / down, self._matrix / down
         return z, self._matrix

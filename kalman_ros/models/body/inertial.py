@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.core.rotation_space import CurvedSpace
+from kalman_ros.core.rotation_space import RotationSpace
 from kalman_ros.errors import InputError
 from kalman_ros.messages.names import name_words
 from kalman_ros.models.body.base import BodyFamily
@@ -17,7 +17,7 @@ from kalman_ros.models.family import StateNames
 from kalman_ros.parameters import matrices
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.sensors import magnetometer
-from kalman_ros.sensors.components import NAMES, Mounting, Seat
+from kalman_ros.sensors.components import NAMES, Extrinsics, Mounting
 
 IMU, MAGNETOMETER = NAMES[9:15], NAMES[15:]
 _CONSUMER_NOISE = {
@@ -106,10 +106,12 @@ class InertialFamily(BodyFamily):
         return [index for index, name in enumerate(self.names) if "_bias_" in name]
 
     def compass(
-        self, seat: Seat, space: CurvedSpace, pairs: Sequence[int] = ()
-    ) -> magnetometer.Compass:
+        self, extrinsics: Extrinsics, space: RotationSpace, pairs: Sequence[int] = ()
+    ) -> magnetometer.Magnetometer:
         memory = self.names.index(magnetometer.STATES[0])
-        return magnetometer.Compass(seat, space, memory, self.settings.declination, pairs)
+        return magnetometer.Magnetometer(
+            extrinsics, space, memory, self.settings.declination, pairs
+        )
 
     def is_plain(self, settings: Any) -> bool:
         return False

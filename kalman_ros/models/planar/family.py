@@ -8,22 +8,22 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Estimate
-from kalman_ros.core.models import ObservationModel, ProcessModel
+from kalman_ros.core.models import MeasurementModel, ProcessModel
 from kalman_ros.core.rotations import euler_angles, quaternion_of
 from kalman_ros.frames.transform import Transform
 from kalman_ros.fusion.overrides import checked_override
 from kalman_ros.fusion.records import Override
 from kalman_ros.models.body.base import BodyFamily
 from kalman_ros.models.body.commands import robot_model
-from kalman_ros.models.body.first_order import FirstOrderModel, FirstOrderObservation
+from kalman_ros.models.body.first_order import FirstOrderMeasurement, FirstOrderModel
 from kalman_ros.models.body.outputs import body_outputs
 from kalman_ros.models.body.settings import BodySettings, RobotSettings
 from kalman_ros.models.family import Output, StateNames
 from kalman_ros.models.planar import model as planar
-from kalman_ros.models.planar.model import STATES, YAW, PlanarObservation, X, Y
+from kalman_ros.models.planar.model import STATES, YAW, PlanarMeasurement, X, Y
 from kalman_ros.parameters.settings import ModelSettings
 from kalman_ros.parameters.table import Mistakes
-from kalman_ros.sensors.components import NAMES, Seat
+from kalman_ros.sensors.components import NAMES, Extrinsics
 
 _POSE_AXES = np.ix_((0, 1, 5), (0, 1, 5))
 
@@ -64,14 +64,14 @@ class PlanarFamily(BodyFamily):
 
         return robot_model(settings, make, STATES, density, controls, mistakes)
 
-    def wide_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector:
-        return planar.wide_variances(measured, model.density)
+    def diffuse_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector:
+        return planar.diffuse_variances(measured, model.density)
 
-    def observe(self, seat: Seat) -> ObservationModel:
+    def observe(self, extrinsics: Extrinsics) -> MeasurementModel:
         if self._is_first_order:
-            return FirstOrderObservation(STATES, seat)
-        states = [self.offered.index(component) for component in seat.components]
-        return PlanarObservation(states, complex(*seat.lever[:2]), seat.world_velocity)
+            return FirstOrderMeasurement(STATES, extrinsics)
+        states = [self.offered.index(component) for component in extrinsics.components]
+        return PlanarMeasurement(states, complex(*extrinsics.lever[:2]), extrinsics.world_velocity)
 
     def outputs(self, general: BodySettings) -> list[Output]:
         return body_outputs(general, STATES)

@@ -9,7 +9,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity
 from kalman_ros.core.kalman import Correction, Gaussian, correct
-from kalman_ros.core.models import ObservationModel, ProcessModel, Transition
+from kalman_ros.core.models import MeasurementModel, ProcessModel, Transition
 from kalman_ros.models.planar.heading import align_heading
 
 STATES = ("x", "y", "yaw", "vx", "vy", "yaw_rate", "ax", "ay")
@@ -106,7 +106,7 @@ def _arc_moments(turn: float) -> tuple[complex, complex, complex]:
     return end - z * m1, m1, m2
 
 
-class PlanarObservation(ObservationModel):
+class PlanarMeasurement(MeasurementModel):
     """Some states as they are at a point of the robot, along the base's axes."""
 
     def __init__(
@@ -128,7 +128,7 @@ class PlanarObservation(ObservationModel):
         ):
             self.selected = tuple(states)
 
-    def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
+    def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         if self.linear:
             return self._matrix.dot(mean), self._matrix
         z, H = self._of_all(mean)
@@ -196,7 +196,7 @@ def default_density(measured: frozenset[int]) -> Vector:
     return density
 
 
-def wide_variances(measured: frozenset[int], density: Matrix) -> Vector:
+def diffuse_variances(measured: frozenset[int], density: Matrix) -> Vector:
     """Where nothing measures the pose, the robot's start is the origin by definition."""
     wide = np.array([1e8, 1e8, math.pi**2, 900.0, 900.0, 4.0, 25.0, 25.0])
     for state in {X, Y} - measured:

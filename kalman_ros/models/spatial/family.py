@@ -7,24 +7,24 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Estimate
-from kalman_ros.core.models import ObservationModel, ProcessModel
+from kalman_ros.core.models import MeasurementModel, ProcessModel
 from kalman_ros.core.rotations import euler_angles
 from kalman_ros.frames.transform import Transform
 from kalman_ros.fusion.overrides import checked_override
 from kalman_ros.fusion.records import Override
 from kalman_ros.models.body.commands import robot_model
-from kalman_ros.models.body.first_order import EulerSpace, FirstOrderModel, FirstOrderObservation
+from kalman_ros.models.body.first_order import EulerSpace, FirstOrderMeasurement, FirstOrderModel
 from kalman_ros.models.body.inertial import IMU, InertialFamily
 from kalman_ros.models.body.outputs import body_outputs
 from kalman_ros.models.body.settings import BodySettings, CompassSettings, RobotSettings
 from kalman_ros.models.family import Output, StateNames
 from kalman_ros.models.spatial.layout import Layout, SpatialSpace
-from kalman_ros.models.spatial.measurement import SpatialObservation
+from kalman_ros.models.spatial.measurement import SpatialMeasurement
 from kalman_ros.models.spatial.model import SpatialModel
 from kalman_ros.parameters import values as v
 from kalman_ros.parameters.table import Mistakes, parameter
 from kalman_ros.sensors import magnetometer
-from kalman_ros.sensors.components import MAGNETIC, NAMES, Seat
+from kalman_ros.sensors.components import MAGNETIC, NAMES, Extrinsics
 
 _GYRO_BIAS = ("gyro_bias_x", "gyro_bias_y", "gyro_bias_z")
 _ACCEL_BIAS = ("accel_bias_x", "accel_bias_y", "accel_bias_z")
@@ -141,16 +141,18 @@ class SpatialFamily(InertialFamily):
 
         return robot_model(settings, make, self.names, density, controls, mistakes)
 
-    def wide_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector:
+    def diffuse_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector:
         return self.with_shared_states(np.array([wide for _, wide in self._by_state().values()]))
 
-    def observe(self, seat: Seat) -> ObservationModel:
-        if min(seat.components) >= MAGNETIC and len(seat.components) == 3:
-            return self.compass(seat, self._space)
-        seat = seat._replace(components=tuple(k % MAGNETIC for k in seat.components))
+    def observe(self, extrinsics: Extrinsics) -> MeasurementModel:
+        if min(extrinsics.components) >= MAGNETIC and len(extrinsics.components) == 3:
+            return self.compass(extrinsics, self._space)
+        extrinsics = extrinsics._replace(
+            components=tuple(k % MAGNETIC for k in extrinsics.components)
+        )
         if self._is_first_order:
-            return FirstOrderObservation(self.names, seat)
-        return SpatialObservation(seat, self._layout)
+            return FirstOrderMeasurement(self.names, extrinsics)
+        return SpatialMeasurement(extrinsics, self._layout)
 
     def outputs(self, general: BodySettings) -> list[Output]:
         return body_outputs(general, self.names)

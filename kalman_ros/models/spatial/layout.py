@@ -10,7 +10,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity, symmetric
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.rotation_space import LOST, CurvedSpace
+from kalman_ros.core.rotation_space import LOST, RotationSpace
 from kalman_ros.core.rotations import cross, entries_of, exponential, matrix_of, skew, turned
 from kalman_ros.sensors.components import ANGULAR, GRAVITY, ORIENTATION
 
@@ -30,7 +30,7 @@ class Layout(NamedTuple):
     slip: int = 0
 
 
-class SpatialSpace(CurvedSpace):
+class SpatialSpace(RotationSpace):
     def __init__(self, is_inertial: bool, feels_speed: bool) -> None:
         super().__init__(ORIENTATION)
         self._is_inertial, self.feels_speed = is_inertial, feels_speed

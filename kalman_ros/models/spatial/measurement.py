@@ -27,23 +27,29 @@ from kalman_ros.sensors.components import (
     RANGE,
     ROLL,
     YAW,
-    Seat,
+    Extrinsics,
     Z,
 )
 from kalman_ros.sensors.height import STEEPEST_BEAM
-from kalman_ros.sensors.imu.samples import SeatedObservation
+from kalman_ros.sensors.imu.samples import MountedMeasurement
 
 _TILT, _VELOCITY = frozenset([ROLL, PITCH]), frozenset(range(LINEAR, ANGULAR))
 _SHAKING = 9.0
 
 
-class SpatialObservation(SeatedObservation):
-    def __init__(self, seat: Seat, layout: Layout, has_bias: bool = True) -> None:
-        super().__init__(seat, seat.drives, bool(layout.accel_bias))
-        self._layout, self._rows, self._lever = layout, list(seat.components), np.array(seat.lever)
-        self._groups = {component - component % 3 for component in seat.components}
+class SpatialMeasurement(MountedMeasurement):
+    def __init__(self, extrinsics: Extrinsics, layout: Layout, has_bias: bool = True) -> None:
+        super().__init__(extrinsics, extrinsics.drives, bool(layout.accel_bias))
+        self._layout, self._rows, self._lever = (
+            layout,
+            list(extrinsics.components),
+            np.array(extrinsics.lever),
+        )
+        self._groups = {component - component % 3 for component in extrinsics.components}
         self._has_bias = has_bias
-        self.has_slack = seat.height == RANGE  # the ground may be rough, or as flat as a floor
+        self.has_slack = (
+            extrinsics.height == RANGE
+        )  # the ground may be rough, or as flat as a floor
         self.measured = tuple(
             _TILT if k in _TILT else _VELOCITY if k in _VELOCITY else frozenset([k])
             for k in self._rows
@@ -52,10 +58,10 @@ class SpatialObservation(SeatedObservation):
         self._whole_attitude = (
             [self._rows.index(k) for k in (ROLL, PITCH, YAW)] if len(self.angles) == 3 else []
         )
-        if seat.drives and has_bias:
-            self.answer = SpatialObservation(seat, layout, has_bias=False)
+        if extrinsics.drives and has_bias:
+            self.answer = SpatialMeasurement(extrinsics, layout, has_bias=False)
 
-    def expect(self, mean: Vector) -> tuple[Vector, Matrix]:
+    def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         z, H, groups = mean[:15].copy(), identity(len(mean))[:15].copy(), self._groups
         attitude = exponential(*mean[TURN].tolist())
         R = matrix_of(attitude)
@@ -73,7 +79,7 @@ class SpatialObservation(SeatedObservation):
                 )
         if LINEAR in groups or ACCELERATION in groups:
             self._move(mean, R.T, z, H)
-        if self.seat.drives and self._has_bias:
+        if self.extrinsics.drives and self._has_bias:
             count, first = len(self.driven), self._layout.gyro_bias
             z[ANGULAR : ANGULAR + count] += mean[first : first + count]
             H[ANGULAR : ANGULAR + count, first : first + count] = identity(count)
@@ -83,11 +89,11 @@ class SpatialObservation(SeatedObservation):
         arm, layout = R.dot(self._lever), self._layout
         z[POSITION] += arm
         H[POSITION, TURN] = -skew(arm)
-        if self.seat.height == PRESSURE:
+        if self.extrinsics.height == PRESSURE:
             z[Z] += mean[layout.baro_offset]
             H[Z, layout.baro_offset] = 1.0
-        elif self.seat.height == RANGE:
-            x, y, up = R.dot(self.seat.beam).tolist()
+        elif self.extrinsics.height == RANGE:
+            x, y, up = R.dot(self.extrinsics.beam).tolist()
             down = max(-up, STEEPEST_BEAM)
             z[Z] = (z[Z] - mean[layout.ground]) / down
             H[Z, layout.ground] = -1.0
@@ -95,11 +101,11 @@ class SpatialObservation(SeatedObservation):
             H[Z] /= down
 
     def _move(self, mean: Vector, back: Matrix, z: Vector, H: Matrix) -> None:
-        seat, velocity, spin = self.seat, mean[VELOCITY], skew(mean[RATE])
+        extrinsics, velocity, spin = self.extrinsics, mean[VELOCITY], skew(mean[RATE])
         swing = spin.dot(self._lever)
         z[VELOCITY] = back.dot(velocity) + swing
         H[VELOCITY, TURN], H[VELOCITY, VELOCITY] = back.dot(skew(velocity)), back
-        H[VELOCITY, RATE] = -skew(seat.lever)
+        H[VELOCITY, RATE] = -skew(extrinsics.lever)
         if ACCELERATION in self._groups:
             is_inertial = bool(self._layout.accel_bias)
             swung = swing if is_inertial else z[VELOCITY]
@@ -108,13 +114,13 @@ class SpatialObservation(SeatedObservation):
                 H[VELOCITY] * (np.arange(len(mean)) // 3 == 3 if is_inertial else 1)
             )
             H[FORCE, RATE] -= skew(swung)
-            gravity = seat.has_gravity - is_inertial
+            gravity = extrinsics.has_gravity - is_inertial
             z[FORCE] += gravity * back.dot(UP)
             H[FORCE, TURN] += gravity * back.dot(skew(UP))
-        if seat.world_velocity:
+        if extrinsics.world_velocity:
             # The reading is along the world's axes, and is held against the base's.
-            z[VELOCITY] += seat.world_velocity - back.dot(seat.world_velocity)
-            H[VELOCITY, TURN] -= back.dot(skew(seat.world_velocity))
+            z[VELOCITY] += extrinsics.world_velocity - back.dot(extrinsics.world_velocity)
+            H[VELOCITY, TURN] -= back.dot(skew(extrinsics.world_velocity))
 
     def difference(self, values: Vector, expected: Vector) -> Vector | None:
         """A whole attitude is compared as a rotation, which has no trouble at a pitch of 90°."""

@@ -73,10 +73,10 @@ class SpatialModel(ProcessModel):
             # Until now, gravity was integrated at an unknown tilt.
             spread = P.diagonal()[VELOCITY].max() * identity(3)
             return Gaussian(mean, placed(P, _VELOCITY_STATES, spread))
-        if sample.force and sample.seat.elapsed and P[LINEAR, LINEAR] > _UNAIDED:
-            state = self._by_gravity(state, sample.seat.elapsed)
+        if sample.force and sample.extrinsics.elapsed and P[LINEAR, LINEAR] > _UNAIDED:
+            state = self._by_gravity(state, sample.extrinsics.elapsed)
             P = state.covariance
-        if sample.seat.steady_rate and _is_at_rest(state):
+        if sample.extrinsics.steady_rate and _is_at_rest(state):
             state = at_rest(state, sample, self.space, self._layout.gyro_bias)
             P = state.covariance
         if self.splits and P[HEADING, HEADING] > LOST and not self.space.feels_speed:
@@ -84,9 +84,9 @@ class SpatialModel(ProcessModel):
             P = placed(P, [HEADING], np.array([[P[HEADING, HEADING]]]))
             # And the level force may point any way.
             east, north, _ = matrix_of(self.space.quaternion(state.mean)).dot(state.mean[FORCE])
-            P[_LEVEL, _LEVEL] += (east * east + north * north) * _PUSH * sample.seat.interval
+            P[_LEVEL, _LEVEL] += (east * east + north * north) * _PUSH * sample.extrinsics.interval
             return Gaussian(state.mean, P)
-        if not (dt := sample.seat.elapsed):
+        if not (dt := sample.extrinsics.elapsed):
             return state
         return self._without_slip(state, dt) if self._layout.slip else state
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity
-from kalman_ros.core.kalman import spread
+from kalman_ros.core.kalman import propagated_covariance
 from kalman_ros.core.models import Transition
 from kalman_ros.core.rotations import (
     cross,
@@ -31,7 +31,9 @@ acceleration."""
 
 def _chained(first: Transition, then: Transition) -> Transition:
     F = then.jacobian
-    return Transition(then.mean, F.dot(first.jacobian), spread(first.noise, F, then.noise))
+    return Transition(
+        then.mean, F.dot(first.jacobian), propagated_covariance(first.noise, F, then.noise)
+    )
 
 
 def _strapdown_places(size: int) -> Matrix:
@@ -105,15 +107,15 @@ class Motion:
         )
 
     def driven(self, mean: Vector, dt: float, sample: Inertial) -> Transition:
-        interval = sample.seat.interval
+        interval = sample.extrinsics.interval
         if dt > max(LONGEST_SAMPLE, 2 * interval):
             first = self.coast(mean, dt - interval)
             return _chained(first, self.driven(first.mean, interval, sample))
         x, count = mean.tolist(), 6 if sample.force else 3
         bias, end, before = self._layout.gyro_bias, ANGULAR + count, x[RATE]
         x[ANGULAR:end] = map(sub, (*sample.rate, *(sample.force or ())), x[bias : bias + count])
-        if sample.force and any(sample.seat.lever):
-            _to_the_base(x, before if interval else x[RATE], sample.seat.lever)
+        if sample.force and any(sample.extrinsics.lever):
+            _to_the_base(x, before if interval else x[RATE], sample.extrinsics.lever)
         variances = [0.0] * len(x)
         variances[ANGULAR:end] = sample.variances[:count]
         if self._layout.accel_bias:

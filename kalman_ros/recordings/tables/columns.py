@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from kalman_ros.errors import InputError, nearest
 from kalman_ros.messages import conventions
 from kalman_ros.messages.layout import Angle, Fix, Layout
-from kalman_ros.messages.paths import EULER, Path, Step
+from kalman_ros.messages.paths import EULER, Path, Segment
 from kalman_ros.messages.recipe import Recipe
 
 _LISTED = 60
@@ -22,7 +22,7 @@ def dotted(name: str) -> str:
 def _route(name: str) -> Path:
     *owners, leaf = dotted(name).split(".")
     entry = re.fullmatch(r"(.*covariance)(\d\d?)", leaf)
-    return (*map(Step, owners), Step(entry[1], int(entry[2])) if entry else Step(leaf))
+    return (*map(Segment, owners), Segment(entry[1], int(entry[2])) if entry else Segment(leaf))
 
 
 class Columns:
@@ -79,7 +79,7 @@ class Columns:
                 quaternion = tuple(slot(self.find(part, parameter)) for part in parts)
                 layout.angles.append(Angle(field, EULER.index(leaf), quaternion))
                 layout.fields.append(quaternion[0])
-                routes.append((*self._routes[used[quaternion[0]]][:-1], Step(leaf)))
+                routes.append((*self._routes[used[quaternion[0]]][:-1], Segment(leaf)))
             else:
                 layout.fields.append(slot(self.find(name, parameter)))
                 routes.append(self._routes[used[layout.fields[-1]]])

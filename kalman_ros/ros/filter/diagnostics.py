@@ -190,7 +190,7 @@ class Diagnostics:
             if reason in self._runtime.estimator.health[source.index].dropped and not is_normal:
                 text = f"dropping readings ({reason.value}): {source.advice(reason)}"
                 return ERROR if count == total else WARN, text
-        if recent[Outcome.DOUBTED] > max(5, total / 2):
+        if recent[Outcome.PROBABLE_OUTLIER] > max(5, total / 2):
             return WARN, "most readings are doubted: it is faulty, or contradicts another sensor"
         for field, reason in source.dropped_fields() - self._dropped_fields[source.index]:
             text = f"dropping the field {field} ({reason.value}): {source.advice(reason)}"
@@ -216,8 +216,8 @@ class Diagnostics:
             values[f"dropped_field.{field}.{reason.value}"] = count
         if source.sensor:
             values["recoveries"] = health.counts[Outcome.RECOVERED]
-            values["doubted"] = health.counts[Outcome.DOUBTED]
-            values["leaps"] = health.counts[Outcome.LEAPT]
+            values["doubted"] = health.counts[Outcome.PROBABLE_OUTLIER]
+            values["leaps"] = health.counts[Outcome.JUMP]
             if (ratio := health.nis_ratio()) is not None:
                 values["mean_nis"] = ratio * source.sensor.size
                 values["expected_nis"] = source.sensor.size

@@ -12,7 +12,7 @@ from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.advice import advice_on
 from kalman_ros.fusion.notices import Notices
-from kalman_ros.fusion.records import USED, Moment, Outcome, Reading
+from kalman_ros.fusion.records import USED, Outcome, Reading, Snapshot
 from kalman_ros.fusion.system import Sensor
 from kalman_ros.messages.channel import AnyChannel
 from kalman_ros.messages.types import import_type
@@ -218,19 +218,21 @@ class Source:
     def advice(self, reason: Outcome) -> str:
         return advice_on(reason, self.settings.prefix, self._runtime.estimator.stepper.failure)
 
-    def answer(self, moment: Moment) -> None:
+    def answer(self, snapshot: Snapshot) -> None:
         """Publish what became of a sensor's reading."""
         if self.is_asleep:
             return
-        reading, sensor = moment.reading, self.sensor
+        reading, sensor = snapshot.reading, self.sensor
         assert sensor is not None
         # A reading that was set aside and proved right later has already passed unchanged.
         is_due = reading.message is not None and reading.message is self._unanswered
-        measured = is_due and self._runtime.estimator.stepper.as_measured(moment)
+        measured = is_due and self._runtime.estimator.stepper.as_measured(snapshot)
         if measured and self._channel:
             self._unanswered = None
             self._filtered.publish(self._channel.filtered(reading, *measured))
         if self._innovation.wanted():
-            is_believed = moment.outcome in USED and moment.outcome is not Outcome.DOUBTED
-            innovation = moment.innovation or [0.0] * sensor.size
-            self._innovation.publish([*innovation, moment.nis, float(is_believed)])
+            is_believed = (
+                snapshot.outcome in USED and snapshot.outcome is not Outcome.PROBABLE_OUTLIER
+            )
+            innovation = snapshot.innovation or [0.0] * sensor.size
+            self._innovation.publish([*innovation, snapshot.nis, float(is_believed)])

@@ -13,7 +13,7 @@ from kalman_ros.config.configuration import Configuration, configure
 from kalman_ros.config.message_checks import check_messages
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.overrides import checked_override
-from kalman_ros.fusion.records import Moment, Outcome
+from kalman_ros.fusion.records import Outcome, Snapshot
 from kalman_ros.models.body.base import BodyFamily
 from kalman_ros.parameters.table import Values
 from kalman_ros.ros.filter.diagnostics import Diagnostics
@@ -83,15 +83,15 @@ class Filter:
     def note_overload(self) -> None:
         self._diagnostics.note_overload()
 
-    def _answer(self, moment: Moment) -> None:
-        source, latest = self.sources[moment.reading.source], self.estimator.latest
-        if moment is not latest:
+    def _answer(self, snapshot: Snapshot) -> None:
+        source, latest = self.sources[snapshot.reading.source], self.estimator.latest
+        if snapshot is not latest:
             self._inbox.saw_disorder = True
         if source.sensor is None:
             return
-        source.answer(moment)
-        if moment.outcome is not Outcome.OUTLIER:
-            self.timed_output.fed_at = moment.reading.arrival
+        source.answer(snapshot)
+        if snapshot.outcome is not Outcome.OUTLIER:
+            self.timed_output.fed_at = snapshot.reading.arrival
         if not self.timed_output.is_on and latest.state is not None:
             self._estimates.publish(latest.reading.stamp, latest.state)
         if self.estimator.restarts != self._announced_restarts:
@@ -139,7 +139,7 @@ class Filter:
         """The states, optionally followed by their covariance row by row."""
         self._inbox.drain()
         system, data = self.estimator.system, np.array(message.data)
-        sizes = {len(system.model.states), system.own_size}
+        sizes = {len(system.model.states), system.motion_size}
         try:
             n = next((n for n in sorted(sizes, reverse=True) if len(data) in (n, n + n * n)), 0)
             if not n:

@@ -8,10 +8,10 @@ import numpy as np
 
 from kalman_ros.core.arrays import identity
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.models import ObservationModel
-from kalman_ros.core.rotation_space import CurvedSpace
+from kalman_ros.core.models import MeasurementModel
+from kalman_ros.core.rotation_space import RotationSpace
 from kalman_ros.fusion.records import Noise, variances_of
-from kalman_ros.sensors.components import ACCELERATION, ANGULAR, Seat
+from kalman_ros.sensors.components import ACCELERATION, ANGULAR, Extrinsics
 
 GYRO, ACCELEROMETER = range(ANGULAR, ANGULAR + 3), range(ACCELERATION, ACCELERATION + 3)
 _REST_DENSITY = 1e-6
@@ -25,16 +25,16 @@ class Inertial(NamedTuple):
     rate: Sequence[float]
     force: Sequence[float] | None
     variances: Sequence[float]
-    seat: Seat
+    extrinsics: Extrinsics
 
 
-class SeatedObservation(ObservationModel):
+class MountedMeasurement(MeasurementModel):
     """If the sensor drives, its rates are integrated, and with `takes_force` its force too."""
 
-    def __init__(self, seat: Seat, drives: bool, takes_force: bool) -> None:
-        self.seat = seat
+    def __init__(self, extrinsics: Extrinsics, drives: bool, takes_force: bool) -> None:
+        self.extrinsics = extrinsics
         wanted = [*GYRO, *ACCELEROMETER] if takes_force else GYRO
-        self.driven = tuple(map(seat.components.index, wanted)) if drives else ()
+        self.driven = tuple(map(extrinsics.components.index, wanted)) if drives else ()
 
     def drive(self, values: Sequence[float], noise: Noise) -> Inertial | None:
         numbers = [values[row] for row in self.driven]
@@ -42,28 +42,33 @@ class SeatedObservation(ObservationModel):
             return None
         variances = variances_of(noise)
         force = None if len(numbers) == 3 or math.isnan(sum(numbers)) else numbers[3:]
-        own, seat = [variances[row] for row in self.driven], self.seat
-        if seat.missed:
-            own[:3] = [variance + (seat.missed / seat.interval) ** 2 for variance in own[:3]]
-        return Inertial(numbers[:3], force, own, seat)
+        own, extrinsics = [variances[row] for row in self.driven], self.extrinsics
+        if extrinsics.missed:
+            own[:3] = [
+                variance + (extrinsics.missed / extrinsics.interval) ** 2 for variance in own[:3]
+            ]
+        return Inertial(numbers[:3], force, own, extrinsics)
 
-    def at(self, **timing: Any) -> "SeatedObservation":
+    def at(self, **timing: Any) -> "MountedMeasurement":
         """The same for a reading that differs only in its timing."""
         twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__, seat=self.seat._replace(**timing))
+        twin.__dict__.update(self.__dict__, extrinsics=self.extrinsics._replace(**timing))
         return twin
 
 
 def at_rest(
     state: Gaussian,
     sample: Inertial,
-    space: CurvedSpace,
+    space: RotationSpace,
     first_bias: int,
     largest: float = math.inf,
 ) -> Gaussian:
     """A steady gyro reads its bias, unless that cannot be."""
     H = identity(len(state.mean))[first_bias : first_bias + 3]
-    miss, noise = sample.seat.steady_rate - H.dot(state.mean), _REST_DENSITY / sample.seat.elapsed
+    miss, noise = (
+        sample.extrinsics.steady_rate - H.dot(state.mean),
+        _REST_DENSITY / sample.extrinsics.elapsed,
+    )
     allowed = np.minimum(3 * np.sqrt(H.dot(state.covariance.diagonal()) + noise), largest)
     if (np.abs(miss) > allowed).any():
         # About a level axis no turn leaves the force steady, so there the bias has moved.

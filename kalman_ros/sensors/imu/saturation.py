@@ -9,7 +9,7 @@ _FLAT, _STEEP = 0.002, 20.0
 _LONGEST = 0.5
 
 
-class Clipping:
+class SaturationDetector:
     def __init__(self) -> None:
         self._last: Sequence[float] = (0.0, 0.0, 0.0)
         self._rises, self._flat, self._peak = [(0.0, 0.0)] * 3, [0] * 3, [0.0] * 3

@@ -10,8 +10,8 @@ from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import SECOND
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.sensors.components import GRAVITY, MAGNETIC
-from kalman_ros.sensors.imu.samples import SeatedObservation
-from kalman_ros.sensors.imu.saturation import Clipping
+from kalman_ros.sensors.imu.samples import MountedMeasurement
+from kalman_ros.sensors.imu.saturation import SaturationDetector
 
 _ROUND = 0.04
 """Seconds between looks. The slow corrections need no more, and each costs a filter update."""
@@ -24,7 +24,7 @@ _FASTEST = 20.0
 _SPELL = 0.5
 
 
-class Watch:
+class StationarityDetector:
     def __init__(self, prefix: str, notices: Notices) -> None:
         self._prefix, self._notices = prefix, notices
         self._interval = self._waited = self._still = self._spell = 0.0
@@ -35,12 +35,12 @@ class Watch:
         self._turn: list[float] = [0.0] * 3
         self._rates: deque[tuple[float, ...]] = deque(maxlen=_DELAY)
         self._up: Sequence[float] = ()
-        self._clipping = Clipping()
+        self._clipping = SaturationDetector()
         self._verdicts: deque[bool] = deque(maxlen=6)
         self._between: tuple[Any, Any] = None, None
         """An observation, and its twin for the samples between two looks."""
 
-    def seen(self, stamp: int, values: Sequence[float], observation: Any) -> SeatedObservation:
+    def seen(self, stamp: int, values: Sequence[float], observation: Any) -> MountedMeasurement:
         """The observation, with what is known of this sample's timing."""
         dt = 0.0 if self._stamp is None else abs(stamp - self._stamp) / SECOND
         usual = self._interval or dt
@@ -53,7 +53,7 @@ class Watch:
         is_due = self._waited >= _ROUND * 0.99 or len(self._samples) > 1000
         if is_due or observation is not self._between[0]:
             self._between = observation, observation.at(interval=self._interval)
-        between: SeatedObservation = self._between[1]
+        between: MountedMeasurement = self._between[1]
         x, y, z = observation.driven[:3]
         if missed := self._clipping.missed((values[x], values[y], values[z]), dt):
             between = between.at(missed=missed)
@@ -120,6 +120,6 @@ class Watch:
             )
 
 
-def watch_for(recipe: Recipe, notices: Notices) -> Watch | None:
+def detector_for(recipe: Recipe, notices: Notices) -> StationarityDetector | None:
     is_wanted = recipe.mounting.drives or min(recipe.mounting.components) >= MAGNETIC
-    return Watch(recipe.prefix, notices) if is_wanted else None
+    return StationarityDetector(recipe.prefix, notices) if is_wanted else None

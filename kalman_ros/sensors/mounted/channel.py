@@ -16,7 +16,7 @@ from kalman_ros.core.rotations import (
     quaternion_of,
     rotated,
 )
-from kalman_ros.frames.lookup import Placing
+from kalman_ros.frames.lookup import FrameLookup
 from kalman_ros.frames.transform import IDENTITY, Transform
 from kalman_ros.frames.world import NED_IN_ENU, Missing, World
 from kalman_ros.fusion.notices import Notices
@@ -25,7 +25,7 @@ from kalman_ros.messages.channel import AnyChannel, Channel, Decode, text_of
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.sensors.components import LINEAR, ORIENTATION, Mounting, X, Y
 from kalman_ros.sensors.height import DEFAULT_NOISE, height_kind
-from kalman_ros.sensors.imu.stationarity import watch_for
+from kalman_ros.sensors.imu.stationarity import detector_for
 from kalman_ros.sensors.mounted.conversion import PLAIN_SCENE, MountedSensor, Scene, weights
 from kalman_ros.sensors.mounted.offers import Offer
 from kalman_ros.sensors.pose import PoseHistory
@@ -73,7 +73,7 @@ class MountedChannel(AnyChannel):
         self._sample, self._world, self._decode = sample, world, decode
         self._mounting: Mounting = recipe.mounting
         self._offer, self._recipe, self.notices = Offer.of(sample), recipe, Notices()
-        self._placing = Placing(world, recipe, self.notices)
+        self._lookup = FrameLookup(world, recipe, self.notices)
         self._extra = self._offer.extra_paths(self._mounting) if self._mounting.is_derived else {}
         self._channels: dict[tuple[str, ...] | None, Channel] = {}
         self._components: dict[tuple[str, ...] | None, list[int]] = {}
@@ -123,7 +123,7 @@ class MountedChannel(AnyChannel):
         self._adjusts = self._mounting.is_derived and not is_plain
 
     def restart(self) -> None:
-        self._history, self._watch = PoseHistory(), watch_for(self._recipe, self.notices)
+        self._history, self._watch = PoseHistory(), detector_for(self._recipe, self.notices)
 
     def read(self, message: Any, arrival: int, keep: bool = False) -> Reading | Outcome:
         channel, scene = self._raw, PLAIN_SCENE
@@ -153,8 +153,8 @@ class MountedChannel(AnyChannel):
             if math.isfinite(sum(turned[0])):
                 return self._reading(raw, *turned, None)
         reading, derivative, rotation = self._sensor.convert(raw, self._history, scene)
-        if self._history.has_leapt:
-            self.notices.say("leap", leap_notice(recipe))
+        if self._history.has_jumped:
+            self.notices.say("leap", jump_notice(recipe))
         if isinstance(reading, Outcome):
             return reading
         values, noise = reading.values, reading.noise
@@ -169,7 +169,7 @@ class MountedChannel(AnyChannel):
                 noise = as_matrix(noise) * np.outer(recipe.scale, recipe.scale)
             derivative = derivative * np.array(recipe.scale)[:, None]
         kept = (raw, derivative, rotation, scene, self._sensor, self._raw) if keep else None
-        return self._reading(raw, values, noise, reading.observation, kept)
+        return self._reading(raw, values, noise, reading.model, kept)
 
     def _is_never_filled_in(self, numbers: Sequence[float]) -> bool:
         """The differences of an orientation that stays at its default would cancel the gyro."""
@@ -191,7 +191,7 @@ class MountedChannel(AnyChannel):
 
     def _scene(self, numbers: Sequence[Any], arrival: int) -> Scene | None:
         """Also follows the mount. None while TF may still tell."""
-        slots, placing, mounting = self._slots, self._placing, self._mounting
+        slots, placing, mounting = self._slots, self._lookup, self._mounting
         frame = text_of(numbers[slots["frame"]]) if "frame" in slots else ""
         parent = text_of(numbers[slots["parent"]]) if "parent" in slots else ""
         mount: Transform | Missing = mounting.mount or IDENTITY
@@ -241,8 +241,8 @@ class MountedChannel(AnyChannel):
         """Moves the message by the difference between estimate and reading, turned back."""
         raw, derivative, rotation, scene, sensor, channel = reading.message
         change = np.nan_to_num(np.subtract(values, reading.values))
-        assert reading.observation is not None
-        angles = list(reading.observation.angles)
+        assert reading.model is not None
+        angles = list(reading.model.angles)
         turns = [
             wrap(change[row]) / (self._recipe.scale[row] if self._adjusts else 1) for row in angles
         ]
@@ -282,7 +282,7 @@ class MountedChannel(AnyChannel):
             moved[column] = euler_angles(turned)[axis]
 
 
-def leap_notice(recipe: Recipe) -> str:
+def jump_notice(recipe: Recipe) -> str:
     return (
         "its pose leapt, as when a driver restarts, and that was not taken for motion; if it "
         f"happens often, read its velocities instead of setting {recipe.prefix}differential"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, symmetric
-from kalman_ros.core.models import ObservationModel
+from kalman_ros.core.models import MeasurementModel
 from kalman_ros.core.rotations import euler_angles, inverse, product, quaternion_of, rotated
 from kalman_ros.errors import InputError
 from kalman_ros.frames.transform import IDENTITY, Transform
@@ -28,8 +28,8 @@ from kalman_ros.sensors.components import (
     ORIENTATION,
     PRESSURE,
     YAW,
+    Extrinsics,
     Mounting,
-    Seat,
     X,
     Y,
     Z,
@@ -100,7 +100,7 @@ class MountedSensor:
         self.mount, self.components, self.matrix = mount, components, matrix
         self._mounting, self._world, self._geodetic = mounting, world, geodetic
         height = height_kind(fields) if mounting.observed == (Z,) else ""
-        self._seat = Seat(
+        self._extrinsics = Extrinsics(
             mounting.observed,
             mount.translation,
             (),
@@ -109,8 +109,8 @@ class MountedSensor:
             height,
             beam_of(mount),
         )
-        self._observation = mounting.observe(self._seat)
-        self._with_gravity = mounting.observe(self._seat._replace(has_gravity=True))
+        self._observation = mounting.observe(self._extrinsics)
+        self._with_gravity = mounting.observe(self._extrinsics._replace(has_gravity=True))
         self._terms = [
             [(k, w) for k, w in enumerate(row) if w] or [(0, math.nan)] for row in matrix.tolist()
         ]
@@ -180,7 +180,7 @@ class MountedSensor:
                 values[row] -= up[axis]
         derivative = turning = self.matrix
         rotation: Sequence[float] = IDENTITY.rotation
-        if self._seat.height == PRESSURE:
+        if self._extrinsics.height == PRESSURE:
             values[0], slope = history.altimeter.read(raws[0])
             derivative = turning = self.matrix * slope
         if self._pose_rows:
@@ -201,14 +201,14 @@ class MountedSensor:
         )
         if scene.velocity and self._linear_rows:
             if not scene.is_turned:
-                seat = self._seat._replace(world_velocity=tuple(scene.velocity))
-                observation = self._mounting.observe(seat)
+                extrinsics = self._extrinsics._replace(world_velocity=tuple(scene.velocity))
+                observation = self._mounting.observe(extrinsics)
             for row, axis in self._linear_rows:
                 values[row] += scene.velocity[axis] - values[row]  # keeps a NaN
         reading = Reading(raw.stamp, raw.source, values, noise, raw.arrival, observation)
         return tuple.__new__(Converted, (reading, derivative, rotation))
 
-    def turned(self, raw: Reading) -> tuple[list[float], Noise, ObservationModel]:
+    def turned(self, raw: Reading) -> tuple[list[float], Noise, MeasurementModel]:
         noise = self._turned(raw.noise, self.matrix) if len(raw.noise) else raw.noise
         return self._summed(raw.values), noise, self._observation
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from kalman_ros.core.extended import numerical_jacobian
-from kalman_ros.models.planar.model import PlanarModel, PlanarObservation
+from kalman_ros.models.planar.model import PlanarMeasurement, PlanarModel
 from support.filters import Filter, assert_covariance, random_covariance
 
 NO_CONTROL = np.zeros(0)
@@ -52,8 +52,8 @@ def test_a_point_on_the_robot_has_the_derivatives_of_its_own_path():
     )
     velocity = (after - before) / (2 * h) * np.exp(-0.7j)
     acceleration = (after - 2 * now + before) / h**2 * np.exp(-0.7j)
-    observation = PlanarObservation(range(8), lever)
-    z, H = observation.expect(state)
+    observation = PlanarMeasurement(range(8), lever)
+    z, H = observation.predict(state)
     expected = (
         now.real,
         now.imag,
@@ -65,7 +65,9 @@ def test_a_point_on_the_robot_has_the_derivatives_of_its_own_path():
         acceleration.imag,
     )
     assert_allclose(z, expected, atol=1e-5)
-    assert_allclose(H, numerical_jacobian(lambda s: observation.expect(s)[0], state, ()), atol=1e-8)
+    assert_allclose(
+        H, numerical_jacobian(lambda s: observation.predict(s)[0], state, ()), atol=1e-8
+    )
 
 
 def robot(lever=0j, **model):

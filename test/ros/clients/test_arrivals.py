@@ -91,4 +91,4 @@ def test_a_past_moment_gets_the_simulated_time_of_that_moment(ros, probe, monkey
         for message.clock.sec in 1, 2, 3:
             listener.wait_until(has_heard, "the clock", 40)
             moments.append(time.time_ns())
-        assert [listener.time_at(moment) / SECOND for moment in moments] == [1, 2, 3]
+        assert [listener.time_at(snapshot) / SECOND for snapshot in moments] == [1, 2, 3]

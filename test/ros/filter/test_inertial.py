@@ -48,9 +48,9 @@ def imu_at(seconds, turn, rate=BIAS, frame="base_link", unit=1.0):
 
 @pytest.mark.parametrize("mount", [None, [3.0, 0.2, 1.5]], ids=["plain", "mounted"])
 def test_filtered_imu_of_a_body_at_rest(ros, probe, mount):
-    seat = {"mount": [0.1, 0.0, 0.0, *mount]} if mount else {}
+    extrinsics = {"mount": [0.1, 0.0, 0.0, *mount]} if mount else {}
     own = TURNED * Rotation.from_euler("xyz", mount or [0, 0, 0])
-    ros.filter(config("attitude", imu=seat, mag={}))
+    ros.filter(config("attitude", imu=extrinsics, mag={}))
     imu, mag = probe.publisher("/imu", sensor.Imu), probe.publisher("/mag", sensor.MagneticField)
     filtered, estimates = probe.record("/kalman/imu/filtered"), probe.record("/kalman/estimate")
     probe.sync("/kalman")
