@@ -1,15 +1,16 @@
 """The families of robots. Each is a folder here, whose `family.py` has a `FAMILY`."""
 
 import importlib
-import pkgutil
+from pathlib import Path
 
 from kalman_ros import models
 from kalman_ros.models.family import Family
 
 
 def names() -> list[str]:
-    """For `model.type`."""
-    return sorted(found.name for found in pkgutil.iter_modules(models.__path__) if found.ispkg)
+    """The values that `model.type` can have for a robot."""
+    files = (file for folder in models.__path__ for file in Path(folder).glob("*/family.py"))
+    return sorted(file.parent.name for file in files)
 
 
 def family_of(name: str) -> Family:

@@ -84,7 +84,7 @@ def test_the_jacobians_of_the_motion(kind, seed):
 @SEEDS
 @pytest.mark.parametrize("kind", ["inertial", "gyro"])
 @pytest.mark.parametrize(
-    "seat",
+    "extrinsics",
     [
         Extrinsics((0, 1, 2, 6, 7, 8, 9, 10, 11, 12, 13, 14)),
         Extrinsics((12, 13, 14), has_gravity=True),
