@@ -116,7 +116,7 @@ class ModelSettings:
     lively_factor: tuple[float, ...] = parameter(
         1.0,
         _each(1, 1e30),
-        "In a [lively spell](doubt.md) the process noise is this many times larger. Like the "
+        "In a [lively spell](outliers.md) the process noise is this many times larger. Like the "
         "next two: one number, or one per axis.",
         Live.YES,
     )
@@ -271,7 +271,7 @@ class SensorSettings(SourceSettings):
     false_share: tuple[float, ...] = parameter(
         0.0,
         _each(0, 0.45),
-        "The share of readings that are [false](doubt.md), such as 0.01. Like the next three: one "
+        "The share of readings that are [false](outliers.md), such as 0.01. Like the next three: one "
         "number, or one per field.",
         Live.YES,
     )
