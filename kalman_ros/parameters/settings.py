@@ -20,7 +20,7 @@ MATRIX = ("continuous", "discrete")
 LINEAR = (*KINEMATIC, *MATRIX)
 CUSTOM = "a class"
 
-_YEARS = 4e9
+_MAX_SECONDS = 4e9
 
 
 def _model_type(value: object) -> str:
@@ -44,17 +44,19 @@ def _message_type(value: object) -> str:
 
 
 def _period(value: object) -> float:
-    seconds = v.between(0, _YEARS)(value)
+    seconds = v.between(0, _MAX_SECONDS)(value)
     if 0 < seconds < 1e-9:
         raise InputError(f"found {seconds:g}, expected 0, or a nanosecond (1e-9) or more")
     return seconds
 
 
 def _gate(value: object) -> float:
-    share = v.number(value)
-    if not 0 <= share < 1:
-        raise InputError(f"found {share:g}, expected a probability below 1 such as 0.999, or 0")
-    return share
+    probability = v.number(value)
+    if not 0 <= probability < 1:
+        raise InputError(
+            f"found {probability:g}, expected a probability below 1 such as 0.999, or 0"
+        )
+    return probability
 
 
 def _each(lowest: float, highest: float) -> v.Parser[tuple[float, ...]]:
@@ -63,6 +65,8 @@ def _each(lowest: float, highest: float) -> v.Parser[tuple[float, ...]]:
 
 @dataclass(frozen=True)
 class ModelSettings:
+    """The parameters under `model`: the process model, its noise and the initial estimate."""
+
     type: str = parameter(
         "",
         _model_type,
@@ -72,15 +76,15 @@ class ModelSettings:
     method: str = parameter(
         "extended",
         v.choice("extended", "unscented"),
-        "`extended` or `unscented`: how [your own classes](models.md#the-unscented-filter), of "
-        "the model and of sensors, are linearised.",
+        "`extended` (EKF) or `unscented` (UKF): how [your own model and sensor "
+        "classes](models.md#the-unscented-filter) are linearised.",
         models=(*LINEAR, CUSTOM),
     )
     axes: tuple[str, ...] = parameter(
         "",
         v.names,
-        "Axis `a` gives the states `a`, `a_rate`, `a_accel`, as far as the type goes; "
-        "ordered axis by axis.",
+        "Axis `a` gives the state `a` and, if the type has them, `a_rate` and `a_accel`. States "
+        "are ordered axis by axis.",
         models=KINEMATIC,
     )
     states: tuple[str, ...] = parameter("", v.names, "The states' names.", models=MATRIX)
@@ -91,11 +95,13 @@ class ModelSettings:
         Live.YES,
         ("continuous",),
     )
-    transition: v.Rows = parameter("", v.rows, "F, for one step.", Live.YES, ("discrete",))
+    transition: v.Rows = parameter(
+        "", v.rows, "F, the state transition matrix of one step.", Live.YES, ("discrete",)
+    )
     period: float = parameter(
         0.0,
         _period,
-        "Seconds per step. With 0, each reading is one step: predict, then update.",
+        "Seconds per step. With 0, each measurement is one step: predict, then update.",
         models=("discrete",),
     )
     control_input: v.Rows = parameter(
@@ -108,42 +114,44 @@ class ModelSettings:
     process_noise: str | v.Rows = parameter(
         "auto",
         v.word_or(("auto",), v.rows),
-        "For `discrete`, Q per step. Otherwise a spectral density (variance per second): one for "
-        "each axis, on its highest derivative, or one over all states. `auto` is 1, or for "
-        "a robot depends on what is measured.",
+        "For `discrete`, Q per step. Otherwise a spectral density (variance per second): one "
+        "number for each axis, which drives its highest derivative, or one matrix over all "
+        "states. `auto` is 1; for a robot it depends on what is measured.",
         Live.YES,
     )
     lively_factor: tuple[float, ...] = parameter(
         1.0,
         _each(1, 1e30),
-        "In a [lively spell](outliers.md) the process noise is this many times larger. Like the "
-        "next two: one number, or one per axis.",
+        "The process noise is this many times larger in [manoeuvre mode](outliers.md). This and "
+        "the next two take one number, or one per axis.",
         Live.YES,
     )
     lively_share: tuple[float, ...] = parameter(
-        0.01, _each(1e-9, 0.999), "The share of the time that is lively.", Live.YES
+        0.01, _each(1e-9, 0.999), "The fraction of the time spent in manoeuvre mode.", Live.YES
     )
     lively_duration: tuple[float, ...] = parameter(
-        1.0, _each(1e-9, _YEARS), "Seconds that a lively spell lasts, on average.", Live.YES
+        1.0, _each(1e-9, _MAX_SECONDS), "The mean duration of a manoeuvre, in seconds.", Live.YES
     )
     angles: tuple[str, ...] = parameter(
         "",
         v.names,
-        "The states that wrap: at ±π, or as the `wrap` of the sensor that reads them.",
+        "The states that are angles. They wrap at ±π, or over the `wrap` range of the sensor that "
+        "measures them.",
         models=(*LINEAR, CUSTOM),
     )
     initial_state: str | tuple[float, ...] = parameter(
         "auto",
         v.word_or(("auto",), v.numbers),
-        "The estimate just before the first reading. With `auto`, each measured state starts at "
-        "its first reading.",
+        "The estimate just before the first measurement. With `auto`, each measured state is "
+        "initialised from its first measurement.",
         Live.AT_RESET,
     )
     initial_covariance: str | v.Rows = parameter(
         "auto",
         v.word_or(("auto", "steady_state"), v.rows),
-        "P at the start. `auto`: R for measured states, wide for the others. `steady_state`: the "
-        "Riccati solution as it stands after an update, for the first interval between readings.",
+        "The initial P. `auto`: R for measured states, a diffuse prior for the others. "
+        "`steady_state`: the posterior solution of the Riccati equation, for the first interval "
+        "between measurements.",
         Live.AT_RESET,
     )
     parameters: Mapping[str, object] = field(default_factory=dict)
@@ -155,6 +163,8 @@ class ModelSettings:
 
 @dataclass(frozen=True)
 class SourceSettings:
+    """The parameters that sensors and controls share: which topic to read, and how."""
+
     name: str
     topic: str = parameter("", _topic, "The topic to read. Default: the name, as a relative topic.")
     type: str = parameter(
@@ -165,8 +175,8 @@ class SourceSettings:
     fields: tuple[str, ...] = parameter(
         "",
         v.names,
-        "What is read from each message, in order. For a robot's sensor with a standard "
-        "message, leave it out: it follows from `states`.",
+        "The fields to read from each message, in order. Leave it out for a robot's sensor with a "
+        "standard message: it follows from `states`.",
     )
     scale: tuple[float, ...] = parameter(
         1.0, v.numbers, "value = scale * field + offset; one number, or one per field.", Live.YES
@@ -175,7 +185,8 @@ class SourceSettings:
     time_source: str = parameter(
         "auto",
         v.text,
-        "`auto` (the header's stamp, else arrival), `header`, `arrival`, or a field or column.",
+        "Where the time comes from: `auto` (the header's stamp, else arrival), `header`, "
+        "`arrival`, or the name of a field or column.",
     )
     time_unit: str = parameter(
         "auto",
@@ -183,7 +194,7 @@ class SourceSettings:
         "`auto`, `s`, `ms`, `us` or `ns`, when the time is a field or column.",
     )
     time_offset: float = parameter(
-        0.0, v.between(-_YEARS, _YEARS), "Seconds added to each stamp.", Live.YES
+        0.0, v.between(-_MAX_SECONDS, _MAX_SECONDS), "Seconds added to each stamp.", Live.YES
     )
     reliability: str = parameter(
         "best_effort",
@@ -206,7 +217,7 @@ class SourceSettings:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """A name for each value of a reading."""
+        """A name for each value that is read from a message."""
         return self.fields
 
     @property
@@ -216,9 +227,11 @@ class SourceSettings:
 
 @dataclass(frozen=True)
 class ControlSettings(SourceSettings):
+    """The parameters under `controls.<name>`: one control input."""
+
     timeout: float = parameter(
         0.0,
-        v.between(0, _YEARS),
+        v.between(0, _MAX_SECONDS),
         "Seconds after its last message at which the control falls to zero. 0: never.",
         Live.YES,
     )
@@ -226,110 +239,120 @@ class ControlSettings(SourceSettings):
 
 @dataclass(frozen=True)
 class SensorSettings(SourceSettings):
+    """The parameters under `sensors.<name>`: one sensor's measurement model and outlier tests."""
+
     states: tuple[str, ...] = parameter(
         "",
         v.names,
         "The state that each field measures. Default: the model's axes, or states, in order.",
     )
-    observation: v.Rows = parameter("", v.rows, "H, instead of `states`.", Live.YES)
+    observation: v.Rows = parameter(
+        "", v.rows, "H, the measurement matrix, instead of `states`.", Live.YES
+    )
     model: str = parameter(
-        "", class_path, "`package.module:Class`, a nonlinear observation, instead of `states`."
+        "",
+        class_path,
+        "`package.module:Class`, a nonlinear measurement model, instead of `states`.",
     )
     noise: str | v.Rows = parameter(
         "message",
         v.word_or(("message",), v.rows),
-        "R, after `scale`. `message`: the message's own covariance or variance for those fields.",
+        "R, the measurement noise covariance, after `scale`. `message`: the covariance or "
+        "variance that the message gives for those fields.",
         Live.YES,
     )
     fallback_noise: tuple[float, ...] = parameter(
         0.0,
         _each(0, 1e100),
-        "With `noise: message`, the variance that stands in where a message states none or zero; "
-        "one number, or one per field. 0 drops such a field, unless the "
-        "model has a default for it.",
+        "With `noise: message`, the variance to use where a message gives none or zero; one "
+        "number, or one per field. With 0 such a field is dropped, unless the model has a default "
+        "for it.",
         Live.YES,
     )
     valid_range: tuple[float, ...] = parameter(
         "",
         v.limits,
-        "`[min, max]`, or one pair per field, before `scale`. A value outside is not a reading.",
+        "`[min, max]`, or one pair per field, before `scale`. A value outside it is ignored, "
+        "which removes invalid-value markers.",
         Live.YES,
     )
     ignore_marks: bool = parameter(
         False,
         v.boolean,
-        'Read on through a message\'s own "no data" marks, for a driver that sets them wrongly.',
+        "Use the values even if the message is flagged as having no data, for a driver that sets "
+        "such flags wrongly.",
         Live.YES,
     )
     wrap: tuple[float, ...] = parameter(
         "",
         v.numbers,
-        "`[low, high]`, such as `[0, 360]` or `[-32768, 32768]`, for a field that goes round; or "
-        "one pair per field, with `0, 0` for none. Before `scale`. The state counts on past the "
-        "ends, unless it is among `model.angles`.",
+        "The range of a field that rolls over, before `scale`: `[low, high]`, such as `[0, 360]` "
+        "or `[-32768, 32768]`, or one pair per field with `0, 0` for none. The state is "
+        "unwrapped, unless it is among `model.angles`.",
     )
     false_share: tuple[float, ...] = parameter(
         0.0,
         _each(0, 0.45),
-        "The share of readings that are [false](outliers.md), such as 0.01. Like the next three: one "
-        "number, or one per field.",
+        "The prior probability that a measurement is an [outlier](outliers.md), such as 0.01. "
+        "This and the next three take one number, or one per field.",
         Live.YES,
     )
     leap_rate: tuple[float, ...] = parameter(
         0.0,
         _each(0, 1e9),
-        "How many times a second the truth leaps, as a range does at an obstacle.",
+        "How many times per second the true value jumps, as a range does when an obstacle appears.",
         Live.YES,
     )
     span: tuple[float, ...] = parameter(
         0.0,
         _each(0, 1e100),
-        "The width of the range in which false readings and leaps land, after `scale`. 0: a "
-        "hundred deviations of the noise.",
+        "The width of the range over which outliers and jumps are spread, after `scale`. 0: 100 "
+        "standard deviations of the noise.",
         Live.YES,
     )
     lively_factor: tuple[float, ...] = parameter(
-        1.0, _each(1, 1e30), "In a lively spell `noise` is this many times larger.", Live.YES
+        1.0, _each(1, 1e30), "`noise` is this many times larger in manoeuvre mode.", Live.YES
     )
     gate: float = parameter(
         0.0,
         _gate,
-        "The share of good readings that pass a yes-or-no outlier test, such as 0.999. 0: no gate. "
-        "A gate also rejects real steps, so prefer `false_share`.",
+        "The probability that a good measurement passes a chi-square test of its innovation, such "
+        "as 0.999. 0: no gate. A gate also rejects real jumps, so prefer `false_share`.",
         Live.YES,
     )
     gate_distance: float = parameter(
         0.0,
         v.between(0, 1e100),
-        "A reading within this Mahalanobis distance always passes the `gate`.",
+        "A measurement within this Mahalanobis distance always passes the `gate`.",
         Live.YES,
     )
     recover_after: int = parameter(
         20,
         v.integer(0, 1e9),
-        "After this many rejected or doubted readings in a row the filter follows the sensor, "
-        "unless another sensor agrees with the estimate. 0: never.",
+        "After this many outliers in a row the filter assumes that it has diverged and follows "
+        "the sensor, unless another sensor agrees with the estimate. 0: never.",
         Live.YES,
     )
-    enabled: bool = parameter(True, v.boolean, "Whether the readings are used.", Live.YES)
+    enabled: bool = parameter(True, v.boolean, "Whether the measurements are used.", Live.YES)
     timeout: float = parameter(
         0.0,
-        v.between(0, _YEARS),
-        "Seconds of silence after which the sensor is stale. 0: three of its own intervals, and "
+        v.between(0, _MAX_SECONDS),
+        "Seconds of silence after which the sensor is stale. 0: three of its usual intervals, and "
         "at least 1 s.",
         Live.YES,
     )
     bias_noise: float = parameter(
         0.0,
         v.between(0, 1e100),
-        "Above 0: a random-walk bias state `<name>_bias_<state>` for each field, with this "
-        "density. The value is live; switching it on or off is not.",
+        "Above 0, adds a random-walk bias state `<name>_bias_<state>` for each field, with this "
+        "spectral density. The value can change live, but not to or from 0.",
         Live.YES,
     )
     bias_variance: float = parameter(
         0.0,
         v.between(0, 1e100),
-        "A bias's variance at the start. 0: 10,000 times R, or 100 times in a nonlinear model.",
+        "The initial variance of each bias. 0: 10,000 times R, or 100 times R in a nonlinear "
+        "model.",
         Live.AT_RESET,
     )
     parameters: Mapping[str, object] = field(default_factory=dict)
@@ -341,6 +364,8 @@ class SensorSettings(SourceSettings):
 
 @dataclass(frozen=True)
 class OutputSettings:
+    """The parameters under `outputs.<name>`: one extra topic that carries chosen states."""
+
     name: str
     topic: str = parameter("", _topic, "Where to publish. Default: the name, as a relative topic.")
     type: str = parameter("", _message_type, "Such as `nav_msgs/msg/Odometry`. Required.")
@@ -348,44 +373,47 @@ class OutputSettings:
     states: tuple[str, ...] = parameter(
         "", v.names, "The state for each field. Default: the model's axes, or states, in order."
     )
-    frame_id: str = parameter("", v.text, "For the message's header.")
-    child_frame_id: str = parameter("", v.text, "For a message that has one.")
+    frame_id: str = parameter("", v.text, "The `frame_id` of the message's header.")
+    child_frame_id: str = parameter("", v.text, "The `child_frame_id`, if the message has one.")
     least_variance: float = 0.0
 
 
 @dataclass(frozen=True)
 class GeneralSettings:
+    """The top-level parameters: when to publish, and how to treat time."""
+
     publish_rate: float = parameter(
         0.0,
         v.between(0, 10_000),
-        "0: publish after every reading. Above 0: at this rate in Hz, predicted to the present.",
+        "0: publish after every measurement. Above 0: publish at this rate in Hz, predicted to "
+        "the present.",
         Live.YES,
     )
     history: float = parameter(
         1.0,
         v.between(0, MAX_HISTORY),
-        "How many seconds late a reading may be and still count in full.",
+        "How many seconds late an out-of-sequence measurement may arrive and still be fused at "
+        "its own stamp.",
         Live.YES,
     )
     max_coast: float = parameter(
         0.0,
-        v.between(0, _YEARS),
-        "With no reading used for this many seconds, timed output stops. 0: three intervals of "
-        "the slowest sensor, and at least 2 s.",
+        v.between(0, _MAX_SECONDS),
+        "Output at `publish_rate` stops once no measurement has been used for this many seconds. "
+        "0: three intervals of the slowest sensor, and at least 2 s.",
         Live.YES,
     )
     predict_after: float = parameter(
         0.0,
-        v.between(0, _YEARS),
-        "Above 0: timed output has the stamp of the newest reading, and is "
-        "predicted to the present "
-        "only once that is this many seconds old.",
+        v.between(0, _MAX_SECONDS),
+        "Above 0, output at `publish_rate` keeps the stamp of the newest measurement, and is "
+        "predicted to the present only once that is this many seconds old.",
         Live.YES,
     )
     restart_on_jump: bool = parameter(
         True,
         v.boolean,
-        "When the clock jumps, start again. With false the estimate is carried over.",
+        "Whether to reset the filter when the clock jumps. With false the estimate is kept.",
         Live.YES,
     )
     paused: bool = parameter(False, v.boolean, "Read nothing and publish nothing.", Live.YES)
