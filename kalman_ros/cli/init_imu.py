@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     Read = Callable[[Configuration, Warn], Iterable[Event]]
 
 _IMU, _MAGNETOMETER = "sensor_msgs/msg/Imu", "sensor_msgs/msg/MagneticField"
-_PATIENCE = 2.0
-"""Seconds for a magnetometer's own driver to show in the graph, once the IMU's has."""
+_MAGNETOMETER_WAIT = 2.0
+"""Seconds to wait for a magnetometer's topic to appear, once the IMU's has."""
 
 
 def imu_models() -> list[str]:
@@ -45,6 +45,7 @@ def check_options(arguments: argparse.Namespace) -> None:
 
 
 def offer(arguments: argparse.Namespace) -> None:
+    """Print the command that would estimate attitude from the same input."""
     words = ["kalman", "init", *([str(arguments.input)] if arguments.input else [])]
     for key in ("topic", "seconds", "time_source", "time_unit", "rate", "report"):
         if value := getattr(arguments, key):
@@ -68,15 +69,15 @@ def table_source(
     if arguments.mag_topic:
         raise InputError("--mag-topic is for a bag or a live topic; name columns with --field")
     named = arguments.field
-    found = {"imu": named[:6], "mag": named[6:]} if named else imu_columns(columns)
-    if not found:
+    columns_of = {"imu": named[:6], "mag": named[6:]} if named else imu_columns(columns)
+    if not columns_of:
         raise InputError(
-            f"{arguments.input.name} has no evident gyro and accelerometer, such as gx, gy, gz, "
+            f"{arguments.input.name} has no obvious gyro and accelerometer, such as gx, gy, gz, "
             "ax, ay, az: name those six in this order with --field, then any magnetometer's "
             f"three; {nearest('', columns)}"
         )
     time = {key: value for key, value in settings.items() if key != "topic"}
-    sensors = {name: {"fields": fields, **time} for name, fields in found.items() if fields}
+    sensors = {name: {"fields": fields, **time} for name, fields in columns_of.items() if fields}
     return ImuSource(arguments.input.name, sensors, read)
 
 
@@ -97,7 +98,9 @@ def bag_source(
         mag = arguments.mag_topic and bag.find_topic(arguments.mag_topic, "--mag-topic")
         topics = _topics(imu, mag, bag.topics)
     name = f"{' and '.join(topics.values())} in {arguments.input.resolve().name}"
-    return ImuSource(name, {key: {**settings, "topic": own} for key, own in topics.items()}, read)
+    return ImuSource(
+        name, {key: {**settings, "topic": topic} for key, topic in topics.items()}, read
+    )
 
 
 def live_source(
@@ -118,28 +121,28 @@ def live_source(
 
         def graph() -> dict[str, str]:
             node = listener.node
-            found = node.get_topic_names_and_types()
-            return {topic: kinds[0] for topic, kinds in found if node.count_publishers(topic)}
+            listed = node.get_topic_names_and_types()
+            return {topic: kinds[0] for topic, kinds in listed if node.count_publishers(topic)}
 
         listener.happens(lambda: imu in graph() and (not mag or mag in graph()))
-        listener.happens(lambda: _MAGNETOMETER in graph().values(), _PATIENCE)
+        listener.happens(lambda: _MAGNETOMETER in graph().values(), _MAGNETOMETER_WAIT)
         topics = _topics(imu, mag, graph())
         names = " and ".join(topics.values())
-        task = "turn it slowly about every axis" if "mag" in topics else "tilt it to and fro"
+        task = "turn it slowly about every axis" if "mag" in topics else "tilt it back and forth"
         print(f"Recording {names} for {seconds:g} s; {task}.", file=sys.stderr)
         with shown_progress("Recording") as progress:
             records = listener.record(list(topics.values()), seconds, progress)
 
     def read(configuration: "Configuration", warn: "Warn") -> Iterable["Event"]:
-        sources = {k: topics[own.name] for k, own in enumerate(configuration.system.sources)}
+        sources = {k: topics[s.name] for k, s in enumerate(configuration.system.sources)}
         return message_events(records, sources, configuration, warn)
 
-    sensors = {key: {**settings, "topic": own} for key, own in topics.items()}
+    sensors = {key: {**settings, "topic": topic} for key, topic in topics.items()}
     return ImuSource(f"{seconds:g} s of {names}", sensors, read)
 
 
 def _topics(imu: str, mag: str | None, types: Mapping[str, str]) -> dict[str, str]:
-    """Of several magnetometers, the one that shares most of the IMU's namespace."""
+    """The topic of each sensor. By default, take the magnetometer nearest the IMU's namespace."""
     for option, topic, kind in (("--topic", imu, _IMU), ("--mag-topic", mag, _MAGNETOMETER)):
         if topic and types.get(topic, kind) != kind:
             raise InputError(f"{option}: {topic} carries {types[topic]}, not {kind}")

@@ -1,4 +1,4 @@
-"""The inputs on a command line, as one stream of readings for a configuration."""
+"""Merges the bags and CSV files on a command line into one stream of readings."""
 
 import heapq
 import operator
@@ -25,24 +25,29 @@ if TYPE_CHECKING:
     from kalman_ros.recordings.bags import Bag
 
 Event = tuple[int, int, Reading | Outcome]
-"""When it comes, its source, and the reading or why the message gave none."""
+"""A time in nanoseconds, the index of a sensor or control, and its reading or why it has none."""
 
 
 @dataclass(frozen=True)
 class Inputs:
+    """The recordings that the user named, and the options for reading them."""
+
     arguments: Sequence[str]
-    """Each a bag, a CSV file, or `SENSOR=FILE`."""
+    """Each is a bag, a CSV file, or `SENSOR=FILE`."""
     rate: float | None = None
     message_folders: Sequence[Path] = ()
     topics: Mapping[str, str] = field(default_factory=dict)
-    """By the name of a sensor or control, in place of its own topic."""
+    """Topics that override the configured ones, by the name of the sensor or control."""
 
     def named_paths(self) -> list[tuple[str | None, Path]]:
+        """Each input's path, with the sensor that it was given for, if any."""
         named: list[tuple[str | None, Path]] = []
         for argument in self.arguments:
-            name, separator, rest = argument.partition("=")
+            name, separator, path_text = argument.partition("=")
             is_named = separator and not Path(argument).exists()
-            named.append((name, Path(rest).expanduser()) if is_named else (None, Path(argument)))
+            named.append(
+                (name, Path(path_text).expanduser()) if is_named else (None, Path(argument))
+            )
             if not named[-1][1].exists():
                 raise InputError(f"{named[-1][1]}: there is no such file or folder")
         return named
@@ -55,20 +60,20 @@ class Inputs:
 def events(
     configuration: Configuration, inputs: Inputs, progress: Progress, warn: Warn
 ) -> Iterator[Event]:
-    """Bags go by the time of arrival, as the node saw them, and tables by their stamps."""
+    """Yield readings in order: by arrival for bags, as the node saw them; by stamp for tables."""
     named = inputs.named_paths()
     sources = {source.name: index for index, source in enumerate(configuration.settings.sources)}
     for name in [*(name for name, _ in named), *inputs.topics]:
         if name is not None and name not in sources:
             raise InputError(f"'{name}' is not a sensor or control; {nearest(name, sources)}")
     enabled = {index for index, recipe in enumerate(configuration.recipes) if recipe.enabled}
-    unserved = enabled - {sources[name] for name, _ in named if name is not None}
-    shares = [0.0] * len(named)
+    unassigned = enabled - {sources[name] for name, _ in named if name is not None}
+    fractions = [0.0] * len(named)
 
     def progress_of(position: int) -> Progress:
-        def advance(share: float) -> None:
-            shares[position] = share
-            progress(sum(shares) / len(shares))
+        def advance(fraction: float) -> None:
+            fractions[position] = fraction
+            progress(sum(fractions) / len(fractions))
 
         return advance
 
@@ -76,25 +81,26 @@ def events(
         bags = {path: _open(path, inputs, stack, warn) for _, path in named if is_bag(path)}
         world = configuration.new_world()
         if configuration.needs_tf:
-            read = [_topic_of(source, configuration, inputs)[0] for source in enabled]
-            follow_bags(world, bags.values(), read)
+            wanted = [_topic_of(source, configuration, inputs)[0] for source in enabled]
+            follow_bags(world, bags.values(), wanted)
         streams: list[Iterator[Event]] = []
         shared_bags = [bags[path] for name, path in named if name is None and path in bags]
         has_table = any(name is None and path not in bags for name, path in named)
-        found = [_topics_in(bag, configuration, inputs, unserved) for bag in shared_bags]
-        in_tables = unserved.difference(*found)
+        bag_topics = [_topics_in(bag, configuration, inputs, unassigned) for bag in shared_bags]
+        in_tables = unassigned.difference(*bag_topics)
         if in_tables and not has_table:
-            _refuse(min(in_tables), configuration, inputs, shared_bags)
+            _raise_missing_input(min(in_tables), configuration, inputs, shared_bags)
         for position, (name, path) in enumerate(named):
-            own = None if name is None else {sources[name]}
+            named_source = None if name is None else {sources[name]}
             if path in bags:
-                topics = _topics_in(bags[path], configuration, inputs, own or unserved)
-                if own and not topics:
-                    _refuse(min(own), configuration, inputs, [bags[path]])
+                topics = _topics_in(bags[path], configuration, inputs, named_source or unassigned)
+                if named_source and not topics:
+                    _raise_missing_input(min(named_source), configuration, inputs, [bags[path]])
                 stream = _bag_events(
                     bags[path], topics, configuration, world, progress_of(position), warn
                 )
-            elif recipes := [configuration.recipes[index] for index in sorted(own or in_tables)]:
+            elif table_sources := sorted(named_source or in_tables):
+                recipes = [configuration.recipes[index] for index in table_sources]
                 stream = _table_events(
                     path, recipes, configuration, world, inputs.rate, progress_of(position), warn
                 )
@@ -128,15 +134,15 @@ def _table_events(
         except InputError as error:
             raise InputError(f"{recipe.prefix}fields: {error}") from None
     stream = table_events(path, [raw for raw, _ in plans.values()], rate, progress, warn)
-    steps = {source: convert for source, (_, convert) in plans.items() if convert}
-    if not steps:
+    converters = {source: convert for source, (_, convert) in plans.items() if convert}
+    if not converters:
         yield from stream
-    for stamp, source, found in stream:
-        if source in steps and isinstance(found, Reading):
-            found = steps[source](found)
-        yield stamp, source, found
-    for source, own in notices.items():
-        for text in own.texts.values():
+    for stamp, source, reading in stream:
+        if source in converters and isinstance(reading, Reading):
+            reading = converters[source](reading)
+        yield stamp, source, reading
+    for source, noticed in notices.items():
+        for text in noticed.texts.values():
             warn(f"{configuration.settings.sources[source].name}: {text}")
 
 
@@ -151,7 +157,7 @@ def _open(path: Path, inputs: Inputs, stack: ExitStack, warn: Warn) -> "Bag":
 
 
 def _topic_of(source: int, configuration: Configuration, inputs: Inputs) -> tuple[str, str]:
-    """The topic, and where it can be set."""
+    """The source's topic, and the parameter and option that set it, for error messages."""
     settings = configuration.settings.sources[source]
     where = f"{settings.prefix}topic (or --topic {settings.name}=TOPIC)"
     return inputs.topics.get(settings.name, settings.topic_name), where
@@ -169,7 +175,9 @@ def _topics_in(
     return topics
 
 
-def _refuse(source: int, configuration: Configuration, inputs: Inputs, bags: list["Bag"]) -> None:
+def _raise_missing_input(
+    source: int, configuration: Configuration, inputs: Inputs, bags: list["Bag"]
+) -> None:
     for bag in bags:
         bag.find_topic(*_topic_of(source, configuration, inputs))
     name = configuration.settings.sources[source].name
@@ -201,22 +209,22 @@ def message_events(
     warn: Warn,
     world: World | None = None,
 ) -> Iterator[Event]:
-    """From (topic, arrival, message), recorded or live, and the topic of each source."""
+    """Yield the events of (topic, arrival, message) records. `topics` has each source's topic."""
     world = world or configuration.new_world()
     channels: dict[str, dict[int, AnyChannel]] = {}
     for topic, arrival, message in messages:
         if topic not in channels:
-            sources = [source for source, own in topics.items() if own == topic]
+            sources = [source for source, name in topics.items() if name == topic]
             channels[topic] = {s: configuration.open_channel(s, message, world) for s in sources}
         for source, channel in channels[topic].items():
-            # To the estimator an arrival of 0 means no clock, but simulations do begin there.
+            # The estimator reads an arrival of 0 as "no clock", but simulations start at 0.
             yield arrival, source, channel.read(message, arrival or 1)
     for group in channels.values():
         for source, channel in group.items():
-            _warn_of(channel, configuration.settings.sources[source].name, warn)
+            _warn_about(channel, configuration.settings.sources[source].name, warn)
 
 
-def _warn_of(channel: AnyChannel, name: str, warn: Warn) -> None:
+def _warn_about(channel: AnyChannel, name: str, warn: Warn) -> None:
     reader = channel.reader
     for text in channel.notices.texts.values():
         warn(f"{name}: {text}")

@@ -1,4 +1,4 @@
-"""The page: verdicts, counts, then the plots of each sensor and of the states."""
+"""Builds the report's HTML: verdicts, counts, then the plots of each sensor and of the states."""
 
 import base64
 import re
@@ -18,11 +18,11 @@ from kalman_ros.report import plots, pose
 from kalman_ros.report.thinning import elapsed
 from kalman_ros.report.verdict import Verdict, is_integrated, judge
 
-_MOST_SENSORS = 6
-_MOST_FIELDS = 6
-_MOST_FIELDS_IN_ALL = 18
-_MOST_STATES = 12
-_MOST_WARNINGS = 50
+_MAX_SENSORS = 6
+_MAX_FIELDS_PER_SENSOR = 6
+_MAX_FIELDS = 18
+_MAX_STATES = 12
+_MAX_WARNINGS = 50
 
 
 def render(
@@ -32,26 +32,27 @@ def render(
     title: str,
     warnings: list[str],
 ) -> str:
+    """Return the whole report as one HTML page with its images embedded."""
     system = configuration.system
     sensors = system.sensors_by_source
-    heard = [source for source in sensors if (track.sources == source).any()]
+    active = [source for source in sensors if (track.sources == source).any()]
     notices = {
         source: [text for text in dict.fromkeys(warnings) if text.startswith(f"{sensor.name}: ")]
         for source, sensor in sensors.items()
-        if sensor.model.driven and source in heard
+        if sensor.model.driven and source in active
     }
-    warnings = [text for text in warnings if not any(text in own for own in notices.values())]
+    warnings = [text for text in warnings if not any(text in texts for texts in notices.values())]
     verdicts = {
         source: judge(
             system,
             source,
-            track.sensor(source) if source in heard else None,
+            track.sensor(source) if source in active else None,
             health[source],
             [text.partition(": ")[2] for text in notices.get(source, ())],
         )
         for source in sensors
     }
-    plotted = sorted(sorted(heard, key=lambda s: verdicts[s].level != "bad")[:_MOST_SENSORS])
+    plotted = sorted(sorted(active, key=lambda s: verdicts[s].level != "bad")[:_MAX_SENSORS])
     times = elapsed(track.stamps)
     axis = plots.TimeAxis(times, times[1:][~track.continues[1:]])
 
@@ -61,15 +62,16 @@ def render(
         heading = f'<a href="#sensor-{source}">{name}</a>' if source in plotted else name
         body.append(_verdict(heading, verdict))
     body += [*_warnings(warnings), *_counts(configuration, health)]
-    if len(plotted) < len(heard):
-        body.append(_note(f"{len(plotted)} of {len(heard)} sensors are plotted, troubled first."))
-    # The user's own matplotlibrc, which may ask for TeX or a dark ground, has no say here.
+    if len(plotted) < len(active):
+        count = f"{len(plotted)} of {len(active)} sensors are plotted"
+        body.append(_note(f"{count}; those with problems have priority."))
+    # Ignore the user's matplotlibrc, which may ask for TeX or a dark background.
     with matplotlib.style.context("default"), np.errstate(all="ignore"):
-        posed = list(pose.figures(configuration, track, axis)) if len(times) else []
-        if posed:
+        pose_figures = list(pose.figures(configuration, track, axis)) if len(times) else []
+        if pose_figures:
             body += [
                 '<h2>Pose</h2><section class="card">',
-                *(_figure(*f) for f in posed),
+                *(_figure(*f) for f in pose_figures),
                 "</section>",
             ]
         for source in plotted:
@@ -77,12 +79,12 @@ def render(
             fields = configuration.recipes[source].fields
             if configuration.family.is_robot and not fields:
                 fields = configuration.settings.sensors[source - len(system.controls)].states
-            room = min(_MOST_FIELDS, _MOST_FIELDS_IN_ALL // len(plotted))
+            max_fields = min(_MAX_FIELDS_PER_SENSOR, _MAX_FIELDS // len(plotted))
             readings, sensor = track.sensor(source), sensors[source]
             body += [
                 f'<h2 id="sensor-{source}">Sensor {name}</h2><section class="card">',
-                *_fields(axis, readings, fields, sensor, room),
-                *_diagnostics(axis, readings, sensor, verdicts[source], room),
+                *_fields(axis, readings, fields, sensor, max_fields),
+                *_diagnostics(axis, readings, sensor, verdicts[source], max_fields),
                 "</section>",
             ]
         if len(times):
@@ -107,7 +109,7 @@ def _overview(track: Track, axis: plots.TimeAxis, health: Sequence[Health]) -> s
     if len(axis.restarts):
         text += f" Restarts of the filter: {len(axis.restarts):,}."
     if (np.diff(track.stamps) < 0).any():
-        text += " Time goes back in this recording; the plots lay its passes end to end."
+        text += " Time goes back in this recording; the plots show each pass after the last."
     return text
 
 
@@ -122,26 +124,26 @@ def _verdict(heading: str, verdict: Verdict) -> str:
 def _warnings(warnings: list[str]) -> Iterator[str]:
     if warnings:
         yield '<h2>Warnings</h2><section class="card verdict bad">'
-        yield from (f"<p>{escape(warning)}</p>" for warning in warnings[:_MOST_WARNINGS])
-        if len(warnings) > _MOST_WARNINGS:
-            yield _note(f"And {len(warnings) - _MOST_WARNINGS:,} more.")
+        yield from (f"<p>{escape(warning)}</p>" for warning in warnings[:_MAX_WARNINGS])
+        if len(warnings) > _MAX_WARNINGS:
+            yield _note(f"And {len(warnings) - _MAX_WARNINGS:,} more.")
         yield "</section>"
 
 
 def _counts(configuration: Configuration, health: Sequence[Health]) -> Iterator[str]:
     yield '<h2>Readings</h2><section class="card"><table><tr><th>Source</th>'
     yield '<th class="count">Used</th><th class="count">Dropped</th><th>Reason</th></tr>'
-    for source, recipe, own in zip(
+    for source, recipe, counts in zip(
         configuration.system.sources, configuration.recipes, health, strict=True
     ):
         reasons = "".join(
             f"<div><b>{count:,} {reason.value.replace('_', ' ')}</b>: "
             f"{escape(advice_on(reason, recipe.prefix))}</div>"
-            for reason, count in sorted(own.dropped.items(), key=lambda item: -item[1])
+            for reason, count in sorted(counts.dropped.items(), key=lambda item: -item[1])
         )
         yield (
-            f'<tr><td>{escape(source.name)}</td><td class="count">{own.used:,}</td>'
-            f'<td class="count">{sum(own.dropped.values()):,}</td><td>{reasons}</td></tr>'
+            f'<tr><td>{escape(source.name)}</td><td class="count">{counts.used:,}</td>'
+            f'<td class="count">{sum(counts.dropped.values()):,}</td><td>{reasons}</td></tr>'
         )
     yield "</table></section>"
 
@@ -151,10 +153,10 @@ def _fields(
     readings: SensorTrack,
     names: Sequence[str],
     sensor: Sensor,
-    room: int,
+    max_fields: int,
 ) -> Iterator[str]:
     size = readings.values.shape[1]
-    for field in range(min(size, room)):
+    for field in range(min(size, max_fields)):
         number = f"Field {field + 1}"
         name = names[field] if len(names) == size else number
         title = f"{number}: {name}" if size > 1 and name != number else name
@@ -168,18 +170,20 @@ def _fields(
         )
         if sensor.model.is_cautious:
             continue
-        if closer := plots.residuals_plot(axis, readings, field, sensor.space.circles.get(field)):
-            yield _figure(f"{name}, close up", "The same, less the estimate.", closer)
-    if size > room:
-        yield _note(f"The first {room} of {size} fields are plotted; the verdict covers all.")
+        if residuals := plots.residuals_plot(
+            axis, readings, field, sensor.space.circles.get(field)
+        ):
+            yield _figure(f"{name}, close up", "Residuals: reading minus estimate.", residuals)
+    if size > max_fields:
+        yield _note(f"The first {max_fields} of {size} fields are plotted; the verdict covers all.")
 
 
 def _diagnostics(
-    axis: plots.TimeAxis, readings: SensorTrack, sensor: Sensor, verdict: Verdict, room: int
+    axis: plots.TimeAxis, readings: SensorTrack, sensor: Sensor, verdict: Verdict, max_fields: int
 ) -> Iterator[str]:
-    fields = range(min(readings.values.shape[1], room))
+    fields = range(min(readings.values.shape[1], max_fields))
     if sensor.model.is_cautious:
-        explanation = "Degrees by which each reading misses the estimated heading."
+        explanation = "The heading innovation of each reading, in degrees."
         yield _figure("Heading", explanation, plots.heading_plot(axis, readings))
         return
     if is_integrated(sensor) or np.isnan(readings.nis).all():
@@ -191,7 +195,7 @@ def _diagnostics(
     )
     yield _figure(
         "NIS",
-        "The squared miss over its expected size, for each value read. Well tuned, it averages 1 "
+        "Normalised innovation squared / degrees of freedom. In a well-tuned filter it averages 1, "
         "and 95% of readings lie within the chi-square bounds.",
         plots.nis_plot(axis, readings),
     )
@@ -201,19 +205,19 @@ def _diagnostics(
             p_value += ", but the correlation is too small to matter"
         yield _figure(
             "Whiteness",
-            "The innovations' autocorrelation. Well tuned, about 1 bar in 20 leaves the bounds. "
-            f"Ljung-Box p {p_value}.",
+            "The innovations' autocorrelation. In a well-tuned filter about 1 bar in 20 exceeds "
+            f"the bounds. Ljung-Box p {p_value}.",
             plots.whiteness_plot(white, sorted({*fields, white.worst})),
         )
 
 
 def _states(axis: plots.TimeAxis, track: Track, names: Sequence[str]) -> Iterator[str]:
     yield '<h2>States</h2><section class="card">'
-    for index, name in enumerate(names[:_MOST_STATES]):
-        image = plots.state_plot(axis, *(own[:, index] for own in track.shown))
+    for index, name in enumerate(names[:_MAX_STATES]):
+        image = plots.state_plot(axis, *(table[:, index] for table in track.shown))
         yield _figure(name, "Smoothed." if track.smoothed else "", image)
-    if len(names) > _MOST_STATES:
-        yield _note(f"The first {_MOST_STATES} of {len(names)} states; the CSV file has them all.")
+    if len(names) > _MAX_STATES:
+        yield _note(f"The first {_MAX_STATES} of {len(names)} states; the CSV file has them all.")
     yield "</section>"
 
 

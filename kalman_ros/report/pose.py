@@ -10,22 +10,22 @@ from kalman_ros.recordings.track import Track
 from kalman_ros.report import plots
 
 _ANGLES = ("roll", "pitch", "yaw")
-_UNPLACED = 1e6
-"""A variance of position, in m², that says no fix has come yet."""
+DIFFUSE_VARIANCE = 1e6
+"""A position variance above this, in m², is still the diffuse prior: no fix has arrived."""
 
 
 def figures(
     configuration: Configuration, track: Track, axis: plots.TimeAxis
 ) -> Iterator[tuple[str, str, bytes]]:
-    """Each a name, an explanation and a PNG."""
+    """Yield the title, the caption and the PNG of each figure."""
     if not configuration.family.is_robot:
         return
     index = {name: column for column, name in enumerate(configuration.system.model.states)}
     means, variances = track.shown
     if "x" in index and "y" in index:
         columns = [index["x"], index["y"]]
-        placed = variances[:, columns].max(axis=1) < _UNPLACED
-        rows = slice(int(np.argmax(placed)), None)
+        is_known = variances[:, columns].max(axis=1) < DIFFUSE_VARIANCE
+        rows = slice(int(np.argmax(is_known)), None)
         path, restarts = means[rows, columns], ~track.continues[rows]
         image = plots.map_plot(path, restarts, *_fixes(configuration, track))
         yield "Track", "From above, with both axes to one scale.", image
@@ -48,7 +48,7 @@ def _fixes(configuration: Configuration, track: Track) -> tuple[Matrix, Vector]:
         if is_fix and (track.sources == source).any():
             readings = track.sensor(source)
             values = readings.values[:, [settings.states.index(axis) for axis in "xy"]]
-            whole = np.isfinite(values).all(axis=1)
-            fixes.append(values[whole])
-            rejected.append(readings.outliers[whole])
+            complete = np.isfinite(values).all(axis=1)
+            fixes.append(values[complete])
+            rejected.append(readings.outliers[complete])
     return np.concatenate(fixes), np.concatenate(rejected)

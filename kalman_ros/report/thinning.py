@@ -1,4 +1,4 @@
-"""A long run reduced to what a plot can show, without losing its extremes."""
+"""Reduces a long run to as many points as a plot can show, without losing its extremes."""
 
 from typing import NamedTuple
 
@@ -13,13 +13,15 @@ _ROWS = 100
 
 
 class Envelope(NamedTuple):
+    """The lowest and the highest value in each bin of time."""
+
     times: Vector
     lowest: Vector
     highest: Vector
 
 
 def elapsed(stamps: NDArray[np.int64]) -> Vector:
-    """Seconds since the first stamp. Where time goes back, the passes are laid end to end."""
+    """Seconds since the first stamp. A step back in time counts as no time."""
     steps = np.maximum(np.diff(stamps, prepend=stamps[:1]), 0)
     return np.cumsum(steps / SECOND)
 
@@ -36,7 +38,13 @@ def envelope(times: Vector, values: Vector) -> Envelope:
     )
 
 
-def distinct(times: Vector, heights: Vector) -> NDArray[np.intp]:
+def thin_line(times: Vector, values: Vector) -> tuple[Vector, Vector]:
+    """A line that visits the lowest and the highest value of each bin."""
+    times, lowest, highest = envelope(times, values)
+    return np.repeat(times, 2), np.column_stack([lowest, highest]).ravel()
+
+
+def thin_points(times: Vector, heights: Vector) -> NDArray[np.intp]:
     """The indices of one point in each occupied cell of a grid, so that lone points survive."""
     if len(times) <= 2 * BINS:
         return np.arange(len(times))

@@ -1,4 +1,7 @@
-"""What a sensor's innovations say of the tuning, in plain words."""
+"""Judges a sensor's tuning from its innovations, and says what to change.
+
+The NIS and whiteness tests are those of Bar-Shalom, Li and Kirubarajan (2001), section 5.4.
+"""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -13,34 +16,38 @@ from kalman_ros.fusion.system import Sensor, System
 from kalman_ros.recordings.track import SensorTrack
 from kalman_ros.recordings.whiteness import Whiteness, whiteness
 
-_ENOUGH = 30
+_MIN_READINGS = 30
 _TOLERATED_RATIO = 1.5
 _TOLERATED_OUTLIERS = 0.02
 _TOLERATED_LOSS = 0.2
-_TELLING_REJECTIONS = 0.15
-_RARE = 0.0005
-_LEADING_GAIN = 0.7
+_HEAVY_REJECTION = 0.15
+_TAIL_PROBABILITY = 0.0005
+_HIGH_GAIN = 0.7
 _TOLERATED_SKIPS = 0.2
-_TOLERATED_MISS = 10.0
-"""In degrees, of a compass."""
+_TOLERATED_HEADING_ERROR = 10.0
+"""The median of a magnetometer's absolute heading innovations, in degrees."""
 
 
-class Finding(NamedTuple):
+class Diagnosis(NamedTuple):
+    """One conclusion about a sensor, with its evidence and remedy."""
+
     headline: str
     detail: str
     """Parameters are named between backticks."""
 
 
 class Verdict(NamedTuple):
+    """The overall judgement of one sensor, with the statistics behind it."""
+
     level: Literal["bad", "unknown", "good"]
-    findings: list[Finding]
+    findings: list[Diagnosis]
     ratio: float | None = None
-    """The mean NIS over its expected value, without spikes."""
+    """NIS / degrees of freedom, averaged over the readings that are not spikes."""
     whiteness: Whiteness | None = None
 
 
 def degrees_of_freedom(readings: SensorTrack) -> Vector:
-    """Of each reading's NIS; at least 1."""
+    """The degrees of freedom of each reading's NIS, at least 1."""
     degrees: Vector = np.maximum(np.isfinite(readings.innovations).sum(axis=1), 1)
     return degrees
 
@@ -53,7 +60,7 @@ def nis_exceeded_by(share: float, degrees: Vector) -> Vector:
 
 
 def is_integrated(sensor: Sensor) -> bool:
-    """Whether all that it reads moves the state, which leaves no innovations."""
+    """Whether all of the sensor's fields are inputs of the prediction, so it has no innovations."""
     return len(sensor.model.driven) == sensor.size
 
 
@@ -64,7 +71,7 @@ def judge(
     health: Health,
     notices: Sequence[str] = (),
 ) -> Verdict:
-    """`notices` are what was noticed of an integrated sensor, which has little else to go by."""
+    """Judge one sensor. `notices` are its self-checks' warnings, used if it is integrated."""
     sensor = system.sensors_by_source[source]
     if readings is None:
         detail = (
@@ -72,68 +79,70 @@ def judge(
             if health.dropped
             else "The recording holds nothing for this sensor."
         )
-        return Verdict("unknown", [Finding("No readings", detail)])
+        return Verdict("unknown", [Diagnosis("No readings", detail)])
     if sensor.model.is_cautious:
-        return _of_compass(sensor, readings, health)
+        return _judge_magnetometer(sensor, readings, health)
     if not sensor.model.driven:
-        return _of_innovations(system, source, readings, health)
-    faults = [Finding("Noticed", f"{text[:1].upper()}{text[1:]}.") for text in notices]
+        return _judge_innovations(system, source, readings, health)
+    faults = [Diagnosis("Warning", f"{text[:1].upper()}{text[1:]}.") for text in notices]
     if is_integrated(sensor):
         faults += _losses(health)
         detail = "It is integrated, not compared with a prediction, so it has no innovations by "
         detail += "which to judge its noise."
-        rest = Verdict("good", [])
+        measured = Verdict("good", [])
     else:
-        detail = "What is integrated has no innovations; this verdict is about its other fields."
-        rest = _of_innovations(system, source, readings, health)
-    findings = [Finding("It moves the state", detail), *faults, *rest.findings]
-    return rest._replace(level="bad" if faults else rest.level, findings=findings)
+        detail = "Integrated fields have no innovations; this verdict is about the other fields."
+        measured = _judge_innovations(system, source, readings, health)
+    findings = [Diagnosis("It drives the prediction", detail), *faults, *measured.findings]
+    return measured._replace(level="bad" if faults else measured.level, findings=findings)
 
 
-def _of_compass(sensor: Sensor, readings: SensorTrack, health: Health) -> Verdict:
-    """It is trusted less than its noise says, and its misses last: NIS would always complain."""
-    skipped, misses = float(readings.outliers.mean()), np.degrees(readings.innovations[:, 0])
-    misses = np.abs(misses[np.isfinite(misses)])
-    miss = float(np.median(misses)) if len(misses) else 0.0
+def _judge_magnetometer(sensor: Sensor, readings: SensorTrack, health: Health) -> Verdict:
+    """NIS does not apply: the filter inflates this noise, and the errors are correlated."""
+    skipped, errors = float(readings.outliers.mean()), np.degrees(readings.innovations[:, 0])
+    errors = np.abs(errors[np.isfinite(errors)])
+    median_error = float(np.median(errors)) if len(errors) else 0.0
     detail = f"{skipped:.1%} of the readings were skipped as disturbed."
-    if len(misses):
-        detail += f" The others typically miss the heading by {miss:.1f}°."
-    if skipped <= _TOLERATED_SKIPS and miss <= _TOLERATED_MISS:
-        findings = [Finding("It holds the heading", detail), *_losses(health)]
+    if len(errors):
+        detail += f" The median heading innovation of the others is {median_error:.1f}°."
+    if skipped <= _TOLERATED_SKIPS and median_error <= _TOLERATED_HEADING_ERROR:
+        findings = [Diagnosis("It corrects the heading", detail), *_losses(health)]
         return Verdict("bad" if findings[1:] else "good", findings)
     detail += (
         " Keep it away from steel, magnets and motors. If the iron turns with the robot, "
         f"`kalman init` fits `sensors.{sensor.name}.hard_iron` and `soft_iron`. Check also that "
         f"`sensors.{sensor.name}.mount` matches its axes."
     )
-    return Verdict("bad", [Finding("The field is often disturbed", detail), *_losses(health)])
+    return Verdict("bad", [Diagnosis("The field is often disturbed", detail), *_losses(health)])
 
 
-def _of_innovations(system: System, source: int, readings: SensorTrack, health: Health) -> Verdict:
+def _judge_innovations(
+    system: System, source: int, readings: SensorTrack, health: Health
+) -> Verdict:
     sensor = system.sensors_by_source[source]
     compared = ~np.isnan(readings.nis)
     count = int(compared.sum())
-    if count < _ENOUGH:
-        detail = f"{count} could be compared with a prediction; a verdict needs {_ENOUGH}."
-        return Verdict("unknown", [Finding("Too few readings to tell", detail), *_losses(health)])
+    if count < _MIN_READINGS:
+        detail = f"{count} could be compared with a prediction; a verdict needs {_MIN_READINGS}."
+        return Verdict("unknown", [Diagnosis("Too few readings to tell", detail), *_losses(health)])
 
     nis, degrees = readings.nis[compared], degrees_of_freedom(readings)[compared]
-    # Spikes are told from the bulk by its own spread. The gate cannot do that: where the noise
-    # is set too low it cuts into the bulk, and what it lets through looks well tuned.
+    # Find spikes relative to the median NIS, not with the gate. If the noise is set too low, the
+    # gate also rejects ordinary readings, and those that it accepts look well tuned.
     with np.errstate(all="ignore"):
-        spread = max(1.0, float(np.median(nis / nis_exceeded_by(0.5, degrees))))
-        ordinary = nis <= spread * nis_exceeded_by(_RARE, degrees)
+        scale = max(1.0, float(np.median(nis / nis_exceeded_by(0.5, degrees))))
+        ordinary = nis <= scale * nis_exceeded_by(_TAIL_PROBABILITY, degrees)
         total = float(degrees[ordinary].sum())
         ratio = float(nis[ordinary].sum()) / total
         normalised = readings.innovations / np.sqrt(readings.innovation_variances)
-    # A rejected reading corrects nothing, so even in a sound filter the next miss resembles it.
+    # Leave out rejected readings: they correct nothing, so the next innovation resembles theirs.
     white = whiteness(normalised[compared][ordinary & ~readings.outliers[compared]])
     spikes, rejected = count - int(ordinary.sum()), int(readings.outliers.sum())
     gain = float(np.nanmedian(readings.gains))
     outliers = _outliers(sensor, count, spikes, rejected)
     if health.refuses_motion:
         detail = f"In runs of up to {health.longest_run}, {advice_on_runs(system, source)}."
-        outliers = [Finding("Real motion is rejected", detail)]
+        outliers = [Diagnosis("Real motion is rejected", detail)]
     findings = [
         *outliers,
         *_noise(sensor, ratio, total, white, rejected / count, gain),
@@ -143,99 +152,102 @@ def _of_innovations(system: System, source: int, readings: SensorTrack, health: 
     if findings:
         return Verdict("bad", findings, ratio, white)
     detail = (
-        f"The readings miss the predictions by about as much as the filter expects (NIS is "
-        f"{ratio:.2f} times its due), and the misses show no pattern. Nothing needs changing."
+        "The innovations are white, and about as large as the filter expects "
+        f"(NIS / degrees of freedom is {ratio:.2f}). Nothing needs changing."
     )
     if rejected and not sensor.gate:
-        detail += f" {rejected / count:.1%} were doubted, scattered as false readings are."
-    return Verdict("good", [Finding("Noise is set right", detail)], ratio, white)
+        detail += f" {rejected / count:.1%} were treated as outliers, and those are isolated."
+    return Verdict("good", [Diagnosis("Noise is set right", detail)], ratio, white)
 
 
 def _lags_behind(white: Whiteness) -> bool:
+    """Whether successive innovations are positively correlated."""
     return bool(np.nansum(white.autocorrelation[:3, white.worst]) > 0)
 
 
 def _noise(
     sensor: Sensor, ratio: float, degrees: float, white: Whiteness, rejected: float, gain: float
-) -> list[Finding]:
-    too_low = ratio > max(_TOLERATED_RATIO, chdtri(degrees, _RARE) / degrees)
-    too_high = ratio < min(1 / _TOLERATED_RATIO, chdtri(degrees, 1 - _RARE) / degrees)
+) -> list[Diagnosis]:
+    too_low = ratio > max(_TOLERATED_RATIO, chdtri(degrees, _TAIL_PROBABILITY) / degrees)
+    too_high = ratio < min(1 / _TOLERATED_RATIO, chdtri(degrees, 1 - _TAIL_PROBABILITY) / degrees)
     if not (too_low or too_high):
         return []
-    own, process = f"`sensors.{sensor.name}.noise`", "`model.process_noise`"
+    noise, process = f"`sensors.{sensor.name}.noise`", "`model.process_noise`"
     if sensor.noise is None:
-        own += " (now taken from the messages)"
+        noise += " (now taken from the messages)"
     if not ratio:
         remedy = "Every reading equals its prediction: check that the sensor is not stuck."
-    elif too_low and rejected > _TELLING_REJECTIONS:
+    elif too_low and rejected > _HEAVY_REJECTION:
         remedy = f"The gate hides which noise is at fault: set `sensors.{sensor.name}.gate` to 0 "
-        remedy += f"and run again, or raise both {own} and {process}."
-    elif white.is_white and gain > _LEADING_GAIN:
-        remedy = f"{'Raise' if too_low else 'Lower'} {process} first: most of the expected miss "
-        remedy += f"comes from there, which hides whether {own} is right."
+        remedy += f"and run again, or raise both {noise} and {process}."
+    elif white.is_white and gain > _HIGH_GAIN:
+        remedy = f"{'Raise' if too_low else 'Lower'} {process} first: it makes up most of the "
+        remedy += f"innovation variance, which hides whether {noise} is right."
     elif white.is_white:
-        # White innovations mean the right gain, which scaling both noises alike preserves.
-        remedy = f"Multiply {own} by about {_rounded(ratio)}; if every sensor here asks for "
+        # White innovations mean the right gain, and scaling both noises alike keeps it.
+        remedy = f"Multiply {noise} by about {_rounded(ratio)}; if every sensor here asks for "
         remedy += f"the same, multiply {process} by that too."
     else:
-        culprit = process if _lags_behind(white) == too_low else own
+        culprit = process if _lags_behind(white) == too_low else noise
         remedy = f"{'Raise' if too_low else 'Lower'} {culprit} first."
     return [
-        Finding(
+        Diagnosis(
             f"Noise is set too {'low' if too_low else 'high'}",
-            f"The readings miss the predictions by {'more' if too_low else 'less'} than the filter "
-            f"expects (NIS is {_rounded(ratio)} times its due). {remedy}",
+            f"The innovations are {'larger' if too_low else 'smaller'} than the filter expects "
+            f"(NIS / degrees of freedom is {_rounded(ratio)}). {remedy}",
         )
     ]
 
 
-def _correlation(sensor: Sensor, white: Whiteness) -> list[Finding]:
+def _correlation(sensor: Sensor, white: Whiteness) -> list[Diagnosis]:
     if white.is_white:
         return []
-    own = f"`sensors.{sensor.name}.noise`"
+    noise = f"`sensors.{sensor.name}.noise`"
     cause = (
-        f"Misses come in runs, so the estimate lags: `model.process_noise` is too low beside "
-        f"{own}, the model lacks some of the motion, or the sensor has a bias or smooths its "
-        "own output."
+        "They keep their sign, so the estimate lags: `model.process_noise` is too low relative to "
+        f"{noise}, the model lacks some of the motion, or the sensor has a bias or smooths its "
+        "output."
         if _lags_behind(white)
-        else "Misses alternate in sign, so the estimate chases the noise: `model.process_noise` "
-        f"is too high beside {own}, or the model lacks an oscillation."
+        else "They alternate in sign, so the estimate chases the noise: `model.process_noise` "
+        f"is too high relative to {noise}, or the model lacks an oscillation."
     )
-    return [Finding("Innovations are not white", f"{cause} `kalman tune` fits both noises.")]
+    return [Diagnosis("Innovations are not white", f"{cause} `kalman tune` fits both noises.")]
 
 
-def _outliers(sensor: Sensor, count: int, spikes: int, rejected: int) -> list[Finding]:
-    own = f"sensors.{sensor.name}."
-    false_share = sum(doubt.false_share for doubt in sensor.outliers)
-    leaps = any(doubt.leap_rate for doubt in sensor.outliers)
-    expected = count * (1 - sensor.gate if sensor.gate else 2 * false_share or _RARE)
+def _outliers(sensor: Sensor, count: int, spikes: int, rejected: int) -> list[Diagnosis]:
+    prefix = f"sensors.{sensor.name}."
+    false_share = sum(model.false_share for model in sensor.outliers)
+    has_jumps = any(model.leap_rate for model in sensor.outliers)
+    expected = count * (1 - sensor.gate if sensor.gate else 2 * false_share or _TAIL_PROBABILITY)
     allowed = expected + max(_TOLERATED_OUTLIERS * count, 4 * expected**0.5, 2)
     if rejected > allowed and not sensor.gate:
-        detail = f"{rejected / count:.1%} were doubted, far more than `{own}false_share` says."
-        return [Finding("Many outliers", f"{detail} `kalman tune` fits it.")]
+        detail = f"{rejected / count:.1%} were outliers, far more than `{prefix}false_share` says."
+        return [Diagnosis("Many outliers", f"{detail} `kalman tune` fits it.")]
     if rejected > allowed:
         cause = (
-            "They are scattered and far from the rest, so they are false: look at the sensor."
+            "They are isolated spikes, so the gate is right: check the sensor."
             if 2 * spikes > rejected
-            else f"Most look like ordinary readings: mend the noise, or raise `{own}gate`."
+            else f"Most look like ordinary readings: correct the noise, or raise `{prefix}gate`."
         )
-        return [Finding("Many outliers", f"The gate rejected {rejected / count:.1%}. {cause}")]
-    if not (sensor.gate or false_share or leaps) and spikes > allowed:
+        return [Diagnosis("Many outliers", f"The gate rejected {rejected / count:.1%}. {cause}")]
+    if not (sensor.gate or false_share or has_jumps) and spikes > allowed:
         share = spikes / count
-        detail = f"{share:.1%} lie far from the rest, and were used. "
+        detail = f"{share:.1%} are spikes, and were accepted. "
         return [
-            Finding("Many outliers", f"{detail}Set `{own}false_share` to {min(share, 0.4):.1g}.")
+            Diagnosis(
+                "Many outliers", f"{detail}Set `{prefix}false_share` to {min(share, 0.4):.1g}."
+            )
         ]
     return []
 
 
-def _losses(health: Health) -> list[Finding]:
+def _losses(health: Health) -> list[Diagnosis]:
     lost = sum(n for reason, n in health.dropped.items() if reason is not Outcome.OUTLIER)
     share = lost / max(1, sum(health.counts.values()))
     if share <= _TOLERATED_LOSS:
         return []
     detail = f"{share:.0%} never reached the filter; the table of readings says why."
-    return [Finding("Many readings were dropped", detail)]
+    return [Diagnosis("Many readings were dropped", detail)]
 
 
 def _rounded(number: float) -> str:

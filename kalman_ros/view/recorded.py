@@ -1,4 +1,4 @@
-"""A recording as the window's subject: each change filters it again."""
+"""Shows a recording in the window."""
 
 from collections.abc import Mapping
 
@@ -12,10 +12,12 @@ from kalman_ros.recordings.track import Track
 from kalman_ros.report.thinning import elapsed
 from kalman_ros.report.verdict import degrees_of_freedom, judge
 from kalman_ros.tuning import for_recording
-from kalman_ros.view.subject import Scene, Status
+from kalman_ros.view.subject import PlotData, Status
 
 
 class Recorded:
+    """A `Subject` that filters a whole recording again after each change of a parameter."""
+
     is_live = False
 
     def __init__(self, configuration: Configuration, inputs: Inputs, warn: Warn) -> None:
@@ -23,8 +25,8 @@ class Recorded:
         self._inputs, self._warn = inputs, warn
         self._filter(configuration)
 
-    def scene(self, source: int, field: int) -> Scene:
-        return self._scenes.get((source, field)) or Scene()
+    def plot_data(self, source: int, field: int) -> PlotData:
+        return self._plots.get((source, field)) or PlotData()
 
     def status(self, source: int) -> Status:
         return self._statuses[source]
@@ -39,30 +41,32 @@ class Recorded:
         return list(events(configuration, self._inputs, lambda share: None, self._warn))
 
     def _filter(self, configuration: Configuration) -> None:
-        system, scenes, statuses = configuration.system, {}, {}
+        system, plots, statuses = configuration.system, {}, {}
         track = Track(system)
-        # Read again, since a reading carries its noise, turned as its sensor is mounted.
+        # Read the files again: each reading carries its noise, rotated by the sensor's extrinsics.
         estimator = replay(configuration, self._read(configuration), track.add, fills_gaps=True)
         times = elapsed(track.stamps)
         for source, sensor in system.sensors_by_source.items():
-            own = track.sensor(source) if (track.sources == source).any() else None
-            verdict = judge(system, source, own, estimator.health[source])
+            readings = track.sensor(source) if (track.sources == source).any() else None
+            verdict = judge(system, source, readings, estimator.health[source])
             headline = ". ".join(finding.headline for finding in verdict.findings)
             detail = " ".join(finding.detail for finding in verdict.findings[:2])
             statuses[source] = Status(verdict.level, headline, detail.replace("`", ""))
-            if own is None:
+            if readings is None:
                 continue
-            at = times[own.rows]
-            nis = np.column_stack([at, own.nis / degrees_of_freedom(own), own.outliers])
+            at, outliers = times[readings.rows], readings.outliers
+            nis = np.column_stack([at, readings.nis / degrees_of_freedom(readings), outliers])
             for field in range(sensor.size):
-                scenes[source, field] = Scene(
+                plots[source, field] = PlotData(
                     (0.0, float(times[-1]) or 1.0),
-                    np.column_stack([at, own.values[:, field], own.outliers]),
-                    np.column_stack([at, own.fitted[:, field], own.fitted_variances[:, field]]),
+                    np.column_stack([at, readings.values[:, field], outliers]),
+                    np.column_stack(
+                        [at, readings.fitted[:, field], readings.fitted_variances[:, field]]
+                    ),
                     nis,
                     times,
                     *track.shown,
                 )
-        self._scenes: dict[tuple[int, int], Scene] = scenes
+        self._plots: dict[tuple[int, int], PlotData] = plots
         self._statuses: dict[int, Status] = statuses
         self.configuration = configuration

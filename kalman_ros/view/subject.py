@@ -1,4 +1,4 @@
-"""What the window asks of a running filter or of a recording."""
+"""The interface between the window and what it shows: a running filter or a recording."""
 
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
@@ -11,39 +11,43 @@ from kalman_ros.recordings.recording import Event
 
 
 class Status(NamedTuple):
+    """A line of text for the user, with a level that sets its colour."""
+
     level: str
     """good, bad or unknown."""
     headline: str
     detail: str = ""
 
 
-class Scene(NamedTuple):
-    """One field of one sensor. Each table has a row for each time, in seconds."""
+class PlotData(NamedTuple):
+    """What to plot for one field of one sensor. Each table has a row per time, in seconds."""
 
     span: tuple[float, float] = (-10.0, 0.0)
     readings: Matrix = np.zeros((0, 3))
-    """Time, value, and 1 if it was not believed."""
+    """Time, value, and 1 for an outlier."""
     estimate: Matrix = np.zeros((0, 3))
     """Time, value, variance."""
     nis: Matrix = np.zeros((0, 3))
-    """Time, NIS over its expected value, and 1 if it was not believed."""
+    """Time, NIS / degrees of freedom, and 1 for an outlier."""
     times: Vector = np.zeros(0)
     states: Matrix = np.zeros((0, 0))
     variances: Matrix = np.zeros((0, 0))
 
 
 class Subject(Protocol):
+    """What the window shows and tunes: a running filter or a recording."""
+
     title: str
     configuration: Configuration
     is_live: bool
 
-    def scene(self, source: int, field: int) -> Scene:
-        """Quick. The same object as before if nothing has changed."""
+    def plot_data(self, source: int, field: int) -> PlotData:
+        """Return quickly, with the same object as last time if nothing has changed."""
 
     def status(self, source: int) -> Status: ...
 
     def apply(self, changes: Mapping[str, object]) -> None:
-        """All or none; InputError says why not. May take long, and runs in another thread."""
+        """Set all of the parameters, or none and raise InputError. Runs in a worker thread."""
 
     def events(self) -> list[Event]:
-        """What has been seen so far, read as the tuner needs it."""
+        """The readings so far, in the form that the tuner needs."""

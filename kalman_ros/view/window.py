@@ -11,12 +11,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_tkagg import FigureCanvasTkAgg
 from matplotlib.figure import Figure
 
+from kalman_ros.report.plots import BLUE, GREEN, INK, RED
 from kalman_ros.view.controls import PAPER, WIDTH, Sliders
-from kalman_ros.view.panels import BLUE, GREEN, INK, RED, Panels
+from kalman_ros.view.panels import Panels
 from kalman_ros.view.session import Session
-from kalman_ros.view.subject import Scene, Subject
+from kalman_ros.view.subject import PlotData, Subject
 
-_PERIOD, _REST = 0.05, 0.01
+_FRAME_PERIOD, _MIN_PAUSE = 0.05, 0.01
 _COLOURS = {"good": GREEN, "bad": RED, "unknown": INK}
 
 
@@ -24,20 +25,22 @@ class _Canvas(FigureCanvasTkAgg):
     is_stale = True
 
     def draw(self) -> None:
-        """Tk asks after a resize; the next frame answers."""
+        """Tk calls this after a resize. Leave the drawing to the next frame."""
         self.is_stale = True
 
     def draw_hidden(self) -> None:
-        """Showing the empty axes would flicker."""
+        """Draw off screen, because showing the empty axes would flicker."""
         FigureCanvasAgg.draw(self)  # type: ignore[no-untyped-call]
 
 
 class Window:
+    """The main window of `kalman view`."""
+
     def __init__(self, root: tk.Tk, subject: Subject, inputs: list[Path]) -> None:
         self._root, self._subject = root, subject
         self.session = session = Session(subject, inputs)
         self._layout: object = None
-        self._scene: Scene | None = None
+        self._drawn: PlotData | None = None
         self._is_closing = False
         self._failure: BaseException | None = None
         root.title(f"kalman view: {subject.title}")
@@ -66,7 +69,7 @@ class Window:
         self._sliders.pack(fill="both", expand=True)
         self._headline = ttk.Label(root, style="Verdict.TLabel", padding=(20, 14, 20, 2))
         self._headline.pack(fill="x")
-        # Of a fixed height, so that the panels do not jump with the text.
+        # The height is fixed, so that the panels do not jump with the text.
         self._detail = tk.Label(root, height=3, anchor="nw", justify="left", bg="white", fg=INK)
         self._detail.pack(fill="x", padx=20)
         self._detail.bind("<Configure>", lambda e: self._detail.configure(wraplength=e.width))
@@ -74,9 +77,9 @@ class Window:
         self._canvas.get_tk_widget().pack(fill="both", expand=True)  # type: ignore[no-untyped-call]
 
     def run(self) -> None:
-        """Until it is closed, or a signal comes."""
+        """Block until the window is closed or a signal arrives."""
         self._root.protocol("WM_DELETE_WINDOW", self.close)
-        # Tk would swallow a KeyboardInterrupt that falls into a callback.
+        # Tk would swallow a KeyboardInterrupt that is raised in a callback.
         before = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM)}
         for number, handler in before.items():
             if handler != signal.SIG_IGN:
@@ -98,39 +101,34 @@ class Window:
         start = time.monotonic()
         try:
             self._refresh()
-        except Exception as error:  # better than a window that stands still
+        except Exception as error:  # Close and re-raise, rather than leave a frozen window.
             self._failure, self._is_closing = error, True
         if self._is_closing:
             self._root.destroy()
         else:
-            rest = max(_REST, _PERIOD - (time.monotonic() - start))
-            self._root.after(round(1000 * rest), self._tick)
+            pause = max(_MIN_PAUSE, _FRAME_PERIOD - (time.monotonic() - start))
+            self._root.after(round(1000 * pause), self._tick)
 
     def _refresh(self) -> None:
         subject, session, configuration = self._subject, self.session, self._subject.configuration
         session.poll()
         self._sliders.follow()
-        fields = {
-            f"{sensor.name}: {label}" + f" ({field + 1})" * (sensor.labels.count(label) > 1): (
-                s,
-                field,
-            )
-            for s, sensor in enumerate(
-                configuration.settings.sensors, len(configuration.system.controls)
-            )
-            for field, label in enumerate(sensor.labels)
-        }
+        fields, first_sensor = {}, len(configuration.system.controls)
+        for source, sensor in enumerate(configuration.settings.sensors, first_sensor):
+            for field, label in enumerate(sensor.labels):
+                number = f" ({field + 1})" if sensor.labels.count(label) > 1 else ""
+                fields[f"{sensor.name}: {label}{number}"] = source, field
         if (layout := (fields, configuration.system.model.states)) != self._layout:
-            self._layout, self._scene = layout, None
+            self._layout, self._drawn = layout, None
             self._panels = Panels(self._canvas.figure, configuration, subject.is_live)
             self._choice.configure(values=list(fields))
             if self._choice.get() not in fields:
                 self._choice.current(0)
         source, field = fields[self._choice.get()]
-        scene = subject.scene(source, field)
-        if scene is not self._scene or self._canvas.is_stale:
-            self._scene, self._canvas.is_stale = scene, False
-            self._panels.draw(scene, self._choice.get())
+        data = subject.plot_data(source, field)
+        if data is not self._drawn or self._canvas.is_stale:
+            self._drawn, self._canvas.is_stale = data, False
+            self._panels.draw(data, self._choice.get())
         status, note = subject.status(source), session.note
         self._headline.configure(text=status.headline, foreground=_COLOURS[status.level])
         self._detail.configure(text=status.detail)

@@ -30,7 +30,7 @@ def test_an_imu_and_a_compass_are_not_judged_by_nis(report, programs, tmp_path):
     readings[600:900, 6:] *= 2
     write_columns(tmp_path / "log.csv", times, readings)
     page = report("attitude", {"imu": IMU, "mag": MAG})
-    assert "It moves the state" in page
+    assert "It drives the prediction" in page
     assert "often disturbed" in page
     assert float(re.search(r"([\d.]+)% of the readings were skipped", page)[1]) == pytest.approx(
         30, abs=4
@@ -55,11 +55,11 @@ def test_a_smoothed_flight_has_a_track_and_a_height(report, tmp_path):
     gnss = {"fields": [*"xyz"], "states": [*"xyz"], "noise": 0.01}
     page = report("spatial", {"imu": IMU, "mag": MAG, "gnss": gnss}, "--smooth")
     assert {"Track", "Height", "Yaw", "NIS"} <= set(re.findall('alt="Plot of ([^"]*)"', page))
-    assert "It holds the heading" in page
+    assert "It corrects the heading" in page
 
 
 def test_what_was_noticed_of_an_imu_is_its_verdict(report, tmp_path):
     times, readings, _ = tumbling(100, (0, 0, 0))
     write_columns(tmp_path / "log.csv", times, readings / GRAVITY)
     page = report("attitude", {"imu": IMU})
-    assert re.search('verdict bad"><h3>.*moves the state.*as if in g', page)
+    assert re.search('verdict bad"><h3>.*drives the prediction.*as if in g', page)

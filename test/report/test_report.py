@@ -11,7 +11,7 @@ from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.fusion.records import SECOND, Outcome, Reading
 from kalman_ros.recordings.track import Track
 from kalman_ros.report import render
-from kalman_ros.report.thinning import BINS, distinct, elapsed, envelope
+from kalman_ros.report.thinning import BINS, elapsed, envelope, thin_points
 from kalman_ros.report.verdict import judge
 
 TRUE_PROCESS_NOISE, TRUE_NOISE = 0.1, 1.0
@@ -109,7 +109,7 @@ def test_large_motion_gets_a_close_up():
 
 
 @pytest.mark.parametrize(
-    ("gate", "advice"), [(0, "Set `sensors.a.false_share` to 0.05"), (0.999, "look at the sensor")]
+    ("gate", "advice"), [(0, "Set `sensors.a.false_share` to 0.05"), (0.999, "check the sensor")]
 )
 def test_spikes_are_called_outliers(gate, advice):
     assert advice in findings(*run(walk(spike_every=20), gate=gate))["Many outliers"]
@@ -176,7 +176,7 @@ def test_thinning_a_million_points_keeps_the_lone_ones():
     times = np.arange(1e6)
     values = np.random.default_rng(0).normal(size=len(times))
     values[[123_456, 654_321]] = 50, -40
-    kept = distinct(times, values)
+    kept = thin_points(times, values)
     assert len(kept) < 20_000
     assert {123_456, 654_321} <= set(kept.tolist())
     values[5] = np.nan

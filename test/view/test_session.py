@@ -66,6 +66,6 @@ def test_a_late_answer_marks_its_own_reading_and_the_past_is_bounded():
         history.add_event((stamp, 0, Reading(stamp, 0, [value])), stamp)
     history.add_state(stamps[-1], [0.0, 0.0], [1.0, 0.0, 0.0, 1.0])
     history.add_innovation(0, [9.0, 81.0, 0.0], stamps[-1])
-    readings = history.scene(0, 0).readings
+    readings = history.plot_data(0, 0).readings
     assert np.array_equal(readings[readings[:, 2] > 0, 1], [9.0])
     assert len(history.events) == 50_000

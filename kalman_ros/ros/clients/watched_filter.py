@@ -17,7 +17,7 @@ from kalman_ros.recordings.recording import Event
 from kalman_ros.ros.clients.listener import Listener
 from kalman_ros.ros.clients.running_filter import RunningFilter
 from kalman_ros.ros.clients.taps import Taps
-from kalman_ros.view.subject import Scene, Status
+from kalman_ros.view.subject import PlotData, Status
 
 _SILENCE = 3.0
 """Seconds without a report, after which the filter is taken to be gone."""
@@ -42,7 +42,7 @@ class WatchedFilter:
         self._reports: dict[str, Any] = {}
         self._reported_at = time.monotonic()
         self._is_changed = False
-        self._shown: tuple[object, Scene] = None, Scene()
+        self._shown: tuple[object, PlotData] = None, PlotData()
         self._taps: Taps | None = None
         self._thread = threading.Thread(target=self._follow, daemon=True)
         self._attach()
@@ -56,15 +56,15 @@ class WatchedFilter:
         self._thread.join()
         self._node.destroy_node()
 
-    def scene(self, source: int, field: int) -> Scene:
+    def plot_data(self, source: int, field: int) -> PlotData:
         with self._lock:
             assert self._taps
             sensor = self.configuration.system.sensors_by_source.get(source)
             if not sensor or field >= sensor.size:  # it has just restarted with other sensors
-                return Scene()
+                return PlotData()
             key = self._taps, source, field
             if self._taps.drain(self._listener.time_at) or key != self._shown[0]:
-                self._shown = key, self._taps.history.scene(source, field)
+                self._shown = key, self._taps.history.plot_data(source, field)
             return self._shown[1]
 
     def status(self, source: int) -> Status:
