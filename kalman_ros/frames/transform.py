@@ -4,17 +4,18 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from kalman_ros.core.arrays import Matrix
 from kalman_ros.core.rotations import (
     Quaternion,
     euler_angles,
+    exponential,
     inverse,
     is_rotation,
+    matrix_of,
     product,
     quaternion_of,
     rotated,
+    rotation_vector,
 )
 
 
@@ -32,10 +33,9 @@ class Transform(NamedTuple):
     def of_message(transform: Any) -> "Transform | None":
         """None if it is not a valid one."""
         t, q = transform.translation, transform.rotation
-        size = math.hypot(q.x, q.y, q.z, q.w)
         if not (math.hypot(t.x, t.y, t.z) < 1e12 and is_rotation((q.x, q.y, q.z, q.w))):
             return None
-        return Transform((t.x, t.y, t.z), (q.x / size, q.y / size, q.z / size, q.w / size))
+        return Transform((t.x, t.y, t.z), (q.x, q.y, q.z, q.w)).normalised()
 
     def then(self, child: "Transform") -> "Transform":
         offset = rotated(self.rotation, child.translation)
@@ -44,20 +44,18 @@ class Transform(NamedTuple):
 
     def towards(self, other: "Transform", share: float) -> "Transform":
         """Linear in the translation, and along the shortest turn."""
-        *axis, w = product(inverse(self.rotation), other.rotation)
-        sine = math.hypot(*axis)
-        half = share * math.atan2(sine, abs(w))
-        x, y, z = (part * math.copysign(1, w) * math.sin(half) / (sine or 1) for part in axis)
+        turn = rotation_vector(product(inverse(self.rotation), other.rotation))
+        step = exponential(*(share * part for part in turn))
         pairs = zip(self.translation, other.translation, strict=True)
         translation = tuple(a + share * (b - a) for a, b in pairs)
-        return Transform(translation, product(self.rotation, (x, y, z, math.cos(half))))
+        return Transform(translation, product(self.rotation, step))
 
     def matrix(self) -> Matrix:
-        return np.array([rotated(self.rotation, axis) for axis in np.eye(3).tolist()]).T
+        return matrix_of(self.normalised().rotation)
 
     def normalised(self) -> "Transform":
-        x, y, z, w = (part / math.hypot(*self.rotation) for part in self.rotation)
-        return Transform(self.translation, (x, y, z, w))
+        (x, y, z, w), size = self.rotation, math.hypot(*self.rotation)
+        return Transform(self.translation, (x / size, y / size, z / size, w / size))
 
     def flattened(self) -> "Transform":
         """As seen from above."""

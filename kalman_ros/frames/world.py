@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from kalman_ros.core.rotations import quaternion_of
+from kalman_ros.frames.geodesy import TangentPlane
 from kalman_ros.frames.transform import IDENTITY, Transform
 from kalman_ros.frames.tree import Link, Tree
 from kalman_ros.fusion.records import SECOND
@@ -16,16 +17,6 @@ WAIT_FOR_STAMP = 3 * SECOND // 10
 NED_IN_ENU = Transform(rotation=quaternion_of(math.pi, 0, math.pi / 2))
 FRD_IN_FLU = Transform(rotation=(1.0, 0.0, 0.0, 0.0))
 _FIXED_TO_THE_EARTH = ("odom", "map", "world", "earth", "utm")
-_MOST_ITERATIONS, _ALTITUDE_TOLERANCE = 20, 1e-3
-
-
-def _is_place(latitude: float, longitude: float) -> bool:
-    # Receivers say 0, 0 while they start.
-    return abs(latitude) <= 90 and abs(longitude) <= 360 and bool(latitude or longitude)
-
-
-def is_altitude(altitude: float) -> bool:
-    return abs(altitude) < 1e5
 
 
 class Missing(enum.Enum):
@@ -64,50 +55,11 @@ class World:
         self, frames: Frames | None = None, datum: Sequence[float] = (), yaw: float = 0.0
     ) -> None:
         self.frames, self.tree, self.feed = frames or Frames(), Tree(), Feed()
-        self.anchor(datum, yaw)
-        self._fix_altitude: float | None = None
+        self.plane = TangentPlane(datum, yaw)
         self._static: dict[tuple[str, str], Link] = {}
         self.has_one_source_of_position = False
         self.moves = False
         """Whether a transform from /tf was ever used."""
-
-    def anchor(self, datum: Sequence[float], yaw: float) -> None:
-        self.datum = self._given_datum = tuple(datum)
-        """Latitude, longitude and altitude; empty until the first valid fix."""
-        self.from_east = Transform(rotation=quaternion_of(0, 0, -yaw)) if yaw else IDENTITY
-        """Turns east, north and up into the world's axes."""
-
-    @property
-    def altitude(self) -> float:
-        """The robot's, by its latest fix. Before the first it is the datum's."""
-        return self.datum[2] if self._fix_altitude is None else self._fix_altitude
-
-    def on_earth(self, position: Sequence[float], altitude: float | None = None) -> list[float]:
-        """Latitude, longitude and altitude. With `altitude`, the position's z is solved for.
-
-        Away from the datum the map's z axis is not vertical, so z bears on all three.
-        """
-        from pymap3d import enu2geodetic
-
-        east, north, up = self.from_east.matrix().T.dot(position).tolist()
-        for _ in range(_MOST_ITERATIONS):
-            place = [float(part) for part in enu2geodetic(east, north, up, *self.datum)]
-            if altitude is None or not abs(altitude - place[2]) > _ALTITUDE_TOLERANCE:
-                break
-            up += altitude - place[2]
-        return place
-
-    def on_map(self, latitude: float, longitude: float, altitude: float) -> list[float]:
-        """The inverse of `on_earth`. It is NaN for what is no place."""
-        from pymap3d import geodetic2enu
-
-        if not (_is_place(latitude, longitude) and is_altitude(altitude)):
-            return [math.nan] * 3
-        metres = geodetic2enu(latitude, longitude, altitude, *self.datum)
-        return [float(part) for part in self.from_east.matrix().dot(metres)]
-
-    def reset(self) -> None:
-        self.datum = self._given_datum
 
     def add(self, stamped_transforms: Iterable[Any], *, is_static: bool) -> None:
         for stamped in stamped_transforms:
@@ -165,17 +117,3 @@ class World:
             return Missing.NOT_YET if self.feed.may_wait(frame, arrival) else Missing.UNKNOWN
         self.moves = self.moves or not link.is_static
         return Missing.NOT_YET if link.lag and self.feed.may_wait(None, arrival) else link
-
-    def east_north_up(self, latitude: float, longitude: float, altitude: float) -> list[float]:
-        """Metres from the datum, which the first valid fix sets if the user has not."""
-        from pymap3d import geodetic2enu  # only a filter with GNSS pays for loading it
-
-        if not _is_place(latitude, longitude):
-            return [math.nan] * 3
-        has_altitude = is_altitude(altitude)
-        if not has_altitude:
-            altitude = self.datum[2] if self.datum else 0.0
-        self.datum = self.datum or (latitude, longitude, altitude)
-        self._fix_altitude = altitude
-        east, north, up = geodetic2enu(latitude, longitude, altitude, *self.datum)
-        return [float(east), float(north), float(up) if has_altitude else math.nan]

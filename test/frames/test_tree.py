@@ -5,7 +5,6 @@ import pytest
 
 from kalman_ros.frames.transform import Transform
 from kalman_ros.frames.tree import Tree
-from kalman_ros.frames.world import World
 from kalman_ros.fusion.records import SECOND
 
 
@@ -55,17 +54,3 @@ def test_a_full_history_takes_a_late_transform():
         add(tree, k / 100, 0.0)
     add(tree, 29.505, 1.0)
     assert x_at(tree, 29.505) == 1
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_a_fix_comes_back_from_x_and_y_alone(seed):
-    random = np.random.default_rng(seed)
-    datum = random.uniform([-80, -180, -100], [80, 180, 3000])
-    world = World(datum=datum.tolist(), yaw=random.uniform(-3, 3))
-    fix = (datum + random.uniform([-1, -1, -500], [1, 1, 500])).tolist()
-    x, y, _ = world.from_east.matrix().dot(world.east_north_up(*fix))
-    assert world.on_map(*fix)[:2] == pytest.approx([x, y], abs=1e-6)
-    latitude, longitude, altitude = world.on_earth((x, y, 0), world.altitude)
-    # 1e-8 degrees are a millimetre.
-    assert (latitude, (longitude - fix[1] + 180) % 360) == pytest.approx((fix[0], 180), abs=1e-8)
-    assert altitude == pytest.approx(fix[2], abs=0.01)

@@ -12,7 +12,7 @@ from sensor_msgs.msg import NavSatFix
 
 from kalman_ros.core.kalman import Estimate
 from kalman_ros.core.rotations import euler_angles, is_rotation
-from kalman_ros.frames.world import is_altitude
+from kalman_ros.frames.geodesy import is_altitude
 from kalman_ros.messages.output import set_stamp
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.models.body.base import BodyFamily
@@ -47,7 +47,7 @@ class Geography:
         self._tracks_altitude = any(r.mounting and Z in r.mounting.observed for r in receivers)
 
     def publish(self, stamp: int, state: Estimate) -> None:
-        if not (self._world.datum and self._publisher.get_subscription_count()):
+        if not (self._world.plane.datum and self._publisher.get_subscription_count()):
             return
         fix = NavSatFix(position_covariance_type=NavSatFix.COVARIANCE_TYPE_KNOWN)
         set_stamp(fix.header.stamp, stamp)
@@ -57,35 +57,35 @@ class Geography:
         )
         P, size = _UNKNOWN_HEIGHT * np.eye(3), len(self._axes)
         P[:size, :size] = state.covariance[np.ix_(self._axes, self._axes)]
-        turn = self._world.from_east.matrix()
+        turn = self._world.plane.from_enu.matrix()
         fix.position_covariance = turn.T.dot(P).dot(turn).ravel()
         self._publisher.publish(fix)
 
     def _is_placed(self) -> bool:
-        if not self._world.datum:
+        if not self._world.plane.datum:
             text = "fromLL and toLL answer NaN until there is a datum or a first fix"
             self._runtime.warnings.throttled("datum", text)
-        return bool(self._world.datum)
+        return bool(self._world.plane.datum)
 
     def _on_earth(self, position: Sequence[float]) -> list[float]:
-        world = self._world
+        plane = self._world.plane
         if self._tracks_altitude:
-            return world.on_earth(position)
-        place = world.on_earth(position, world.altitude)
+            return plane.on_earth(position)
+        place = plane.on_earth(position, plane.altitude)
         if len(self._axes) == 3:
-            place[2] = world.on_earth(position)[2]
+            place[2] = plane.on_earth(position)[2]
         return place
 
     def _on_map(self, given: Any) -> Point:
         if not self._is_placed():
             return Point(x=math.nan, y=math.nan, z=math.nan)
-        world = self._world
+        plane = self._world.plane
         # Waypoints usually leave the altitude at 0, and do not mean sea level by it.
         is_stated = given.altitude and is_altitude(given.altitude)
-        altitude = given.altitude if is_stated else world.altitude
-        x, y, z = world.on_map(given.latitude, given.longitude, altitude)
+        altitude = given.altitude if is_stated else plane.altitude
+        x, y, z = plane.on_map(given.latitude, given.longitude, altitude)
         if not self._tracks_altitude:
-            x, y, _ = world.on_map(given.latitude, given.longitude, world.altitude)
+            x, y, _ = plane.on_map(given.latitude, given.longitude, plane.altitude)
         return Point(x=x, y=y, z=z if len(self._axes) == 3 else 0.0)
 
     def _from_earth(self, request: Any, response: Any) -> Any:
@@ -112,7 +112,7 @@ class Geography:
             self._runtime.warnings.throttled("datum", "datum ignored: it is no place on Earth")
             return response
         turn = q.x, q.y, q.z, q.w
-        self._world.anchor(
+        self._world.plane.set_datum(
             (place.latitude, place.longitude, place.altitude),
             euler_angles(turn)[2] if is_rotation(turn) else 0.0,
         )

@@ -47,7 +47,7 @@ class Runtime:
     def reset(self) -> None:
         self.catch_up()
         self.estimator.reset(keep_controls=True)
-        self.world.reset()
+        self.world.plane.reset()
         self.restart_parts()
 
     def restart_parts(self) -> None:

@@ -167,7 +167,7 @@ class MountedSensor:
             attitude = None
         if self._geodetic:
             raws, noise = self._in_metres(list(raws), noise, scene.position)
-            scene = scene._replace(carry=self._world.from_east)
+            scene = scene._replace(carry=self._world.plane.from_enu)
         if self._mounting.iron:
             (hard, soft), axes = self._mounting.iron, [k - MAGNETIC for k in self.components]
             raws = soft.dot(np.take(raws, np.argsort(axes)) - hard)[axes].tolist()
@@ -240,7 +240,7 @@ class MountedSensor:
             noise = as_noise(as_matrix(noise) * np.outer(units, units))
         columns = self._columns
         altitude = raws[columns[Z]] if Z in columns else position[Z] if position else math.nan
-        metres = self._world.east_north_up(raws[columns[Y]], raws[columns[X]], altitude)
+        metres = self._world.plane.east_north_up(raws[columns[Y]], raws[columns[X]], altitude)
         for axis in columns.keys() & {X, Y, Z}:
             raws[columns[axis]] = metres[axis]
         return raws, noise
