@@ -1,4 +1,4 @@
-"""`kalman init` and `tune` beside `kalman run` on the same readings, the whole process of each."""
+"""Compares the CPU time of `kalman init` and `tune` with `kalman run` on the same data."""
 
 import os
 import sys
@@ -37,10 +37,10 @@ def fitted_to_an_imu():
     """The parameters that init writes for a swaying accelerometer that is knocked now and then."""
     random, phases = np.random.default_rng(0), np.arange(5000) / 100
     columns = {
-        f"linear_acceleration.{axis}": np.sin(phases * pace)
+        f"linear_acceleration.{axis}": np.sin(phases * frequency)
         + random.normal(0, 0.1, 5000)
         + (random.random(5000) < 0.01) * random.uniform(-5, 5, 5000)
-        for axis, pace in zip("xyz", (0.7, 1.0, 1.3), strict=True)
+        for axis, frequency in zip("xyz", (0.7, 1.0, 1.3), strict=True)
     }
     with tempfile.TemporaryDirectory() as folder:
         seconds(folder, "init", write_table(Path(folder, "in.csv"), 400, columns), "-o", "f.yaml")
@@ -63,7 +63,7 @@ def robots(folder, data):
         for name, states in (("wheels", motion), ("imu", ["yaw_rate"]))
     ]
     Path(folder, "robot.yaml").write_text(ROBOT)
-    yield "planar, 1,000 readings", ["robot.yaml", *(f"{t.stem}={t}" for t in tables)], 15
+    yield "planar, 1,000 measurements", ["robot.yaml", *(f"{t.stem}={t}" for t in tables)], 15
     if data:
         config = Path(__file__).resolve().parent.parent / "docs/examples/husky.yaml"
         yield "planar, the Husky", [config, Path(data, "bags/husky_ros1.bag").resolve()], 10
@@ -73,7 +73,7 @@ def run():
     random = np.random.default_rng(0)
     walls = np.repeat(random.uniform(0, 4, 50), 100) + random.normal(0, 0.02, 5000)
     signals = {
-        "steps and false echoes": np.where(
+        "jumps and outliers": np.where(
             random.random(5000) < 0.05, random.uniform(0, 4, 5000), walls
         ),
         "a smooth signal": np.sin(np.arange(5000) / 80) + random.normal(0, 0.1, 5000),
@@ -87,12 +87,12 @@ def run():
             cases.append(
                 ("five fields of odometry", Path(data, "small/odom_slow.csv").resolve(), 20)
             )
-        for name, path, must in cases:
+        for name, path, limit in cases:
             fitting = seconds(folder, "init", path, "-o", "f.yaml")
             running = seconds(folder, "run", "f.yaml", path, "-o", "out.csv")
-            ratio(f"init over run: {name}", fitting, running, "s", must, must / 2)
-        for name, arguments, must in robots(folder, data):
+            ratio(f"init over run: {name}", fitting, running, "s", limit, limit / 2)
+        for name, arguments, limit in robots(folder, data):
             fitting = seconds(folder, "tune", *arguments, "-o", "tuned.yaml")
             running = seconds(folder, "run", *arguments, "-o", "out.csv")
-            ratio(f"tune over run: {name}", fitting, running, "s", must, must / 2)
+            ratio(f"tune over run: {name}", fitting, running, "s", limit, limit / 2)
     print()

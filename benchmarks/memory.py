@@ -1,4 +1,4 @@
-"""The peak memory of `kalman run`, on a short recording and on one of a million readings."""
+"""The peak memory of `kalman run`, on a short recording and on one of a million rows."""
 
 import os
 import subprocess
@@ -22,7 +22,7 @@ def write_recording(folder, rows):
     random = np.random.default_rng(0)
     with (folder / "in.csv").open("w") as file:
         file.write("time,x\n")
-        # In pieces: a child's peak memory starts at that of its parent.
+        # Write in pieces, because a child process inherits its parent's peak memory.
         for first in range(0, rows, 10_000):
             time = np.arange(first, min(first + 10_000, rows)) / 100
             x = np.sin(time / 3) + random.normal(0, 0.1, len(time))
@@ -61,4 +61,4 @@ if __name__ == "__main__":
             write_recording(Path(name), rows)
             for options in ([], ["--smooth"], ["--smooth", "--report", "out.html"]):
                 peak = resources_of([*KALMAN_RUN, *options], name).ru_maxrss / 1000
-                print(f"{rows:>9,} readings  {peak:5.0f} MB  {' '.join(options[:2])}", flush=True)
+                print(f"{rows:>9,} rows  {peak:5.0f} MB  {' '.join(options[:2])}", flush=True)

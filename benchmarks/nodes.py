@@ -7,7 +7,7 @@ from fitting import fitted_to_an_imu
 from rig import Rig, start_ros
 from table import ratio, row
 
-NODES = ("kalman_node", "republisher", "floor", "filterpy", "doubting")
+NODES = ("kalman_node", "republisher", "floor", "filterpy", "outliers")
 THREE_AXES = {
     "model.type": "constant_velocity",
     "model.axes": "[a, b, c]",
@@ -20,13 +20,13 @@ ROUNDS = 3
 
 
 def at_400_hz():
-    """In turns, so that a slow spell of the machine falls on all alike."""
+    """The nodes take turns, so that a slow period of the machine affects all alike."""
     seen = {name: [] for name in NODES}
     fitted = fitted_to_an_imu()
     for _ in range(ROUNDS):
         for name in NODES:
             with Rig(
-                *(("kalman_node", fitted) if name == "doubting" else (name, THREE_AXES))
+                *(("kalman_node", fitted) if name == "outliers" else (name, THREE_AXES))
             ) as rig:
                 result = rig.feed({"/raw": 400}, 5)
                 memory = rig.usage.memory_info().rss / 1e6
@@ -35,7 +35,8 @@ def at_400_hz():
                     (result.cpu_per_message * 1e6, *delays, memory, rig.time_to_first_output)
                 )
     figures = {
-        name: [median(column) for column in zip(*own, strict=True)] for name, own in seen.items()
+        name: [median(column) for column in zip(*rounds, strict=True)]
+        for name, rounds in seen.items()
     }
     ours, plain = figures["kalman_node"], figures["republisher"]
     ratio("CPU per message, against the republisher", ours[0], plain[0], "µs", 0.7, 0.4)
@@ -49,7 +50,7 @@ def at_400_hz():
     )
     ratio(
         "CPU with init's file, against the republisher",
-        figures["doubting"][0],
+        figures["outliers"][0],
         plain[0],
         "µs",
         0.7,

@@ -32,8 +32,7 @@ def spin_on_events(node):
 
 
 def idle(node, _):
-    """Takes two inputs and publishes at a rate, and does nothing: it costs what the C++ EKF
-    does."""
+    """Subscribes and publishes on a timer, with no filter. It costs as much as the C++ EKF."""
     from nav_msgs.msg import Odometry
     from rclpy.serialization import serialize_message
 

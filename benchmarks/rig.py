@@ -24,6 +24,8 @@ _STAMP = struct.Struct("<iI")
 
 
 class Result(NamedTuple):
+    """What one period of feeding a node measured."""
+
     sent: int
     delays: list[float]
     """From each input's stamp until its output was published, in seconds."""
@@ -48,29 +50,35 @@ def command_of(name, parameters):
 
 def noisy_messages(kind):
     """Serialised beforehand, so that the rig takes little of the machine."""
-    chance, messages = random.Random(0), []
+    generator, messages = random.Random(0), []
     for _ in range(997):
         message = kind()
         if kind is Imu:
             message.header.frame_id = "base_link"
             a = message.linear_acceleration
-            a.x, a.y, a.z, message.angular_velocity.z = (chance.gauss(0, 0.1) for _ in range(4))
+            a.x, a.y, a.z, message.angular_velocity.z = (generator.gauss(0, 0.1) for _ in range(4))
             a.z += 9.80665
             message.angular_velocity_covariance[::4] = 0.01
         elif kind is NavSatFix:
             message.status.status, message.position_covariance_type = 0, 2
-            message.latitude, message.longitude = chance.gauss(48, 4e-6), chance.gauss(11, 6e-6)
-            message.altitude = chance.gauss(500, 0.5)
+            message.latitude, message.longitude = (
+                generator.gauss(48, 4e-6),
+                generator.gauss(11, 6e-6),
+            )
+            message.altitude = generator.gauss(500, 0.5)
             message.position_covariance[::4] = 0.25
         elif kind is Odometry:
-            message.twist.twist.linear.x = chance.gauss(1, 0.1)
+            message.twist.twist.linear.x = generator.gauss(1, 0.1)
             message.twist.covariance[::7] = 0.01
         messages.append(bytearray(serialize_message(message)))
     return messages
 
 
 class Rig(contextlib.AbstractContextManager):
-    """`inputs` maps topics to types. The output must begin with a header."""
+    """A node under test in its own process, with publishers that feed it.
+
+    `inputs` maps topics to message types. The output's type must begin with a header.
+    """
 
     def __init__(self, name, parameters, inputs=None, output=("/kalman/raw/filtered", Imu)):
         self._node = rclpy.create_node("rig", start_parameter_services=False)
@@ -105,12 +113,12 @@ class Rig(contextlib.AbstractContextManager):
         self._node.destroy_node()
 
     def _collect(self):
-        """Without an executor, which would cost as much as the node that is being measured."""
+        """Yields each output's delay. An executor would cost as much as the node under test."""
         while taken := self._output.handle.take_message(self._output.msg_type, True):
-            seconds, rest = _STAMP.unpack_from(taken[0], 4)
+            seconds, nanoseconds = _STAMP.unpack_from(taken[0], 4)
             published = taken[1]["source_timestamp"]
             self._first_output = self._first_output or published
-            yield (published - seconds * 10**9 - rest) / 1e9
+            yield (published - seconds * 10**9 - nanoseconds) / 1e9
 
     def _cpu(self):
         # The scheduler's own count is in nanoseconds; the usual one is in ticks of 10 ms.

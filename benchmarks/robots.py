@@ -34,7 +34,7 @@ def measure(name, parameters, executor="events", seconds=4):
 def run():
     start_ros()
     for label, parameters, rate, executor, mark in CASES:
-        # In turns, so that a slow spell of the machine falls on both alike.
+        # Take turns, so that a slow period of the machine affects both alike.
         timed = {**parameters, "publish_rate": rate}
         pairs = [
             (measure("kalman_node", timed, executor).cpu, measure("idle", timed).cpu)
@@ -42,6 +42,6 @@ def run():
         ]
         ours, idle = (100 * median(column) for column in zip(*pairs, strict=True))
         ratio(f"{label}, against the idle node", ours, idle, "%", mark, 1.0)
-    # With predict_after, an output has its newest reading's stamp.
+    # With predict_after, an output has its newest measurement's stamp.
     result = measure("kalman_node", {**PLANAR, "publish_rate": 30, "predict_after": 1})
-    row("Age of the newest reading in an output, ms", 1e3 * median(result.delays))
+    row("Age of the newest measurement in an output, ms", 1e3 * median(result.delays))

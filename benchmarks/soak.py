@@ -1,4 +1,4 @@
-"""A million messages with faults mixed in. Fails if memory grows or the estimate goes bad."""
+"""A million messages with faults mixed in. Fails if memory grows or the estimate diverges."""
 
 import argparse
 import math
@@ -26,21 +26,21 @@ PARAMETERS = {
 ALLOWED_GROWTH_MB = 2
 
 
-def messages(count, chance):
+def messages(count, generator):
     """Each message's source, arrival and true distance; the message is one object, refilled."""
     message = Range(min_range=0.1, max_range=1000.0)
     clock, level = 1_700_000_000 * SECOND, 50
     for k in range(count):
         clock += SECOND // 100
         if k % 100_000 == 70_000:
-            clock += chance.choice([-60, 86_400]) * SECOND
+            clock += generator.choice([-60, 86_400]) * SECOND
         if k % 20_000 == 10_000:
             level = 150 - level
         source = int(k % 20 == 0)
         truth = level + math.sin(k / 100)
         stamp = clock - source * SECOND // 20
-        message.range, message.variance = chance.gauss(truth, 0.1), 0.01
-        fault = chance.randrange(200)
+        message.range, message.variance = generator.gauss(truth, 0.1), 0.01
+        fault = generator.randrange(200)
         if fault < 3:
             message.range = (math.nan, math.inf, truth + 30)[fault]
         elif fault < 6:
@@ -58,7 +58,7 @@ def main():
     configuration = configure(PARAMETERS)
     estimator = Estimator(configuration.system)
     readers = [Reader(source_layout(Range(), recipe), recipe) for recipe in configuration.recipes]
-    memory, close, sound = [], 0, True
+    memory, close, is_valid = [], 0, True
     for k, (message, source, arrival, truth) in enumerate(messages(count, random.Random(0)), 1):
         reading = readers[source].read(message, arrival)
         if isinstance(reading, Reading):
@@ -68,7 +68,7 @@ def main():
         if k % 100 == 0:
             state = estimator.latest.state
             P = state.covariance
-            sound &= bool((P == P.T).all() and np.linalg.eigvalsh(P)[0] >= 0)
+            is_valid &= bool((P == P.T).all() and np.linalg.eigvalsh(P)[0] >= 0)
             close += abs(state.mean[0] - truth) < 0.3
         if k % (count // 10) == 0:
             memory.append(psutil.Process().memory_info().rss / 1e6)
@@ -77,8 +77,8 @@ def main():
     print(", ".join(f"{outcome.value} {n}" for outcome, n in outcomes.most_common()))
     growth, share = max(memory) - memory[0], close / (count // 100)
     print(f"restarts {estimator.restarts}; within 0.3 of the truth {share:.1%} of the time")
-    print(f"P always a covariance: {sound}; growth after the first tenth: {growth:.2f} MB")
-    return not (sound and growth < ALLOWED_GROWTH_MB and share > 0.98)
+    print(f"P always a covariance: {is_valid}; growth after the first tenth: {growth:.2f} MB")
+    return not (is_valid and growth < ALLOWED_GROWTH_MB and share > 0.98)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ def row(label, *values):
 
 
 def ratio(label, ours, theirs, unit, must, aim):
+    """Prints ours / theirs, and compares it with the required ratio and the one aimed for."""
     share = ours / theirs
     verdict = "aim reached" if share <= aim else "reached" if share <= must else "MISSED"
     figures = f"{_shown(ours)} / {_shown(theirs)} {unit}"

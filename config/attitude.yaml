@@ -3,10 +3,10 @@
   ros__parameters:
     scenario: flight
     flight:
-      attitude: [0.1, -0.1, 2.5]  # roll, pitch, yaw; the filter is told none of it
+      attitude: [0.1, -0.1, 2.5]  # roll, pitch, yaw; unknown to the filter
       translation: 0.0            # turns on the spot
     gyro:
-      scale: [1.02, 0.98, 1.02]   # as an uncalibrated consumer part may be
+      scale: [1.02, 0.98, 1.02]   # scale errors of an uncalibrated consumer gyro
     gnss: {rate: 0.0}
     pressure: {rate: 0.0}
     range: {rate: 0.0}

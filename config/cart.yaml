@@ -6,7 +6,7 @@
       states: [position, velocity]
       dynamics: "0 1; 0 -0.4"
       control_input: [0.0, 0.5]
-      process_noise: [0.0, 0.01]  # forces that the model does not know of
+      process_noise: [0.0, 0.01]  # unmodelled forces
     controls:
       force:
         fields: [data]

@@ -4,13 +4,13 @@
     type: geometry_msgs/msg/PointStamped
     seed: 1
     rate: 50.0
-    noise: 0.09               # a variance: the deviation is 0.3 m
+    noise: 0.09               # a variance: the standard deviation is 0.3 m
     signal:
       type: constant_velocity
       slope: 0.0
       process_noise: 0.5      # random acceleration
 
-# The filter is told the same two noises, so it is the best one possible.
+# The filter is given the true process and measurement noise, so it is optimal.
 /**/kalman:
   ros__parameters:
     model:

@@ -4,7 +4,7 @@
     scenario: flight
     datum: [48.0, 11.0, 500.0]
     flight:
-      position: [5.0, -3.0, 2.0]  # the filter is told neither of these
+      position: [5.0, -3.0, 2.0]  # both are unknown to the filter
       attitude: [0.0, 0.0, 2.5]
 
 /**/kalman:

@@ -1,4 +1,4 @@
-# A target seen by a lidar (x, y) and a radar (range, bearing, range rate): a nonlinear observation.
+# A target seen by a lidar (x, y) and a radar (range, bearing, range rate): a nonlinear measurement.
 /**:
   ros__parameters:
     model:

@@ -9,5 +9,5 @@
       raw:                      # subscribes to the topic `raw`; remap it or set `topic`
         fields: [range]
         noise: 0.01             # a variance: (0.1 m)^2
-        false_share: 0.02       # one reading in fifty is a stray echo
-        leap_rate: 0.05         # about every twenty seconds, something steps into the beam
+        false_share: 0.02       # outliers: one measurement in fifty is a stray echo
+        leap_rate: 0.05         # jumps per second: something enters the beam every 20 s

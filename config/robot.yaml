@@ -4,7 +4,7 @@
     scenario: robot
     datum: [48.0, 11.0, 500.0]
     robot:
-      start: [5.0, -3.0, 2.5]     # x, y, yaw; the filter is told none of it
+      start: [5.0, -3.0, 2.5]     # x, y, yaw; unknown to the filter
     gyro:
       bias: 0.05                  # rad/s
     gnss:
@@ -17,7 +17,7 @@
       world: map
     model:
       type: planar
-      # x, y, yaw, vx, vy, yaw_rate, ax, ay: only the speed and the turn change at random
+      # x, y, yaw, vx, vy, yaw_rate, ax, ay: only the speed and yaw rate change at random
       process_noise: [0.0, 0.0, 0.0, 0.01, 0.0, 0.01, 0.0, 0.0]
     sensors:                      # each reads the topic of its name, and the message's covariance
       wheels:
@@ -26,7 +26,7 @@
       gyro:
         type: sensor_msgs/msg/Imu
         states: [yaw_rate]
-        bias_noise: 1.0e-10       # adds the state gyro_bias_yaw_rate, all but constant
+        bias_noise: 1.0e-10       # adds the state gyro_bias_yaw_rate, nearly constant
         bias_variance: 0.01
       gnss:
         type: sensor_msgs/msg/NavSatFix

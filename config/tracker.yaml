@@ -1,7 +1,7 @@
 # Tracks a point (geometry_msgs/msg/PointStamped), and publishes its position and velocity.
 /**:
   ros__parameters:
-    publish_rate: 30.0          # predicted to the present, also between readings
+    publish_rate: 30.0          # predicted to the present, also between measurements
     model:
       type: constant_velocity
       axes: ["x", "y"]          # in quotes, or ROS's parser takes y for `true`
@@ -10,8 +10,8 @@
       raw:
         fields: [point.x, point.y]
         noise: 0.04
-        false_share: 0.01       # wrong detections
-        leap_rate: 0.01         # and now and then another target
+        false_share: 0.01       # outliers: the fraction of wrong detections
+        leap_rate: 0.01         # jumps per second, as when the detector changes target
     outputs:
       track:                    # publishes the topic `track`
         type: nav_msgs/msg/Odometry

@@ -1,4 +1,4 @@
-"""Finds where a message's frames are, and says so when it has to assume."""
+"""Looks up a message's frames in TF, and warns when it has to assume a transform."""
 
 from kalman_ros.frames.transform import IDENTITY, Transform
 from kalman_ros.frames.tree import Link
@@ -12,7 +12,7 @@ _UPSIDE_DOWN = ("_ned", "_frd")
 
 
 class FrameLookup:
-    """Each method gives NOT_YET while the message should wait for TF."""
+    """One sensor's TF lookups. Each returns NOT_YET while the message should wait for TF."""
 
     def __init__(self, world: World, recipe: Recipe, notices: Notices) -> None:
         self._world, self._notices = world, notices
@@ -20,10 +20,11 @@ class FrameLookup:
         self._may_stand_alone = recipe.mounting.may_stand_alone
 
     def mount(self, frame: str, stamp: int, arrival: int) -> Transform | Missing:
+        """The extrinsics: the pose of the sensor's frame in the base frame."""
         base = self._world.frames.base
-        found = self._find(base, frame, stamp, arrival)
-        if isinstance(found, Transform) or found is Missing.NOT_YET:
-            return found
+        pose = self._find(base, frame, stamp, arrival)
+        if isinstance(pose, Transform) or pose is Missing.NOT_YET:
+            return pose
         if frame.endswith(_UPSIDE_DOWN):
             upright = self._find(base, frame[:-4], stamp, arrival)
             if isinstance(upright, Transform):
@@ -41,10 +42,10 @@ class FrameLookup:
         return FRD_IN_FLU if frame.endswith(_UPSIDE_DOWN) else IDENTITY
 
     def in_world(self, frame: str, stamp: int, arrival: int) -> Transform | Missing:
-        """Of the frame in which a pose or a velocity is given."""
+        """The pose, in the world frame, of the frame in which a message's values are given."""
         world = self._world.frames.world
-        found = self._find(world, frame, stamp, arrival)
-        if found is Missing.OWN:
+        pose = self._find(world, frame, stamp, arrival)
+        if pose is Missing.CIRCULAR:
             is_needed = self._world.has_one_source_of_position
             self._notices.say(
                 "frame",
@@ -52,9 +53,9 @@ class FrameLookup:
                 f"{world}, so they are {'taken as they are' if is_needed else 'not used'}; set "
                 f"{self._prefix}differential to true, or read its velocities",
             )
-            return IDENTITY if is_needed else found
-        if found is not Missing.UNKNOWN:
-            return found
+            return IDENTITY if is_needed else pose
+        if pose is not Missing.UNKNOWN:
+            return pose
         is_ned = frame.endswith("_ned")
         self._notices.say(
             "frame",
@@ -65,6 +66,7 @@ class FrameLookup:
         return NED_IN_ENU if is_ned else IDENTITY
 
     def note_world_velocity(self, frame: str) -> None:
+        """Warns of velocities in a fixed frame, which is often a driver's mislabelling."""
         if not self._is_confirmed:
             self._notices.say(
                 "velocity",
@@ -74,14 +76,13 @@ class FrameLookup:
             )
 
     def _find(self, target: str, frame: str, stamp: int, arrival: int) -> Transform | Missing:
-        found = self._world.find(target, frame, stamp, arrival)
-        if not isinstance(found, Link):
-            return found
-        if found.lag > _STALE:
+        link = self._world.find(target, frame, stamp, arrival)
+        if not isinstance(link, Link):
+            return link
+        if link.lag > _STALE:
             self._notices.say(
                 "stale transform",
-                f"TF's latest from {target} to {frame} is {found.lag / SECOND:.1f} "
-                "s older than the "
-                "reading, and is used all the same; look at the node that publishes it",
+                f"TF's latest from {target} to {frame} is {link.lag / SECOND:.1f} s older than "
+                "the measurement, and is used all the same; look at the node that publishes it",
             )
-        return found.transform
+        return link.transform

@@ -1,4 +1,4 @@
-"""One frame's pose in another."""
+"""Rigid transforms between coordinate frames."""
 
 import math
 from collections.abc import Sequence
@@ -27,27 +27,29 @@ class Transform(NamedTuple):
 
     @staticmethod
     def of_mount(mount: Sequence[float]) -> "Transform":
+        """From x, y, z, roll, pitch and yaw."""
         return Transform(tuple(mount[:3]), quaternion_of(*mount[3:]))
 
     @staticmethod
     def of_message(transform: Any) -> "Transform | None":
-        """None if it is not a valid one."""
+        """From a geometry_msgs/Transform, or None if its numbers are invalid."""
         t, q = transform.translation, transform.rotation
         if not (math.hypot(t.x, t.y, t.z) < 1e12 and is_rotation((q.x, q.y, q.z, q.w))):
             return None
         return Transform((t.x, t.y, t.z), (q.x, q.y, q.z, q.w)).normalised()
 
     def then(self, child: "Transform") -> "Transform":
+        """Composes the two: the pose of `child`, which is given in this frame, in our parent."""
         offset = rotated(self.rotation, child.translation)
         translation = tuple(a + b for a, b in zip(self.translation, offset, strict=True))
         return Transform(translation, product(self.rotation, child.rotation))
 
-    def towards(self, other: "Transform", share: float) -> "Transform":
-        """Linear in the translation, and along the shortest turn."""
+    def towards(self, other: "Transform", fraction: float) -> "Transform":
+        """Interpolates: linearly in the translation, and by slerp in the rotation."""
         turn = rotation_vector(product(inverse(self.rotation), other.rotation))
-        step = exponential(*(share * part for part in turn))
+        step = exponential(*(fraction * part for part in turn))
         pairs = zip(self.translation, other.translation, strict=True)
-        translation = tuple(a + share * (b - a) for a, b in pairs)
+        translation = tuple(a + fraction * (b - a) for a, b in pairs)
         return Transform(translation, product(self.rotation, step))
 
     def matrix(self) -> Matrix:
@@ -58,7 +60,7 @@ class Transform(NamedTuple):
         return Transform(self.translation, (x / size, y / size, z / size, w / size))
 
     def flattened(self) -> "Transform":
-        """As seen from above."""
+        """Projects onto the plane, keeping only x, y and yaw."""
         yaw = euler_angles(self.rotation)[2]
         return Transform((*self.translation[:2], 0.0), quaternion_of(0, 0, yaw))
 

@@ -1,4 +1,4 @@
-"""The tree of frames, as TF has told it."""
+"""A buffer of TF's transforms, like tf2's, that also works on recordings without ROS."""
 
 import bisect
 from collections import deque
@@ -8,19 +8,21 @@ from typing import NamedTuple
 from kalman_ros.frames.transform import IDENTITY, Transform
 from kalman_ros.fusion.records import SECOND
 
-_KEPT, _MOST_FRAMES = 2000, 5000
+_MAX_HISTORY, _MAX_FRAMES = 2000, 5000
 _LONGEST_EXTRAPOLATION = SECOND // 2
 _CONFIRMATIONS = 10
-"""So many transforms in a row from an earlier time show that the clock has jumped back."""
+"""This many transforms in a row from an earlier time show that the clock has jumped back."""
 
 _History = deque[tuple[int, Transform]]
 
 
 class Link(NamedTuple):
+    """The result of a lookup: one frame's pose in another, and how fresh it is."""
+
     transform: Transform
     is_static: bool = True
     lag: int = 0
-    """How much older than asked for its stalest moving part is."""
+    """Nanoseconds by which the stalest moving transform on the route is older than the stamp."""
 
 
 def _insert(history: _History, stamp: int, transform: Transform) -> None:
@@ -31,15 +33,15 @@ def _insert(history: _History, stamp: int, transform: Transform) -> None:
         if history[place][0] == stamp:
             return
     history.insert(place, (stamp, transform))
-    if len(history) > _KEPT:
+    if len(history) > _MAX_HISTORY:
         history.popleft()
 
 
 class _Edge:
-    """A frame's poses in its parent.
+    """The history of one frame's pose in its parent.
 
-    A stamp far in the past is either a late message or the first after a jump of the clock. It
-    starts a second history, until the next stamps show which of the two goes on.
+    A stamp far in the past is either a late message or the first after the clock jumped back. It
+    starts a second history, which is kept until later stamps show which of the two continues.
     """
 
     def __init__(self, parent: str, transform: Transform, stamp: int | None) -> None:
@@ -65,6 +67,7 @@ class _Edge:
         return self._earlier if is_earlier else self._history
 
     def at(self, stamp: int, extrapolates: bool) -> tuple[Transform, int]:
+        """The pose at the stamp, and how far the stamp lies beyond the newest transform."""
         known = self._history_near(stamp)
         if len(known) == 1 or stamp <= known[0][0]:
             return known[0][1], 0
@@ -86,13 +89,13 @@ class Tree:
         self._routes: dict[tuple[str, str], tuple[list[str], list[str]] | None] = {}
 
     def add(self, parent: str, child: str, transform: Transform, stamp: int | None = None) -> None:
-        """Without a stamp it is static. Like tf2, this ignores what does not name two frames."""
+        """Without a stamp the transform is static. As in tf2, invalid frame names are ignored."""
         if not parent or not child or parent == child:
             return
         edge = self._edges.get(child)
         if edge and stamp is not None and edge.parent == parent and not edge.is_static:
             edge.add(stamp, transform)
-        elif edge or len(self._edges) < _MOST_FRAMES:
+        elif edge or len(self._edges) < _MAX_FRAMES:
             self._edges[child] = _Edge(parent, transform, stamp)
             self._routes.clear()
 
@@ -104,16 +107,16 @@ class Tree:
         return frame in self._edges and self._edges[frame].is_static
 
     def ancestors(self, frame: str) -> list[str]:
-        """The frame itself first."""
-        found = [frame]
-        while found[-1] in self._edges and self._edges[found[-1]].parent not in found:
-            found.append(self._edges[found[-1]].parent)
-        return found
+        """The frames from this one up to its root, both included."""
+        chain = [frame]
+        while chain[-1] in self._edges and self._edges[chain[-1]].parent not in chain:
+            chain.append(self._edges[chain[-1]].parent)
+        return chain
 
     def route(self, target: str, frame: str) -> tuple[list[str], list[str]] | None:
-        """The children of the edges up from each, to the ancestor that they share."""
+        """For each of the two, the frames from it up to their common ancestor, excluding that."""
         if (target, frame) not in self._routes:
-            if len(self._routes) > _MOST_FRAMES:
+            if len(self._routes) > _MAX_FRAMES:
                 self._routes.clear()
             down, up = self.ancestors(target), self.ancestors(frame)
             shared = next((name for name in up if name in down), None)
@@ -130,7 +133,7 @@ class Tree:
         without: Collection[str] = (),
         extrapolates: bool = False,
     ) -> Link | None:
-        """The frame's pose in the target. None if that takes an edge into one of `without`."""
+        """The frame's pose in the target, or None if no route avoids the edges of `without`."""
         route = self.route(target, frame)
         if route is None or any(child in without for side in route for child in side):
             return None
@@ -138,8 +141,8 @@ class Tree:
         for side in route:
             pose = IDENTITY
             for child in side:
-                step, own_lag = self._edges[child].at(stamp, extrapolates)
-                pose, lag = step if pose is IDENTITY else step.then(pose), max(lag, own_lag)
+                step, step_lag = self._edges[child].at(stamp, extrapolates)
+                pose, lag = step if pose is IDENTITY else step.then(pose), max(lag, step_lag)
             poses.append(pose)
         is_static = all(self._edges[child].is_static for side in route for child in side)
         return Link(poses[0].inverted().then(poses[1]) if route[0] else poses[1], is_static, lag)

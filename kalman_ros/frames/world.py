@@ -1,4 +1,4 @@
-"""What the sensors of one run have in common: the frames, and where the map lies on the Earth."""
+"""The frames that all sensors of one filter share."""
 
 import enum
 import math
@@ -20,13 +20,18 @@ _FIXED_TO_THE_EARTH = ("odom", "map", "world", "earth", "utm")
 
 
 class Missing(enum.Enum):
+    """Why a lookup gave no transform."""
+
     NOT_YET = enum.auto()
+    """It may still arrive, so the message should wait."""
     UNKNOWN = enum.auto()
-    OWN = enum.auto()
-    """It would take a transform that this filter publishes, and so feed on itself."""
+    CIRCULAR = enum.auto()
+    """The lookup needs a transform that this filter publishes, which would be a feedback loop."""
 
 
 class Frames(NamedTuple):
+    """The frame names of REP 105, and whether this filter publishes TF for them."""
+
     world: str = "odom"
     odom: str = "odom"
     base: str = "base_link"
@@ -38,18 +43,18 @@ class Frames(NamedTuple):
 
 
 class Feed:
-    """Where moving transforms come from. This one has none."""
+    """A source of /tf, live or recorded. This base class provides no transforms."""
 
     def demand(self, arrival: int) -> None:
-        """A message that arrived then needs more than static transforms."""
+        """Notes that a message with this arrival time needs more than the static transforms."""
 
     def may_wait(self, frame: str | None, arrival: int) -> bool:
-        """For a frame that is unknown so far; with None, for a newer transform."""
+        """Whether to keep waiting for an unknown frame or, with None, for a newer transform."""
         return False
 
 
 class World:
-    """The TF tree as one filter sees it, and the datum of its map."""
+    """The TF tree as one filter sees it, and where its world frame lies on the Earth."""
 
     def __init__(
         self, frames: Frames | None = None, datum: Sequence[float] = (), yaw: float = 0.0
@@ -74,23 +79,24 @@ class World:
             self._static.clear()
 
     def _would_displace(self, parent: str, child: str) -> bool:
-        """Whether this is the filter's own transform, for a frame that another node has placed.
+        """Whether this is the filter's transform, for a frame to which another node gave a parent.
 
-        The other one is kept, since the sensors' mounts may lead through it.
+        The other node's transform is kept, since the sensors' extrinsics may be looked up through
+        it.
         """
         frames = self.frames
-        is_own = frames.is_published and (parent, child) == (frames.world, frames.published_child)
-        return is_own and (self.tree.is_static(child) or not self._own)
+        is_ours = frames.is_published and (parent, child) == (frames.world, frames.published_child)
+        return is_ours and (self.tree.is_static(child) or not self._published_edges)
 
     @property
-    def _own(self) -> tuple[str, ...]:
-        """The frame whose place in the tree comes from this filter, if there is one."""
+    def _published_edges(self) -> tuple[str, ...]:
+        """The frame whose transform in the tree comes from this filter, if there is one."""
         child = self.frames.published_child
-        is_own = self.frames.is_published and self.tree.parent(child) in (None, self.frames.world)
-        return (child,) if is_own else ()
+        is_ours = self.frames.is_published and self.tree.parent(child) in (None, self.frames.world)
+        return (child,) if is_ours else ()
 
     def is_fixed(self, frame: str) -> bool:
-        """Whether it stands still while the robot moves."""
+        """Whether the frame is fixed to the Earth and not to the robot."""
         return (
             frame.rpartition("/")[2].removesuffix("_ned") in _FIXED_TO_THE_EARTH
             or frame == self.frames.world
@@ -104,16 +110,16 @@ class World:
         if link := self._static.get((target, frame)):
             return link
         if self.frames.is_published and {target, frame} == {self.frames.world, self.frames.odom}:
-            return Missing.OWN
-        link = self.tree.link(target, frame, stamp, self._own)
+            return Missing.CIRCULAR
+        link = self.tree.link(target, frame, stamp, self._published_edges)
         if link and link.is_static:
             self._static[target, frame] = link
             return link
         self.feed.demand(arrival)
-        link = self.tree.link(target, frame, stamp, self._own)
+        link = self.tree.link(target, frame, stamp, self._published_edges)
         if link is None:
             if self.tree.route(target, frame):
-                return Missing.OWN
+                return Missing.CIRCULAR
             return Missing.NOT_YET if self.feed.may_wait(frame, arrival) else Missing.UNKNOWN
         self.moves = self.moves or not link.is_static
         return Missing.NOT_YET if link.lag and self.feed.may_wait(None, arrival) else link

@@ -1,4 +1,4 @@
-"""Turns a robot_localization parameter file into ours. Its defaults are those of release 3.6."""
+"""Converts a robot_localization parameter file, assuming the defaults of its release 3.6."""
 
 from kalman_ros.migration.conversion import Conversion, convert, convert_values
 

@@ -1,4 +1,4 @@
-"""`use_control`: cmd_vel as a control."""
+"""Converts robot_localization's `use_control`, which feeds cmd_vel to the prediction."""
 
 from kalman_ros.migration.original import STATES, Original
 from kalman_ros.parameters import values as v
@@ -16,7 +16,7 @@ def _length(value: object) -> int:
 
 
 def _are_lists_of_six(original: Original) -> bool:
-    """robot_localization starts all the same, without commands."""
+    """Notes lists of the wrong length, with which robot_localization runs without commands."""
     keys = original.take("control_config", "acceleration_limits", "deceleration_limits")
     wrong = [key for key in keys if _length(original.values[key]) != len(_VELOCITIES)]
     original.note(wrong, f"expected one value for each of {', '.join(_VELOCITIES)}.")
@@ -29,7 +29,7 @@ def convert_commands(
     chosen = []
     if original.get("use_control", v.boolean, False) and _are_lists_of_six(original):
         flags = original.get("control_config", v.booleans, (False,) * len(_VELOCITIES))
-        # A measured acceleration overrules its command, there as here.
+        # As in robot_localization, a measured acceleration overrides the command for its axis.
         chosen = [
             k
             for k, name in enumerate(_VELOCITIES)
@@ -42,7 +42,7 @@ def convert_commands(
     values: dict[str, object] = {
         "controls.command.topic": "cmd_vel",
         "controls.command.fields": ["twist." * is_stamped + _FIELDS[k] for k in chosen],
-        # There a timeout of 0 has always run out; here it never would.
+        # In robot_localization a timeout of 0 expires at once; ours would never expire.
         "controls.command.timeout": original.get("control_timeout", v.between(0, 1e9), 0.0) or 1e-9,
         "model.commanded": [_VELOCITIES[k] for k in chosen],
     }

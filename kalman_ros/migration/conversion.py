@@ -1,4 +1,4 @@
-"""A whole filter: its model, inputs, frames and timing."""
+"""Converts a whole robot_localization filter: its model, inputs, frames and timing."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,15 +20,17 @@ _FOR_EVER = 1e9
 
 
 class Conversion(NamedTuple):
+    """An imported filter: its node's name, its parameters, and notes for the user."""
+
     node: str
     values: dict[str, object]
     """A valid configuration, by dotted names."""
     notes: list[str]
-    """What was not carried over as it was, and what follows."""
+    """Each setting that was not carried over unchanged, and the consequence."""
     topics: dict[str, str]
-    """The original's names for ours."""
+    """The remappings from our topic names to the original's."""
     process_noise: list[float]
-    """As the original has it."""
+    """The original's 15 x 15 matrix, row by row."""
 
 
 def convert(
@@ -65,7 +67,7 @@ def _converted(original: Original, flatten: bool, navsat: bool) -> Conversion:
         values.update({f"sensors.{name}.{key}": value for key, value in sensor.items()})
     size = _checked(values).system.motion_size
     values.update(convert_model(original, states, size))
-    # Our own keys may stand among the original's.
+    # The user may have added kalman_ros keys to the original file.
     ours = original.take(*(key for key in original.values if key.startswith(_NATIVE)))
     values.update({key: original.values[key] for key in ours})
     for key in (key for key in ours if key.endswith(".gate") and f"{key}_distance" not in ours):

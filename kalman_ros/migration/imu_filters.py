@@ -24,7 +24,7 @@ _COMPLEMENTARY_KEYS = {
 _SHARED_KEYS = {"use_mag", "reverse_tf", "constant_dt", "orientation_stddev"}
 _NODE_NAMES = ("madgwick", "complementary", "imu_filter")
 
-# Switches that are off by default, where off is also what we do.
+# Switches that we do not support. They are off by default, so only `true` needs a note.
 _SWITCHES = {
     "stateless": "the gyro is always used.",
     "remove_gravity_vector": "the acceleration is passed on with gravity in it; let its reader "
@@ -40,17 +40,19 @@ _OTHERS = {
 
 
 def convert_imu_filter(path: Path, node: str | None) -> Conversion | None:
-    """None unless `node` is an IMU filter, or the file's only filters are such."""
+    """Returns None unless `node` is an IMU filter, or the file has only IMU filters."""
     sections = files.read_sections(path)
-    found = [pattern for pattern, values in sections.items() if _is_imu_filter(pattern, values)]
+    candidates = [
+        pattern for pattern, values in sections.items() if _is_imu_filter(pattern, values)
+    ]
     if node is not None:
         name = "/" + node.strip("/")
-        found = [pattern for pattern in found if pattern.endswith(name)]
+        candidates = [pattern for pattern in candidates if pattern.endswith(name)]
     elif any(map(_has_inputs, sections.values())):
         return None
-    if not found:
+    if not candidates:
         return None
-    name, *others = [pattern for pattern in found if pattern != "/**"] or found
+    name, *others = [pattern for pattern in candidates if pattern != "/**"] or candidates
     if others:
         choices = ", ".join([name, *others])
         raise InputError(f"{path}: has several filters; choose with --node: {choices}")

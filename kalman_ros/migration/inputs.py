@@ -1,4 +1,4 @@
-"""odomN, imuN, poseN and twistN, as sensors."""
+"""Converts robot_localization's inputs (odomN, imuN, poseN and twistN) to sensors."""
 
 import math
 from typing import NamedTuple
@@ -12,7 +12,7 @@ Sensor = dict[str, object]
 
 
 class _Part(NamedTuple):
-    """What robot_localization fuses, and tests for outliers, in one go."""
+    """The part of a message that robot_localization gates and fuses as one measurement."""
 
     name: str
     states: tuple[str, ...]
@@ -40,13 +40,13 @@ _KINDS: dict[str, tuple[_Part, ...]] = {
     "twist": (_Part("twist", _TWIST, "rejection_threshold"),),
 }
 GPS_TOPIC = "odometry/gps"
-_LEAST_VARIANCE = 1e-9
+_MIN_VARIANCE = 1e-9
 _DEPTH = 100
 _NO_THRESHOLD = 1e6
-"""People switch the test off with a huge distance."""
+"""A threshold this large is the usual way to switch the gate off."""
 _RESOLUTION = 1e-12
-"""How near to 0 or 1 a gate can be written."""
-_TIGHT = 0.95
+"""The closest that a gate's probability may come to 0 or 1."""
+_TIGHT_GATE = 0.95
 
 
 def convert_inputs(original: Original, states: tuple[str, ...]) -> dict[str, Sensor]:
@@ -83,13 +83,13 @@ def _convert(
     parts = _KINDS[kind]
     topic = original.get(name, v.text, "")
     selected = _selected(original, name, kind)
-    measured = {part: _borne_on(own, states) for part, own in selected.items()}
+    measured = {part: _affected_states(names, states) for part, names in selected.items()}
     if not any(measured.values()):
         _leave_out(original, name, "it selects none of the model's states")
         return {}
     if not topic:
         raise InputError(f"{name}: is empty; name its topic")
-    common: Sensor = {"topic": topic, "type": _TYPES[kind], "fallback_noise": _LEAST_VARIANCE}
+    common: Sensor = {"topic": topic, "type": _TYPES[kind], "fallback_noise": _MIN_VARIANCE}
     if (depth := original.get(f"{name}_queue_size", v.integer(0, 100_000), 0)) > _DEPTH:
         common["depth"] = depth
     options = _options(original, name, kind, measured)
@@ -97,10 +97,10 @@ def _convert(
     for part in parts:
         key = f"{name}_{part.threshold}"
         distance = abs(original.get(key, v.limit, math.inf))
-        if own := measured[part.name]:
-            degrees = len(set(own).intersection(selected[part.name])) or 1
+        if part_states := measured[part.name]:
+            degrees = len(set(part_states).intersection(selected[part.name])) or 1
             gate = _gate(original, key, distance, degrees)
-            pieces[part.name] = {"states": own, **options.get(part.name, {}), **gate}
+            pieces[part.name] = {"states": part_states, **options.get(part.name, {}), **gate}
         elif distance < _NO_THRESHOLD:
             original.note(key, f"no effect, as before: no {part.name} is fused from this input.")
     separate = ("gate", "enabled", "differential")
@@ -111,7 +111,9 @@ def _convert(
         }
     whole = {key: value for piece in pieces.values() for key, value in piece.items()}
     whole["states"] = [state for part in parts for state in measured[part.name]]
-    return {name: _sensor(common | whole, [s for own in selected.values() for s in own], states)}
+    return {
+        name: _sensor(common | whole, [s for names in selected.values() for s in names], states)
+    }
 
 
 def _sensor(keys: Sensor, selected: list[str], states: tuple[str, ...]) -> Sensor:
@@ -123,8 +125,12 @@ def _sensor(keys: Sensor, selected: list[str], states: tuple[str, ...]) -> Senso
     return keys
 
 
-def _borne_on(selected: list[str], states: tuple[str, ...]) -> list[str]:
-    """Beyond the pose, the selection is in the sensor's frame, which may be turned any way."""
+def _affected_states(selected: list[str], states: tuple[str, ...]) -> list[str]:
+    """The model's states that the selected components can measure.
+
+    Velocities and accelerations are selected in the sensor's frame, which may be rotated, so any
+    one component can measure the whole vector in the base frame.
+    """
     vectors = {STATES.index(state) // 3 for state in selected if state not in _POSE}
     return [s for s in states if s in selected or STATES.index(s) // 3 in vectors]
 
@@ -145,7 +151,7 @@ def _selected(original: Original, name: str, kind: str) -> dict[str, list[str]]:
 def _options(
     original: Original, name: str, kind: str, measured: dict[str, list[str]]
 ) -> dict[str, Sensor]:
-    """What applies to one part only."""
+    """The options that apply to a single part of the message, by that part's name."""
     options: dict[str, Sensor] = {}
     original.note(original.take(f"{name}_nodelay"), "a ROS 1 setting; nothing changes.")
     for mode in ("differential", "relative"):
@@ -172,20 +178,20 @@ def _options(
 
 
 def _gate(original: Original, key: str, distance: float, degrees: int) -> Sensor:
-    """A good reading's squared Mahalanobis distance is chi-square, so a distance is a share."""
+    """Converts a Mahalanobis distance to the probability that a good measurement is within it."""
     if distance >= _NO_THRESHOLD:
         return {}
-    share = 1 - survival(distance**2, degrees) if distance > _RESOLUTION else 0.0
-    if share < _RESOLUTION:
+    probability = 1 - survival(distance**2, degrees) if distance > _RESOLUTION else 0.0
+    if probability < _RESOLUTION:
         original.note(key, f"{distance:g} rejects every reading, so this sensor is not enabled.")
         return {"enabled": False}
-    share = min(share, 1 - _RESOLUTION)
-    if share < _TIGHT:
+    probability = min(probability, 1 - _RESOLUTION)
+    if probability < _TIGHT_GATE:
         original.note(
             key,
-            f"carried over, but a distance of {distance:g} rejects {1 - share:.0%} of good "
+            f"carried over, but a distance of {distance:g} rejects {1 - probability:.0%} of good "
             "readings if the covariances are right. A gate of 0.999 is more usual.",
         )
-    # Enough digits to keep both the share and what it leaves out.
-    digits = 4 - math.floor(math.log10(min(share, 1 - share)))
-    return {"gate": round(share, digits), "gate_distance": distance}
+    # Keep enough digits for both the probability and its complement.
+    digits = 4 - math.floor(math.log10(min(probability, 1 - probability)))
+    return {"gate": round(probability, digits), "gate_distance": distance}

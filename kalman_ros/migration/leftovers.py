@@ -1,10 +1,10 @@
-"""The settings that have no counterpart, and what follows from leaving each behind."""
+"""Notes the settings that have no counterpart here, and the consequence of dropping each."""
 
 from kalman_ros.errors import nearest
 from kalman_ros.migration.original import Original
 from kalman_ros.parameters import values as v
 
-# Switches that are off by default, where off is also what we do.
+# Switches that we do not support. They are off by default, so only `true` needs a note.
 _SWITCHES = {
     "permit_corrected_publication": "a late reading shows in the next output; none is repeated.",
     "debug": "no debug file is written; see /diagnostics and ~/<sensor>/innovation.",
@@ -18,7 +18,7 @@ _OTHERS = {
 
 
 def note_leftovers(original: Original) -> None:
-    """To be called last: it reports every key that nothing has read."""
+    """Call this last, because it reports every key that has not been read."""
     for key, consequence in _SWITCHES.items():
         if original.get(key, v.boolean, False):
             original.note(key, consequence)

@@ -1,4 +1,4 @@
-"""Process noise and the initial estimate, from fifteen states to the model's."""
+"""Reduces the process noise and the initial estimate from 15 states to the model's."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def process_noise(original: Original) -> Matrix:
 
 
 def convert_model(original: Original, states: tuple[str, ...], size: int) -> dict[str, object]:
-    """The model may have more states after these, which are held at zero."""
+    """The model has `size` states. Any beyond `states` get zero noise and start at zero."""
     kept, more = [STATES.index(state) for state in states], (0, size - len(states))
 
     def cut(full: Matrix) -> list[float]:
@@ -46,7 +46,7 @@ def convert_model(original: Original, states: tuple[str, ...], size: int) -> dic
 
 
 def _covariance(original: Original, key: str, default: Matrix) -> Matrix:
-    """robot_localization starts with any numbers here, so a flawed matrix is only noted."""
+    """robot_localization accepts any numbers here, so an invalid matrix is noted, not refused."""
     numbers, size = original.get(key, v.numbers, tuple(default.diagonal())), len(STATES)
     if len(numbers) not in (size, size**2):
         original.note(

@@ -1,4 +1,4 @@
-"""Folds a navsat_transform node into the filter that it fed."""
+"""Merges a navsat_transform node into the filter that read its output."""
 
 import math
 
@@ -26,10 +26,9 @@ _LEFT_BEHIND = {
 
 
 def fold_in(original: Original, sensors: dict[str, Sensor]) -> dict[str, object]:
-    """Changes the sensor that read its output, and gives the keys that keep the map where it
-    was."""
+    """Makes the GPS input read fixes directly, and returns the keys that keep the map in place."""
     navsat = original.navsat
-    fed = [name for name, own in sensors.items() if str(own["topic"]).endswith(GPS_TOPIC)]
+    fed = [name for name, keys in sensors.items() if str(keys["topic"]).endswith(GPS_TOPIC)]
     if navsat is None or not fed:
         lack = (
             "navsat_transform section" if navsat is None else f"input on {GPS_TOPIC} in this filter"
@@ -66,7 +65,7 @@ def fold_in(original: Original, sensors: dict[str, Sensor]) -> dict[str, object]
 
 
 def _datum(original: Original, navsat: Original, *, has_altitude: bool) -> dict[str, object]:
-    # Both turn the IMU's heading into the true one, so they say where the map's x axis points.
+    # Both correct the IMU's heading, so their sum says where the map's x axis points.
     yaw = sum(
         navsat.get(key, v.number, 0.0) for key in ("magnetic_declination_radians", "yaw_offset")
     )
@@ -98,8 +97,8 @@ def _datum(original: Original, navsat: Original, *, has_altitude: bool) -> dict[
 def _refer_headings_to_east(
     original: Original, navsat: Original, sensors: dict[str, Sensor]
 ) -> None:
-    """navsat_transform turns the map to fit whatever yaw the filter has; our map does not turn."""
-    # With either key it reads no IMU, and its map does not turn either.
+    """navsat_transform rotates its map to fit the filter's yaw; ours needs yaw from east."""
+    # With either key navsat_transform reads no IMU, and does not rotate its map.
     is_turned = not any(
         navsat.get(key, v.boolean, False) for key in ("use_odometry_yaw", "wait_for_datum")
     )

@@ -1,4 +1,4 @@
-"""One filter's parameters, with a record of which were read, so that none is dropped unseen."""
+"""Reads one filter's parameters from the file that is being imported."""
 
 import re
 from collections.abc import Mapping
@@ -23,6 +23,8 @@ _FILTER_KEYS = ("two_d_mode", "world_frame", "process_noise_covariance")
 
 
 class Original:
+    """The parameters to import. It records which were read, so that none is dropped silently."""
+
     def __init__(self, values: Mapping[str, object]) -> None:
         self.values = values
         self.asked: set[str] = set()
@@ -39,7 +41,7 @@ class Original:
             raise InputError(f"{key}: {error}") from None
 
     def take(self, *keys: str) -> list[str]:
-        """Those of the keys that the file has. They count as read."""
+        """Marks the keys as read, and returns those that the file has."""
         self.asked.update(keys)
         return [key for key in keys if key in self.values]
 
@@ -85,19 +87,21 @@ def _covers(pattern: str, name: str) -> bool:
 
 
 def _choose(path: Path, sections: files.Sections, node: str | None) -> str:
-    found = [pattern for pattern, values in sections.items() if _is_filter(values)]
-    if not found:
+    candidates = [pattern for pattern, values in sections.items() if _is_filter(values)]
+    if not candidates:
         raise InputError(
             f"{path}: holds no robot_localization filter: no node has an input such as odom0"
         )
-    # A wildcard that other filters build on is no filter of its own.
-    filters = [p for p in found if not any(p != o and _covers(p, o) for o in found)] or found
+    # A wildcard section from which other filters inherit is not itself a filter.
+    filters = [
+        p for p in candidates if not any(p != o and _covers(p, o) for o in candidates)
+    ] or candidates
     if node is not None:
         name = "/" + node.strip("/")
         if name in filters:
             return name
         ending = [pattern for pattern in filters if pattern.endswith(name)]
-        if not ending and any(_covers(pattern, name) for pattern in found):
+        if not ending and any(_covers(pattern, name) for pattern in candidates):
             return name
         if not ending:
             raise InputError(f"{path}: has no filter {name}; choose from {', '.join(filters)}")

@@ -1,4 +1,4 @@
-"""Gives what the user wrote the size that the model needs."""
+"""Expands a parameter's numbers into a matrix or vector of the size that the model needs."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ def _written(rows: Rows) -> str:
 
 
 def matrix(rows: Rows, height: int, width: int) -> Matrix:
-    """From one number (times the identity), the diagonal, all entries, or rows."""
+    """Accepts one number (times the identity), the diagonal, all entries, or a list of rows."""
     given = np.array(rows, dtype=float)
     if given.size and np.abs(given).max() > _LARGEST:
         raise InputError(f"found {_written(rows)}, expected numbers within ±{_LARGEST:g}")
@@ -36,7 +36,7 @@ def covariance(rows: Rows, size: int, *, definite: bool = False) -> Matrix:
     result = matrix(rows, size, size)
     flaw = covariance_flaw(result, definite=definite)
     if flaw is None and definite and result.diagonal().min() < 1 / _LARGEST:
-        flaw = "claims a perfect reading"
+        flaw = "claims a perfect measurement"
     if flaw:
         expected = "positive definite" if definite else "positive semi-definite"
         raise InputError(

@@ -56,18 +56,18 @@ def _load(path: str) -> Any:
 
 
 def create(path: str, base: type[T], arguments: Mapping[str, object], *leading: object) -> T:
-    found = _load(path)
-    if not (isinstance(found, type) and issubclass(found, base)):
+    plugin_class = _load(path)
+    if not (isinstance(plugin_class, type) and issubclass(plugin_class, base)):
         raise InputError(f"{path} must be a subclass of kalman_ros.{base.__name__}")
     try:
-        return found(*leading, **arguments)
+        return plugin_class(*leading, **arguments)
     except Exception as error:
         raise InputError(f"cannot create {path}: {error}") from None
 
 
 @contextmanager
 def trial() -> Iterator[None]:
-    """A first call of users' code, whose failure is a mistake in the configuration."""
+    """Guards a first call of a user's class, and reports a failure as a configuration error."""
     try:
         yield
     except ArithmeticError as error:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 from kalman_ros.errors import InputError, nearest
 from kalman_ros.parameters.values import Parser
 
-_MOST_ADVICE = 50
+_MAX_SUGGESTIONS = 50
 _GROUPS = {
     "model": "      type: constant_velocity",
     "sensors": "      raw:\n        fields: [range]",
@@ -31,12 +31,16 @@ Values = Mapping[str, object]
 
 
 class Live(enum.Enum):
+    """Whether a parameter can be changed while the node runs."""
+
     NO = "no"
     YES = "yes"
     AT_RESET = "at reset"
 
 
 class Parameter(NamedTuple):
+    """One row of a parameter table."""
+
     default: object
     parse: Parser[Any]
     description: str
@@ -75,16 +79,16 @@ def parameters_of(table: type[Any]) -> dict[str, Parameter]:
 
 
 class Mistakes:
-    """Collects what is wrong, once for each parameter, to report it all in one go."""
+    """Collects the first error of each parameter, so that all are reported together."""
 
     def __init__(self) -> None:
-        self._found: dict[str, str] = {}
+        self._problems: dict[str, str] = {}
 
     def __contains__(self, name: str) -> bool:
-        return name in self._found
+        return name in self._problems
 
     def add(self, name: str, problem: str) -> None:
-        self._found.setdefault(name, problem)
+        self._problems.setdefault(name, problem)
 
     @contextmanager
     def about(self, name: str) -> Iterator[None]:
@@ -94,8 +98,8 @@ class Mistakes:
             self.add(name, str(error))
 
     def raise_any(self) -> None:
-        if self._found:
-            lines = [f"{name}: {problem}" for name, problem in self._found.items()]
+        if self._problems:
+            lines = [f"{name}: {problem}" for name, problem in self._problems.items()]
             heading = [f"{len(lines)} mistakes in the configuration:"] if len(lines) > 1 else []
             raise InputError("\n  ".join(heading + lines))
 
@@ -126,17 +130,17 @@ class TableReader:
         return table(**parsed, **others)
 
     def read_all(self, prefix: str, row: Parameter) -> dict[str, object]:
-        """Whatever names there are under the prefix."""
-        found = {}
+        """Parses every parameter under the prefix with the same row."""
+        parsed = {}
         for name in (name for name in self.values if name.startswith(prefix)):
             self.declared[name] = Declared(row.default, row)
             with self.mistakes.about(name):
-                found[name.removeprefix(prefix)] = value = row.parse(self.values[name])
+                parsed[name.removeprefix(prefix)] = value = row.parse(self.values[name])
                 self.declared[name] = Declared(value, row)
-        return found
+        return parsed
 
     def note_other_model(self, model: str, table: type[Any], prefix: str) -> None:
-        """So that a key of its table is not merely unknown."""
+        """Remembers another model's keys, so that an error can say which model has them."""
         for key, row in parameters_of(table).items():
             if not row.models:
                 self._of_other_models.setdefault(prefix + key, []).append(model)
@@ -145,22 +149,22 @@ class TableReader:
         return [name for name in self.values if name not in self.declared and not is_ros_own(name)]
 
     def foreign_names(self) -> list[str]:
-        """Such as a launch file gives to all of its nodes."""
+        """Unknown names that are unlike ours, such as those a launch file gives to all nodes."""
         return [name for name in self.unknown_names() if not self._resembles_ours(name)]
 
     def _resembles_ours(self, name: str) -> bool:
         ours = [*self.declared, *self._of_other_models]
-        heads = {own.partition(".")[0] for own in ours} | _GROUPS.keys()
-        # A key of ours at the wrong depth is a mistake too, unless any node might have it.
-        keys = {own.rpartition(".")[2] for own in ours} - _COMMON_WORDS
+        heads = {known.partition(".")[0] for known in ours} | _GROUPS.keys()
+        # One of our keys at the wrong depth is a mistake too, unless it is a common word.
+        keys = {known.rpartition(".")[2] for known in ours} - _COMMON_WORDS
         pairs = (name.partition(".")[0], heads), (name.rpartition(".")[2], keys)
         return any(difflib.get_close_matches(word, among, 1, 0.8) for word, among in pairs)
 
     def refuse_unknown_names(self) -> None:
         unknown = [name for name in self.unknown_names() if self._resembles_ours(name)]
-        if rest := unknown[_MOST_ADVICE:]:
-            self.mistakes.add(rest[0], f"no such parameter, and so for {len(rest) - 1} more")
-        for name in unknown[:_MOST_ADVICE]:
+        if surplus := unknown[_MAX_SUGGESTIONS:]:
+            self.mistakes.add(surplus[0], f"no such parameter, and so for {len(surplus) - 1} more")
+        for name in unknown[:_MAX_SUGGESTIONS]:
             if name in _GROUPS:
                 shape = (
                     "one key on each line" if name == "model" else "a name of your choice for each"

@@ -107,10 +107,10 @@ def names(value: object) -> tuple[str, ...]:
     """A list of words; a list of one needs no brackets."""
     if _single(value) == "":
         return ()
-    found = tuple(text(item) for item in (value if isinstance(value, list | tuple) else [value]))
-    if "" in found:
+    words = tuple(text(item) for item in (value if isinstance(value, list | tuple) else [value]))
+    if "" in words:
         raise InputError(f"found {shown(value)}, which has an empty name")
-    return found
+    return words
 
 
 def _text_rows(value: str) -> list[object]:
@@ -159,7 +159,7 @@ def limits(value: object) -> tuple[float, ...]:
 
 
 def word_or(words: tuple[str, ...], otherwise: Parser[T]) -> Parser[str | T]:
-    """One of a few keywords, or else what the other parser takes."""
+    """Accepts one of a few keywords, or else whatever the other parser accepts."""
 
     def parse(value: object) -> str | T:
         word = _single(value)

@@ -1,4 +1,4 @@
-"""Truth and noisy readings, without ROS.
+"""Ground truth and noisy measurements, without ROS.
 
-Nothing here comes from the filter, or one mistake would cancel itself in the tests.
+No code is shared with the filter, because a shared mistake would cancel out in the tests.
 """

@@ -1,4 +1,4 @@
-"""A body that flies through an east-north-up world, and what its sensors make of that."""
+"""A body that flies through an east-north-up world, and its simulated sensors."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_ros.simulation.flight_path import GRAVITY, Path, Plan, Truth, Vector, to_base
+from kalman_ros.simulation.flight_path import GRAVITY, Trajectory, Plan, Truth, Vector, to_base
 
 __all__ = ["GRAVITY", "Flight", "Plan", "Sample", "Sensors", "Truth"]
 
@@ -16,7 +16,10 @@ _POINTS = (0.5 - math.sqrt(1 / 12), 0.5 + math.sqrt(1 / 12))
 
 @dataclass(frozen=True)
 class Sensors:
-    """Each noise is the variance of one reading. Periods are nanoseconds; 0 turns a sensor off."""
+    """The settings of a flying body's sensors.
+
+    Each noise is the variance of one measurement. Periods are in nanoseconds; 0 turns a sensor off.
+    """
 
     gyro_noise: float = 1e-5
     gyro_bias: Vector = (0.02, -0.015, 0.01)
@@ -27,33 +30,33 @@ class Sensors:
     mag_noise: float = 2.5e-13
     mag_strength: float = 4.8e-5
     mag_dip: float = 1.1
-    """Below the horizon."""
+    """Radians below the horizon."""
     mag_declination: float = 0.0
-    """East of true north."""
+    """Radians east of true north."""
     gnss_period: int = 100_000_000
     gnss_noise: float = 0.25
     outages: tuple[tuple[int, int], ...] = ()
-    """From and until, in nanoseconds since the start."""
+    """The start and end of each GNSS outage, in nanoseconds since the start."""
     pressure_period: int = 40_000_000
     pressure_noise: float = 9.0
     pressure_offset: float = 0.0
     altitude: float = 500.0
-    """Of the ground, above the sea."""
+    """The height of the ground above sea level."""
     range_period: int = 40_000_000
     range_noise: float = 0.0004
     range_limit: float = 40.0
 
 
 class Sample(NamedTuple):
-    """A reading is None when it is not due."""
+    """The truth and the measurements at one instant. A sensor that is not due gives None."""
 
     truth: Truth
     gyro: Vector
     accelerometer: Vector
-    """Like the gyro, the mean over the interval."""
+    """The mean over the interval, as is `gyro`."""
     mag: Vector | None
     mag_age: int
-    """The magnetometer is read this many nanoseconds before the rest: half the interval."""
+    """The magnetometer is read this many nanoseconds before the others: half the interval."""
     fix: Vector | None
     """East, north and up."""
     pressure: float | None
@@ -61,10 +64,12 @@ class Sample(NamedTuple):
 
 
 class Flight:
+    """A seeded simulation of a flying body with IMU, magnetometer, GNSS and height sensors."""
+
     def __init__(self, plan: Plan, seed: int) -> None:
-        # Two streams, so that the truth does not depend on the sensors.
+        # Two random streams, so that the truth does not depend on the sensors.
         motion, self._random = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
-        self._path = Path(plan, motion)
+        self._path = Trajectory(plan, motion)
         self._elapsed = 0
 
     def sample(self, interval: int, sensors: Sensors) -> Sample:
@@ -73,7 +78,7 @@ class Flight:
         self._elapsed = now
         truth, force = self._path.at(now / 1e9)
         rate, force = self._means(before, interval) if interval else (truth.angular_rate, force)
-        # Always the same draws, so that one sensor's settings leave the others' readings alone.
+        # Draw for every sensor, so that one sensor's settings do not change the others' noise.
         draws = self._random.standard_normal(14).tolist()
         scale = sensors.gyro_scale
         rate = rate[0] * scale[0], rate[1] * scale[1], rate[2] * scale[2]
@@ -101,7 +106,7 @@ class Flight:
         return Sample(truth, gyro, force, mag, age, fix, pressure, distance)
 
     def _means(self, start: int, interval: int) -> tuple[Vector, Vector]:
-        """Of the angular rate and the specific force, by a rule that is exact for cubics."""
+        """The mean angular rate and specific force, by two-point Gauss-Legendre quadrature."""
         count = math.ceil(interval / _LONGEST_STEP)
         p = q = r = x = y = z = 0.0
         for step in range(count):
@@ -130,7 +135,7 @@ def _field(sensors: Sensors) -> Vector:
 
 
 def _standard_pressure(altitude: float) -> float:
-    """The troposphere of the standard atmosphere; its formula runs out of air at 44 km."""
+    """The International Standard Atmosphere's troposphere. Its formula reaches zero at 44 km."""
     return 101325 * math.pow(max(1 - 0.0065 * altitude / 288.15, 0.0), 5.25588)
 
 

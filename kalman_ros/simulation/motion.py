@@ -1,4 +1,4 @@
-"""What is really happening: set signals, and motion driven by white noise."""
+"""The true motion behind a single sensor: deterministic signals, or a random process."""
 
 import math
 from collections.abc import Callable
@@ -11,8 +11,10 @@ Array = NDArray[np.float64]
 
 
 class Motion(Protocol):
+    """A true state that can be advanced in time."""
+
     def advance(self, seconds: float) -> Array:
-        """Move on, and return the state: a row per axis, of its value and then any derivatives."""
+        """Returns the new state: a row for each axis, with its value and then its derivatives."""
 
 
 class Signal:
@@ -46,7 +48,7 @@ def step(start: Array, height: Array, step_time: float) -> Signal:
 class RandomMotion:
     """White noise of a given spectral density on the last of one to three derivatives.
 
-    The noise is three kicks at the Gauss-Legendre points of each interval, with the body coasting
+    The noise is three impulses at the Gauss-Legendre points of each interval, with the body coasting
     between them. That rule integrates polynomials up to degree five exactly, so the covariance is
     that of continuous noise, and no formula for Q is needed.
     """

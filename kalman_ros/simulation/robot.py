@@ -1,4 +1,4 @@
-"""A differential-drive robot that wanders over a plane, and what its sensors make of that."""
+"""A differential-drive robot that wanders over a plane, and its simulated sensors."""
 
 import math
 from dataclasses import dataclass
@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 _LONGEST_STEP = 0.005  # seconds
-_MEMORY = 10.0  # seconds in which a random change of speed or turn fades to 1/e
+_CORRELATION_TIME = 10.0  # seconds, of the speed and the yaw rate
 
 
 class Truth(NamedTuple):
-    """East, north, and the heading anticlockwise from east; then the velocities of the body."""
+    """A ground robot's true state: east, north, yaw anticlockwise from east, and body rates."""
 
     x: float
     y: float
@@ -22,6 +22,8 @@ class Truth(NamedTuple):
 
 @dataclass(frozen=True)
 class Sensors:
+    """The settings of a ground robot's wheel encoders, gyro and GNSS. Noises are variances."""
+
     track: float
     wheel_noise: float
     """The variance of each wheel's speed over the ground."""
@@ -30,7 +32,7 @@ class Sensors:
     gnss_noise: float
     gnss_period: int
     outages: tuple[tuple[int, int], ...]
-    """From and until, in nanoseconds since the start."""
+    """The start and end of each GNSS outage, in nanoseconds since the start."""
 
     @property
     def odometry_noise(self) -> tuple[float, float]:
@@ -39,6 +41,8 @@ class Sensors:
 
 
 class Sample(NamedTuple):
+    """The truth and the measurements at one instant."""
+
     truth: Truth
     wheels: tuple[float, float]
     """Speed and yaw rate."""
@@ -48,12 +52,12 @@ class Sample(NamedTuple):
 
 
 class Robot:
-    """White noise pushes the speed and the yaw rate, which drift back to their first values."""
+    """A seeded simulation whose speed and yaw rate are first-order Gauss-Markov processes."""
 
     def __init__(self, start: Truth, densities: tuple[float, float], seed: int) -> None:
         self._truth = self._start = start
         self._densities = densities
-        # Two streams, so that the truth does not depend on the sensors.
+        # Two random streams, so that the truth does not depend on the sensors.
         streams = np.random.SeedSequence(seed).spawn(2)
         self._motion_random, self._sensor_random = map(np.random.default_rng, streams)
         self._elapsed = 0
@@ -62,7 +66,7 @@ class Robot:
         """Drive on for this many nanoseconds, and read every sensor."""
         before, self._elapsed = self._elapsed, self._elapsed + interval
         truth = self._truth = self._drive(interval / 1e9)
-        # Always the same draws, so that an outage leaves all other readings as they were.
+        # Draw for every sensor, so that an outage does not change the other sensors' noise.
         draws = self._sensor_random.standard_normal(6).tolist()
 
         swing = truth.yaw_rate * sensors.track / 2
@@ -79,16 +83,18 @@ class Robot:
         return Sample(truth, wheels, gyro, (truth.x + east, truth.y + north, up))
 
     def _drive(self, seconds: float) -> Truth:
-        """Short straight steps, where the filter follows arcs."""
+        """Integrates in short straight steps, so as to share nothing with the filter's arcs."""
         x, y, yaw, speed, yaw_rate = self._truth
         count = math.ceil(seconds / _LONGEST_STEP)
         step = seconds / max(count, 1)
         sizes = np.sqrt(np.array(self._densities) * step)
-        for push, twist in (self._motion_random.standard_normal((count, 2)) * sizes).tolist():
-            push += (self._start.speed - speed) * step / _MEMORY
-            twist += (self._start.yaw_rate - yaw_rate) * step / _MEMORY
-            distance, turn = (speed + push / 2) * step, (yaw_rate + twist / 2) * step
+        for speed_change, rate_change in (
+            self._motion_random.standard_normal((count, 2)) * sizes
+        ).tolist():
+            speed_change += (self._start.speed - speed) * step / _CORRELATION_TIME
+            rate_change += (self._start.yaw_rate - yaw_rate) * step / _CORRELATION_TIME
+            distance, turn = (speed + speed_change / 2) * step, (yaw_rate + rate_change / 2) * step
             x += distance * math.cos(yaw + turn / 2)
             y += distance * math.sin(yaw + turn / 2)
-            yaw, speed, yaw_rate = yaw + turn, speed + push, yaw_rate + twist
+            yaw, speed, yaw_rate = yaw + turn, speed + speed_change, yaw_rate + rate_change
         return Truth(x, y, math.remainder(yaw, math.tau), speed, yaw_rate)

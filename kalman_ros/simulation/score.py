@@ -6,14 +6,14 @@ import numpy as np
 
 from kalman_ros.simulation.motion import Array
 
-BAND = 1.96  # deviations that hold 95 % of a Gaussian
+BAND = 1.96  # standard deviations that hold 95 % of a Gaussian
 SETTLING_SECONDS = 1.0
 MAX_ERROR_RATIO = 0.6
 MIN_SHARE_IN_BAND = 0.8  # errors are correlated, so a short run strays from 95 %
 
 
 class Trace(NamedTuple):
-    """One axis, with an entry for each reading."""
+    """A run of the filter on one axis, with an entry for each measurement."""
 
     time: Array
     truth: Array
@@ -23,19 +23,23 @@ class Trace(NamedTuple):
 
 
 class Score(NamedTuple):
+    """A run's RMS errors, and how often the truth lay within the filter's 95 % band."""
+
     raw_error: float
     filtered_error: float
     claimed_error: float
     share_in_band: float
 
     def failures(self) -> list[str]:
-        """Why this is not convergence; empty if it is."""
-        found = []
+        """The reasons why the filter does not count as converged; empty if it does."""
+        reasons = []
         if not self.filtered_error <= MAX_ERROR_RATIO * self.raw_error:
-            found.append(f"its error is over {MAX_ERROR_RATIO:.0%} of the raw error")
+            reasons.append(f"its error is over {MAX_ERROR_RATIO:.0%} of the raw error")
         if not self.share_in_band >= MIN_SHARE_IN_BAND:
-            found.append(f"the truth is inside its band under {MIN_SHARE_IN_BAND:.0%} of the time")
-        return found
+            reasons.append(
+                f"the truth is inside its band under {MIN_SHARE_IN_BAND:.0%} of the time"
+            )
+        return reasons
 
 
 def score(trace: Trace) -> Score:

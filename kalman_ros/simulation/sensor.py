@@ -1,4 +1,4 @@
-"""What a sensor makes of the truth."""
+"""Adds a sensor's errors to the truth."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,8 @@ from kalman_ros.simulation.motion import Array
 
 @dataclass(frozen=True)
 class Flaws:
+    """A simulated sensor's errors: noise, bias, outliers and dropouts."""
+
     noise: Array
     """A variance for each axis."""
     bias: Array
@@ -18,8 +20,8 @@ class Flaws:
 
 
 def read(truth: Array, flaws: Flaws, random: np.random.Generator) -> Array | None:
-    """One reading, or None for a dropout."""
-    # Always the same draws, so that turning on one flaw leaves the others as they were.
+    """One measurement, or None for a dropout."""
+    # Draw for every kind of error, so that turning one on does not change the others.
     noise = random.standard_normal(len(truth)) * np.sqrt(flaws.noise)
     signs = np.where(random.random(len(truth)) < 0.5, -1.0, 1.0)
     is_outlier = random.random() < flaws.outlier_probability

@@ -11,7 +11,7 @@ MAX_BACKLOG = 5_000_000_000
 
 
 class Schedule:
-    """Stamps exactly one period apart, however irregularly it is asked."""
+    """Gives stamps exactly one period apart, however irregularly it is polled."""
 
     def __init__(self, start: int) -> None:
         self._last = self._asked = start
@@ -26,7 +26,7 @@ class Schedule:
         if self._is_first:
             self._is_first = False
             yield self._last, 0
-        # After a rise in rate, the time already waited is not filled with samples.
+        # After the rate is raised, do not fill the time already waited with samples.
         while (stamp := max(self._last + period, self._asked)) <= now:
             interval, self._last = stamp - self._last, stamp
             yield stamp, interval
@@ -34,7 +34,7 @@ class Schedule:
 
 
 class DelayLine(Generic[T]):
-    """Holds items until their time. When the delay shrinks, new items overtake old ones."""
+    """Holds items until their arrival time. When the delay shrinks, new ones overtake old ones."""
 
     def __init__(self) -> None:
         self._waiting: list[tuple[int, int, T]] = []

@@ -76,7 +76,11 @@ class Body:
             return False
         try:
             if isinstance(link, Missing):
-                why = "this filter itself publishes" if link is Missing.OWN else "TF does not have"
+                why = (
+                    "this filter itself publishes"
+                    if link is Missing.CIRCULAR
+                    else "TF does not have"
+                )
                 raise InputError(f"it is in the frame {frame}, expected {target}: {why} their link")
             override = self._override(message.pose, link.transform)
             if self._general.set_pose_stops:
