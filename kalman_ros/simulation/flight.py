@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_ros.simulation.flight_path import GRAVITY, Trajectory, Plan, Truth, Vector, to_base
+from kalman_ros.simulation.flight_path import GRAVITY, Plan, Trajectory, Truth, Vector, to_base
 
 __all__ = ["GRAVITY", "Flight", "Plan", "Sample", "Sensors", "Truth"]
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 
-class Motion(Protocol):
+class TrueMotion(Protocol):
     """A true state that can be advanced in time."""
 
     def advance(self, seconds: float) -> Array:
@@ -48,7 +48,7 @@ def step(start: Array, height: Array, step_time: float) -> Signal:
 class RandomMotion:
     """White noise of a given spectral density on the last of one to three derivatives.
 
-    The noise is three impulses at the Gauss-Legendre points of each interval, with the body coasting
+    The noise is three impulses at the Gauss-Legendre points of each interval, with free motion
     between them. That rule integrates polynomials up to degree five exactly, so the covariance is
     that of continuous noise, and no formula for Q is needed.
     """

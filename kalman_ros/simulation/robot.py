@@ -10,7 +10,7 @@ _LONGEST_STEP = 0.005  # seconds
 _CORRELATION_TIME = 10.0  # seconds, of the speed and the yaw rate
 
 
-class Truth(NamedTuple):
+class RobotTruth(NamedTuple):
     """A ground robot's true state: east, north, yaw anticlockwise from east, and body rates."""
 
     x: float
@@ -21,7 +21,7 @@ class Truth(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sensors:
+class RobotSensors:
     """The settings of a ground robot's wheel encoders, gyro and GNSS. Noises are variances."""
 
     track: float
@@ -40,10 +40,10 @@ class Sensors:
         return self.wheel_noise / 2, 2 * self.wheel_noise / self.track**2
 
 
-class Sample(NamedTuple):
+class RobotSample(NamedTuple):
     """The truth and the measurements at one instant."""
 
-    truth: Truth
+    truth: RobotTruth
     wheels: tuple[float, float]
     """Speed and yaw rate."""
     gyro: float
@@ -54,7 +54,7 @@ class Sample(NamedTuple):
 class Robot:
     """A seeded simulation whose speed and yaw rate are first-order Gauss-Markov processes."""
 
-    def __init__(self, start: Truth, densities: tuple[float, float], seed: int) -> None:
+    def __init__(self, start: RobotTruth, densities: tuple[float, float], seed: int) -> None:
         self._truth = self._start = start
         self._densities = densities
         # Two random streams, so that the truth does not depend on the sensors.
@@ -62,7 +62,7 @@ class Robot:
         self._motion_random, self._sensor_random = map(np.random.default_rng, streams)
         self._elapsed = 0
 
-    def sample(self, interval: int, sensors: Sensors) -> Sample:
+    def sample(self, interval: int, sensors: RobotSensors) -> RobotSample:
         """Drive on for this many nanoseconds, and read every sensor."""
         before, self._elapsed = self._elapsed, self._elapsed + interval
         truth = self._truth = self._drive(interval / 1e9)
@@ -78,11 +78,11 @@ class Robot:
         period, now = sensors.gnss_period, self._elapsed
         is_due = now == 0 or now // period > before // period
         if not is_due or any(start <= now < end for start, end in sensors.outages):
-            return Sample(truth, wheels, gyro, None)
+            return RobotSample(truth, wheels, gyro, None)
         east, north, up = (draw * math.sqrt(sensors.gnss_noise) for draw in draws[3:])
-        return Sample(truth, wheels, gyro, (truth.x + east, truth.y + north, up))
+        return RobotSample(truth, wheels, gyro, (truth.x + east, truth.y + north, up))
 
-    def _drive(self, seconds: float) -> Truth:
+    def _drive(self, seconds: float) -> RobotTruth:
         """Integrates in short straight steps, so as to share nothing with the filter's arcs."""
         x, y, yaw, speed, yaw_rate = self._truth
         count = math.ceil(seconds / _LONGEST_STEP)
@@ -97,4 +97,4 @@ class Robot:
             x += distance * math.cos(yaw + turn / 2)
             y += distance * math.sin(yaw + turn / 2)
             yaw, speed, yaw_rate = yaw + turn, speed + speed_change, yaw_rate + rate_change
-        return Truth(x, y, math.remainder(yaw, math.tau), speed, yaw_rate)
+        return RobotTruth(x, y, math.remainder(yaw, math.tau), speed, yaw_rate)

@@ -10,11 +10,11 @@ import pytest
 from kalman_ros.config.configuration import configure
 from kalman_ros.recordings.recording import message_events
 from kalman_ros.recordings.replay import replay, summary
-from kalman_ros.simulation.robot import Robot, Sensors, Truth
+from kalman_ros.simulation.robot import Robot, RobotSensors, RobotTruth
 from support.drivers import EPOCH, imu, odometry
 from support.filters import flat, planar
 
-SENSORS = Sensors(0.5, 2e-4, 1e-4, 0.0, 0.04, 250_000_000, ())
+SENSORS = RobotSensors(0.5, 2e-4, 1e-4, 0.0, 0.04, 250_000_000, ())
 CONFIG = planar(
     wheels={"states": ["vx", "vy"]}, gyro={"states": "yaw_rate"}, slam={"states": ["x", "y", "yaw"]}
 )
@@ -43,7 +43,7 @@ FAULTS = [
 
 def messages_of(random, fault, culprit):
     robot = Robot(
-        Truth(3, -2, random.uniform(-3, 3), 1, 0.15), (0.01, 0.01), int(random.integers(99))
+        RobotTruth(3, -2, random.uniform(-3, 3), 1, 0.15), (0.01, 0.01), int(random.integers(99))
     )
     since, size, truths, script, stuck = random.uniform(3, 10), random.uniform(-1, 1), {}, [], None
     for k in range(500):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from kalman_ros.errors import InputError
-from kalman_ros.ros.simulator.robot_settings import RobotSettings, read_robot_settings
+from kalman_ros.ros.simulator.robot_settings import RobotSimSettings, read_robot_settings
 from kalman_ros.ros.simulator.settings import read_scenario
 
 STEADY = {"robot.speed_noise": 0, "robot.yaw_rate_noise": 0}
@@ -32,7 +32,7 @@ def test_pushes_and_readings_have_the_stated_statistics():
     truth = np.array([sample.truth for sample in run])
     np.testing.assert_allclose(np.diff(truth[:, 3:], axis=0).var(axis=0), [1e-3, 4e-3], rtol=0.07)
     readings = np.array([(*sample.wheels, sample.gyro, *sample.fix[:2]) for sample in run])
-    variances = [*RobotSettings().sensors().odometry_noise, 1e-4, 0.04, 0.04]
+    variances = [*RobotSimSettings().sensors().odometry_noise, 1e-4, 0.04, 0.04]
     whitened = (readings - truth[:, [3, 4, 4, 0, 1]] - [0, 0, 0.05, 0, 0]) / np.sqrt(variances)
     np.testing.assert_allclose(whitened.mean(axis=0), 0, atol=0.05)
     np.testing.assert_allclose(np.cov(whitened.T), np.eye(5), atol=0.07)

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from kalman_ros.parameters.table import parameters_of
 from kalman_ros.ros.simulator.flight_settings import FlightSettings
-from kalman_ros.ros.simulator.robot_settings import RobotSettings
+from kalman_ros.ros.simulator.robot_settings import RobotSimSettings
 from kalman_ros.ros.simulator.settings import CommonSettings, SimSettings
 
 TABLES = {
     "common": CommonSettings,
     "sensor": SimSettings,
-    "robot": RobotSettings,
+    "robot": RobotSimSettings,
     "flight": FlightSettings,
 }
 

@@ -10,7 +10,7 @@ from sensor_msgs.msg import Imu, NavSatFix
 from kalman_ros.parameters.table import Values
 from kalman_ros.ros.simulator.messages import DEPTH, NOT_MEASURED, fix_message, stamped
 from kalman_ros.ros.simulator.robot_settings import read_robot_settings
-from kalman_ros.simulation.robot import Truth
+from kalman_ros.simulation.robot import RobotTruth
 
 _UNKNOWN = 1e6  # the variance that drivers give to what they do not measure
 
@@ -56,7 +56,7 @@ class RobotScenario:
         y += distance * math.sin(yaw + turn / 2)
         self._wheel_pose = x, y, yaw + turn
 
-    def _odometry(self, stamp: int, frame: str, state: Truth) -> Any:
+    def _odometry(self, stamp: int, frame: str, state: RobotTruth) -> Any:
         message = stamped(Odometry(child_frame_id=self.settings.frames__base), frame, stamp)
         pose, twist = message.pose.pose, message.twist.twist
         pose.position.x, pose.position.y = state.x, state.y
@@ -65,7 +65,7 @@ class RobotScenario:
         return message
 
     def _wheels_message(self, stamp: int, velocities: tuple[float, float]) -> Any:
-        message = self._odometry(stamp, "odom", Truth(*self._wheel_pose, *velocities))
+        message = self._odometry(stamp, "odom", RobotTruth(*self._wheel_pose, *velocities))
         message.pose.covariance[::7] = message.twist.covariance[::7] = _UNKNOWN
         message.twist.covariance[0], message.twist.covariance[35] = self._sensors.odometry_noise
         return message

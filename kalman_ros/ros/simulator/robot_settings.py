@@ -6,11 +6,11 @@ from kalman_ros.parameters import values as parse
 from kalman_ros.parameters.table import Declared, Live, TableReader, Values, parameter
 from kalman_ros.ros.simulator.parsers import moderate, outages, place, three, variance, windows
 from kalman_ros.ros.simulator.settings import CommonSettings, SimSettings
-from kalman_ros.simulation.robot import Robot, Sensors, Truth
+from kalman_ros.simulation.robot import Robot, RobotSensors, RobotTruth
 
 
 @dataclass(frozen=True)
-class RobotSettings(CommonSettings):
+class RobotSimSettings(CommonSettings):
     rate: float = parameter(
         10.0, parse.between(1, 1000), "Samples per second of the wheels, gyro and truth.", Live.YES
     )
@@ -53,11 +53,11 @@ class RobotSettings(CommonSettings):
 
     def make_robot(self) -> Robot:
         x, y, yaw = self.robot__start
-        start = Truth(x, y, yaw, self.robot__speed, self.robot__yaw_rate)
+        start = RobotTruth(x, y, yaw, self.robot__speed, self.robot__yaw_rate)
         return Robot(start, (self.robot__speed_noise, self.robot__yaw_rate_noise), self.seed)
 
-    def sensors(self) -> Sensors:
-        return Sensors(
+    def sensors(self) -> RobotSensors:
+        return RobotSensors(
             track=self.wheels__track,
             wheel_noise=self.wheels__noise,
             gyro_noise=self.gyro__noise,
@@ -68,9 +68,9 @@ class RobotSettings(CommonSettings):
         )
 
 
-def read_robot_settings(values: Values) -> tuple[RobotSettings, dict[str, Declared]]:
+def read_robot_settings(values: Values) -> tuple[RobotSimSettings, dict[str, Declared]]:
     reader = TableReader(values)
-    settings = reader.read(RobotSettings)
+    settings = reader.read(RobotSimSettings)
     reader.note_other_model("scenario: sensor", SimSettings, "")
     reader.refuse_unknown_names()
     reader.mistakes.raise_any()

@@ -101,7 +101,7 @@ class SimSettings(CommonSettings):
             self.dropout_probability,
         )
 
-    def make_motion(self, random: np.random.Generator) -> motion.Motion:
+    def make_motion(self, random: np.random.Generator) -> motion.TrueMotion:
         start, slope = self._each_axis(self.signal__start), self._each_axis(self.signal__slope)
         amplitude = self._each_axis(self.signal__amplitude)
         match self.signal__type:
