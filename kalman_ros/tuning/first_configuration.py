@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration, configure
+from kalman_ros.config.writing import spelled
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.errors import InputError, nearest
 from kalman_ros.fusion.records import Outcome
@@ -22,7 +23,6 @@ from kalman_ros.tuning.safety import made_safe
 from kalman_ros.tuning.samples import FEWEST_READINGS, in_order
 from kalman_ros.tuning.search import Survey
 from kalman_ros.tuning.trial import three_lines, with_own_noise
-from kalman_ros.tuning.yaml_text import spelled
 
 SENSOR = "sensors.raw."
 _FEW_FIELDS = 12

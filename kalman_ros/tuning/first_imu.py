@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration, configure
+from kalman_ros.config.writing import spelled
 from kalman_ros.core.arrays import Matrix
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.notices import Notices
@@ -17,7 +18,6 @@ from kalman_ros.recordings.recording import Event
 from kalman_ros.sensors.components import GRAVITY
 from kalman_ros.sensors.imu.stationarity import StationarityDetector
 from kalman_ros.tuning.iron import FEW_DIRECTIONS, fit_iron
-from kalman_ros.tuning.yaml_text import spelled
 
 _STATES = {"imu": IMU, "mag": MAGNETOMETER}
 _MESSAGE_FIELDS = {

@@ -15,9 +15,9 @@ import yaml
 
 from kalman_ros.config import files
 from kalman_ros.config.configuration import configure, load
+from kalman_ros.config.writing import PLAIN, ROS_BOOLEAN, spelled
 from kalman_ros.errors import InputError
 from kalman_ros.parameters.values import limit
-from kalman_ros.tuning.yaml_text import PLAIN, ROS_BOOLEAN, spelled
 
 _PARAMETERS = "ros__parameters"
 _GROUPS = ("model", "sensors", "controls", "outputs")
