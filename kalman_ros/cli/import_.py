@@ -21,11 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from kalman_ros.config.files import read_sections
+    from kalman_ros.config.writing import parameter_file
     from kalman_ros.migration import convert
     from kalman_ros.migration.imu_filters import convert_imu_filter
     from kalman_ros.recordings.progress import PrintedWarnings
     from kalman_ros.recordings.saving import atomic, check_ending, check_outputs
-    from kalman_ros.tuning.tuned_file import file_of
 
     output = arguments.output
     check_outputs([output], [arguments.input])
@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     notes = _wrapped(f"Imported {conversion.node} from {arguments.input.name}. What differs:", "")
     notes += [line for note in conversion.notes for line in _wrapped(note, "- ")]
     with atomic(output) as file:
-        file.write("".join(f"# {line}\n" for line in notes) + file_of(conversion.values))
+        file.write(parameter_file(conversion.values, notes))
     command = ["ros2", "run", "kalman_ros", "kalman_node", "--ros-args"]
     command += ["--params-file", str(output)]
     command += [word for rule in conversion.topics.items() for word in ("-r", ":=".join(rule))]
@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _wrapped(text: str, bullet: str) -> list[str]:
-    # A line break in a name from the file would end the comment.
+    # Escape control characters in names from the file, since the notes are printed too.
     printable = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
     return textwrap.wrap(
         printable,

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from kalman_ros.config.configuration import Configuration
     from kalman_ros.recordings.progress import Warn
     from kalman_ros.recordings.recording import Event
-    from kalman_ros.tuning.first_configuration import Source
+    from kalman_ros.tuning.first_configuration import RecordedTopic
     from kalman_ros.tuning.first_imu import ImuSource
 
 _SECONDS = 30.0
@@ -130,7 +130,7 @@ def _commands(arguments: argparse.Namespace, configuration: "Configuration") -> 
     return ["  " + shlex.join(command) for command in commands]
 
 
-def _source(arguments: argparse.Namespace, warn: "Warn") -> "Source | ImuSource":
+def _source(arguments: argparse.Namespace, warn: "Warn") -> "RecordedTopic | ImuSource":
     from kalman_ros.config.configuration import configure
     from kalman_ros.recordings.bags import is_bag
 
@@ -171,11 +171,13 @@ def _from_file(
         return list(events(config, inputs, progress, warn))
 
 
-def _table_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "Source | ImuSource":
+def _table_source(
+    arguments: argparse.Namespace, settings: dict[str, str]
+) -> "RecordedTopic | ImuSource":
     from kalman_ros.messages.natural_fields import natural_columns
     from kalman_ros.recordings.tables import Table
     from kalman_ros.recordings.tables.columns import Columns
-    from kalman_ros.tuning.first_configuration import Source
+    from kalman_ros.tuning.first_configuration import RecordedTopic
     from kalman_ros.tuning.imu_signs import imu_columns
 
     table = Table(arguments.input, lambda _: None)
@@ -189,12 +191,14 @@ def _table_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "S
         return init_imu.table_source(arguments, settings, own, read)
     if imu_columns(own):
         init_imu.offer(arguments)
-    return Source(arguments.input.name, settings, natural_columns(own), own, read)
+    return RecordedTopic(arguments.input.name, settings, natural_columns(own), own, read)
 
 
-def _bag_source(arguments: argparse.Namespace, settings: dict[str, str], warn: "Warn") -> "Source":
+def _bag_source(
+    arguments: argparse.Namespace, settings: dict[str, str], warn: "Warn"
+) -> "RecordedTopic":
     from kalman_ros.recordings.bags import Bag
-    from kalman_ros.tuning.first_configuration import Source
+    from kalman_ros.tuning.first_configuration import RecordedTopic
 
     with Bag(arguments.input, arguments.messages, warn) as bag:
         if "topic" not in settings:
@@ -204,16 +208,16 @@ def _bag_source(arguments: argparse.Namespace, settings: dict[str, str], warn: "
         name = f"{topic} in {arguments.input.resolve().name}"
         messages = (record[2] for record in bag.messages([topic], lambda _: None))
         fields = _fields_of(arguments, name, messages)
-    return Source(name, settings, *fields, partial(_from_file, arguments))
+    return RecordedTopic(name, settings, *fields, partial(_from_file, arguments))
 
 
-def _live_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "Source":
+def _live_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "RecordedTopic":
     from kalman_ros.messages.layout import source_layout
     from kalman_ros.messages.paths import parse_path
     from kalman_ros.messages.reader import Reader
     from kalman_ros.recordings.progress import shown_progress
     from kalman_ros.ros import require_ros
-    from kalman_ros.tuning.first_configuration import Source
+    from kalman_ros.tuning.first_configuration import RecordedTopic
 
     if "topic" not in settings:
         raise InputError("name a live topic with --topic, or give a bag or a CSV file")
@@ -237,7 +241,7 @@ def _live_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "So
 
     name = f"{seconds:g} s of {topic}"
     fields = _fields_of(arguments, name, (record[2] for record in records))
-    return Source(name, settings, *fields, read)
+    return RecordedTopic(name, settings, *fields, read)
 
 
 def _fields_of(

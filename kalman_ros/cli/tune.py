@@ -88,10 +88,10 @@ def _tune_live(arguments: argparse.Namespace) -> None:
         check_ending(arguments.output, "YAML")
     require_ros()
 
+    from kalman_ros.config.writing import parameter_file, without_launch_parameters
     from kalman_ros.ros.clients.listener import Listener
     from kalman_ros.ros.clients.running_filter import RunningFilter
     from kalman_ros.tuning import for_recording
-    from kalman_ros.tuning.tuned_file import file_of
 
     seconds = arguments.seconds or _SECONDS
     with Listener() as listener:
@@ -103,10 +103,7 @@ def _tune_live(arguments: argparse.Namespace) -> None:
         fit = _fit(running.configuration, recorded, arguments)
         if arguments.output:
             values = {**running.configuration.values, **fit.changes}
-            # How the node is started is for launch to say.
-            for name in ("use_sim_time", "start_type_description_service"):
-                values.pop(name, None)
-            _write(file_of(values), arguments)
+            _write(parameter_file(without_launch_parameters(values)), arguments)
         if arguments.apply:
             running.apply(fit.changes)
             _say(f"Applied to {running.name}, until it restarts.", arguments)

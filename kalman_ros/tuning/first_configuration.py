@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration, configure
-from kalman_ros.config.writing import spelled
+from kalman_ros.config.writing import parameter_file, rounded
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.errors import InputError, nearest
 from kalman_ros.fusion.records import Outcome
@@ -27,10 +27,31 @@ from kalman_ros.tuning.trial import three_lines, with_own_noise
 SENSOR = "sensors.raw."
 _FEW_FIELDS = 12
 _LIMITS = ("valid_range", "wrap")
+_REMARKS = {
+    "model.type": "the simplest that explains the recording",
+    "model.axes": "one for each field",
+    "model.angles": "these axes are angles",
+    "model.process_noise": "fitted; higher follows faster, lower is smoother",
+    "model.lively_factor": "in manoeuvre mode, process_noise is this many times larger",
+    "model.lively_share": "the fraction of the time in manoeuvre mode",
+    "model.lively_duration": "the mean length of a manoeuvre, in seconds",
+    SENSOR + "topic": "filtered on ~/raw/filtered",
+    SENSOR + "fields": "what is read",
+    SENSOR + "time_source": "where the time of a reading is",
+    SENSOR + "time_unit": "the unit of that time",
+    SENSOR + "noise": "fitted; a variance for each field",
+    SENSOR + "lively_factor": "in manoeuvre mode, noise is this many times larger",
+    SENSOR + "false_share": "the probability that a reading is an outlier",
+    SENSOR + "leap_rate": "jumps of the true value, per second",
+    SENSOR + "span": "the range over which outliers and jumps fall",
+    SENSOR + "valid_range": "excludes the driver's invalid-value markers",
+    SENSOR + "wrap": "the limits at which a field rolls over",
+}
+"""The parameters that a first file may hold, in their order."""
 
 
 @dataclass(frozen=True)
-class Source:
+class RecordedTopic:
     """A recorded topic, or a table."""
 
     name: str
@@ -42,7 +63,7 @@ class Source:
     read: Callable[[Configuration, Warn], Iterable[Event]]
 
 
-def first_guess(source: Source, named: Sequence[str], warn: Warn) -> dict[str, object]:
+def first_guess(source: RecordedTopic, named: Sequence[str], warn: Warn) -> dict[str, object]:
     """Parameters for the fields that are worth filtering, with their sentinels and wraps."""
     fields = list(dict.fromkeys(named or source.natural))
     advice = f"name the fields to filter with --field; {nearest('', source.candidates)}"
@@ -103,7 +124,7 @@ def _quirks(columns: Mapping[str, Vector], warn: Warn) -> dict[str, object]:
     return found
 
 
-def _parameters(source: Source, fields: list[str]) -> dict[str, object]:
+def _parameters(source: RecordedTopic, fields: list[str]) -> dict[str, object]:
     return {
         "model.type": KINEMATIC[0],
         "model.axes": axis_names(fields),
@@ -113,7 +134,7 @@ def _parameters(source: Source, fields: list[str]) -> dict[str, object]:
     }
 
 
-def _table(source: Source, fields: list[str]) -> Matrix:
+def _table(source: RecordedTopic, fields: list[str]) -> Matrix:
     """A row for each message, with NaN where it has no data."""
     nothing = [math.nan] * len(fields)
     events = source.read(configure(_parameters(source, fields)), lambda _: None)
@@ -143,7 +164,9 @@ class First(NamedTuple):
     summary: list[str]
 
 
-def fit_first(source: Source, guess: Mapping[str, object], progress: Progress, warn: Warn) -> First:
+def fit_first(
+    source: RecordedTopic, guess: Mapping[str, object], progress: Progress, warn: Warn
+) -> First:
     """The kinematic model that explains the readings best, fitted and tried on them."""
     rough = configure(guess)
     events = list(source.read(rough, warn))
@@ -178,46 +201,7 @@ def _comparison(scores: Mapping[int, float], choice: int) -> list[str]:
 
 
 def file_text(values: Mapping[str, object], heading: Sequence[str]) -> str:
-    """The parameters as a commented file that ROS's own parser takes."""
-
-    def row(name: str, key: str, indent: int, remark: str) -> str:
-        value = spelled(values[name], 12 if key in _LIMITS else 4)
-        return f"{' ' * indent}{key}: {value}".ljust(38) + f"  # {remark}"
-
-    def rows(prefix: str, indent: int, remarks: Mapping[str, str]) -> list[str]:
-        present = [key for key in remarks if prefix + key in values]
-        return [row(prefix + key, key, indent, remarks[key]) for key in present]
-
-    model = {
-        "type": "the simplest that explains the recording",
-        "axes": "one for each field",
-        "angles": "these go round",
-        "process_noise": "fitted; higher follows faster, lower is smoother",
-        "lively_factor": "in a lively spell, process_noise is this many times larger",
-        "lively_share": "the share of the time that is lively",
-        "lively_duration": "seconds that a spell lasts",
-    }
-    sensor = {
-        "topic": "filtered on ~/raw/filtered",
-        "fields": "what is read",
-        "time_source": "where the time of a reading is",
-        "time_unit": "the unit of that time",
-        "noise": "fitted; a variance for each field",
-        "lively_factor": "in a lively spell, noise is this many times larger",
-        "false_share": "the share of readings that are false",
-        "leap_rate": "how many times a second the truth leaps",
-        "span": "how widely false readings and leaps land",
-        "valid_range": "leaves out the driver's values for no reading",
-        "wrap": "the ends between which a field goes round",
-    }
-    lines = [
-        *("# " + "".join(c if c.isprintable() else "?" for c in line) for line in heading),
-        "/**:",
-        "  ros__parameters:",
-        "    model:",
-        *rows("model.", 6, model),
-        "    sensors:",
-        "      raw:",
-        *rows(SENSOR, 8, sensor),
-    ]
-    return "\n".join(lines) + "\n"
+    """The fitted parameters as a commented file, rounded for reading."""
+    names = [name for name in _REMARKS if name in values]
+    shown = {name: rounded(values[name], 12 if name.endswith(_LIMITS) else 4) for name in names}
+    return parameter_file(shown, heading, _REMARKS)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration, configure
-from kalman_ros.config.writing import spelled
+from kalman_ros.config.writing import parameter_file, rounded
 from kalman_ros.core.arrays import Matrix
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.notices import Notices
@@ -26,10 +26,11 @@ _MESSAGE_FIELDS = {
 }
 _LEAST_TILT = math.radians(25)
 _REMARKS = {
-    "fields": "along the sensor's own axes",
-    "scale": "to rad/s and m/s^2",
-    "hard_iron": "fitted; the field is soft_iron * (reading - hard_iron)",
-    "soft_iron": "fitted; row by row",
+    "sensors.imu.fields": "along the sensor's own axes",
+    "sensors.imu.scale": "to rad/s and m/s^2",
+    "sensors.mag.fields": "along the sensor's own axes",
+    "sensors.mag.hard_iron": "fitted; the field is soft_iron * (reading - hard_iron)",
+    "sensors.mag.soft_iron": "fitted; row by row",
 }
 
 
@@ -115,15 +116,6 @@ def _was_tilted(forces: Matrix) -> bool:
 
 
 def file_text(values: Mapping[str, object], heading: Sequence[str]) -> str:
-    """The parameters as a commented file that ROS's own parser takes."""
-    lines = ["# " + "".join(c if c.isprintable() else "?" for c in line) for line in heading]
-    lines += ["/**:", "  ros__parameters:", "    model:", f"      type: {values['model.type']}"]
-    lines.append("    sensors:")
-    for name in _STATES:
-        prefix = f"sensors.{name}."
-        keys = [key.removeprefix(prefix) for key in values if key.startswith(prefix)]
-        lines += [f"      {name}:"] * bool(keys)
-        for key in keys:
-            remark = f"  # {_REMARKS[key]}" if key in _REMARKS else ""
-            lines.append(f"        {key}: {spelled(values[prefix + key], 6)}{remark}")
-    return "\n".join(lines) + "\n"
+    """The fitted parameters as a commented file, rounded for reading."""
+    shown = {name: rounded(value, 6) for name, value in values.items()}
+    return parameter_file(shown, heading, _REMARKS)

@@ -1,4 +1,4 @@
-"""Parameter files that ROS's own parser takes: the user's with new values, or a fresh one.
+"""Changes values in a user's parameter file, and keeps its comments.
 
 ROS refuses aliases, empty values, nested lists and lists of mixed types. So the file is laid out
 again from its outline, and each value and comment that ROS can read stays as it was written.
@@ -15,7 +15,7 @@ import yaml
 
 from kalman_ros.config import files
 from kalman_ros.config.configuration import configure, load
-from kalman_ros.config.writing import PLAIN, ROS_BOOLEAN, spelled
+from kalman_ros.config.writing import ROS_BOOLEAN, yaml_key, yaml_value
 from kalman_ros.errors import InputError
 from kalman_ros.parameters.values import limit
 
@@ -25,23 +25,15 @@ _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]*)")
 
 
 @dataclass
-class _Entry:
+class _OutlineEntry:
     key: str
     value: str | None = None
     """From the colon on; None for a mapping."""
-    children: list["_Entry"] = field(default_factory=list)
+    children: list["_OutlineEntry"] = field(default_factory=list)
     column: int = 0
     above: list[str] = field(default_factory=list)
     within: list[str] = field(default_factory=list)
     beside: str = ""
-
-
-def file_of(values: Mapping[str, object]) -> str:
-    """A file for any node, from values by their dotted names."""
-    section = _Entry(_PARAMETERS)
-    for name, value in values.items():
-        _set(section, name, value)
-    return "\n".join(_lines([_Entry("/**", children=[section])], 0)) + "\n"
 
 
 def with_changes(path: Path, node: str | None, changes: Mapping[str, object]) -> str:
@@ -84,16 +76,16 @@ class _Outline:
         refused = (yaml.AnchorToken, yaml.AliasToken, yaml.TagToken)
         self._refused = [t.start_mark.index for t in tokens if isinstance(t, refused)]
         self._notes = dict(_notes(self._content, tokens))
-        self._sections: list[tuple[str, _Entry]] = []
+        self._sections: list[tuple[str, _OutlineEntry]] = []
         self._documents = [self._entries(root, "", None, True) for root in roots]
 
-    def section(self, pattern: str, key: str) -> _Entry:
+    def section(self, pattern: str, key: str) -> _OutlineEntry:
         """The last `ros__parameters` of this pattern that has the key; or any; or a new one."""
         found = [entry for own, entry in self._sections if own == pattern]
         if not found:
-            found = [_Entry(_PARAMETERS)]
+            found = [_OutlineEntry(_PARAMETERS)]
             self._sections.append((pattern, found[0]))
-            self._documents[-1].append(_Entry(pattern, children=found))
+            self._documents[-1].append(_OutlineEntry(pattern, children=found))
         return ([entry for entry in found if _find(entry, key)] or found)[-1]
 
     def text(self) -> str:
@@ -102,7 +94,7 @@ class _Outline:
 
     def _entries(
         self, node: yaml.Node, pattern: str, depth: int | None, in_place: bool
-    ) -> list[_Entry]:
+    ) -> list[_OutlineEntry]:
         """`depth` counts from ros__parameters. `in_place`: the lines keep their indentation."""
         if not isinstance(node, yaml.MappingNode):
             return []
@@ -110,7 +102,7 @@ class _Outline:
         for key, child in _pairs(node):
             is_own = any(key is own for own, _ in node.value)
             stays = in_place and is_own and not node.flow_style
-            entry = _Entry(key.value, above=self._take(key.start_mark.index))
+            entry = _OutlineEntry(key.value, above=self._take(key.start_mark.index))
             entry.column = key.start_mark.column if stays else 0
             is_group = depth == 0 and key.value in _GROUPS and child.value == ""
             if depth is None or is_group or isinstance(child, yaml.MappingNode):
@@ -130,7 +122,7 @@ class _Outline:
         return entries
 
     def _fill(
-        self, entry: _Entry, key: yaml.Node, node: yaml.Node, ours: bool, stays: bool
+        self, entry: _OutlineEntry, key: yaml.Node, node: yaml.Node, ours: bool, stays: bool
     ) -> None:
         is_block = isinstance(node, yaml.SequenceNode) and not node.flow_style
         start, end = key.end_mark.index, (node.value[-1] if is_block else node).end_mark.index
@@ -142,7 +134,7 @@ class _Outline:
         if is_movable and _suits_ros(node, ours):
             entry.value, entry.within = written, inside
         else:
-            entry.value = f": {spelled(_value(node))}"
+            entry.value = f": {yaml_value(_value(node))}"
             entry.above += inside
 
     def _take(self, end: int) -> list[str]:
@@ -234,7 +226,7 @@ def _suits_ros(node: yaml.Node, ours: bool) -> bool:
     return bool(items) and not any(item.tag.endswith(":null") for item in items)
 
 
-def _find(parent: _Entry, name: str) -> _Entry | None:
+def _find(parent: _OutlineEntry, name: str) -> _OutlineEntry | None:
     for entry in reversed(parent.children):  # Of two equal keys, the last one counts.
         if entry.value is not None and entry.key == name:
             return entry
@@ -244,31 +236,31 @@ def _find(parent: _Entry, name: str) -> _Entry | None:
     return None
 
 
-def _set(parent: _Entry, name: str, value: object) -> None:
+def _set(parent: _OutlineEntry, name: str, value: object) -> None:
     if entry := _find(parent, name):
         # Comments within a list of several lines outlive it.
         entry.above += entry.within
-        entry.value, entry.within = f": {spelled(value)}", []
+        entry.value, entry.within = f": {yaml_value(value)}", []
         return
     for group in parent.children:
         if group.value is None and name.startswith(group.key + "."):
             return _set(group, name.removeprefix(group.key + "."), value)
     head, dot, rest = name.partition(".")
     if dot:
-        parent.children.append(_Entry(head))
+        parent.children.append(_OutlineEntry(head))
         return _set(parent.children[-1], rest, value)
-    parent.children.append(_Entry(name, f": {spelled(value)}"))
+    parent.children.append(_OutlineEntry(name, f": {yaml_value(value)}"))
     return None
 
 
-def _has_values(entry: _Entry) -> bool:
+def _has_values(entry: _OutlineEntry) -> bool:
     return entry.value is not None or any(map(_has_values, entry.children))
 
 
-def _lines(entries: list[_Entry], least: int) -> Iterator[str]:
+def _lines(entries: list[_OutlineEntry], least: int) -> Iterator[str]:
     column = max((entry.column for entry in entries), default=0) or least
     for entry in entries:
-        key = entry.key if PLAIN.fullmatch(entry.key) else spelled(entry.key)
+        key = yaml_key(entry.key)
         yield from entry.above
         # ROS refuses a heading with nothing under it.
         mark = "" if _has_values(entry) else "# "

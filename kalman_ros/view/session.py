@@ -6,14 +6,12 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from kalman_ros.config.writing import parameter_file, without_launch_parameters
 from kalman_ros.errors import InputError
 from kalman_ros.recordings.saving import atomic, check_ending, check_outputs
-from kalman_ros.tuning.tuned_file import file_of
 from kalman_ros.view.fitting import fit
 from kalman_ros.view.noises import noises
 from kalman_ros.view.subject import Status, Subject
-
-_LAUNCH_OWN = ("use_sim_time", "start_type_description_service")
 
 
 class Session:
@@ -92,7 +90,7 @@ class Session:
         check_outputs([path], self._inputs)
         check_ending(path, "YAML")
         with atomic(path) as file:
-            file.write(file_of({k: v for k, v in values.items() if k not in _LAUNCH_OWN}))
+            file.write(parameter_file(without_launch_parameters(values)))
         return f"Wrote {path}."
 
     def _undo(self) -> str:

@@ -9,8 +9,9 @@ import yaml
 
 from kalman_ros.config.configuration import configure, load
 from kalman_ros.config.files import read_text, read_values
+from kalman_ros.config.writing import parameter_file
 from kalman_ros.errors import InputError
-from kalman_ros.tuning.tuned_file import file_of, with_changes
+from kalman_ros.tuning.tuned_file import with_changes
 
 CHANGES = {"model.process_noise": [1e-5, 2.0], "sensors.raw.noise": 1e22}
 PLAIN = """\
@@ -128,7 +129,7 @@ def test_values_and_comments_survive(tmp_path, name):
 def test_ros_reads_the_same_filter(ros, tmp_path):
     pairs = [tuned(tmp_path / f"case{n}", data) for n, data in enumerate(FILES.values())]
     fresh = tmp_path / "fresh.yaml"
-    fresh.write_text(file_of({**read_values(pairs[0][0]), **CHANGES}))
+    fresh.write_text(parameter_file({**read_values(pairs[0][0]), **CHANGES}))
     pairs.append((pairs[0][0], fresh))
     parser = ros.start(sys.executable, "-c", ROS_PARSER, *(after for _, after in pairs))
     assert parser.wait() == 0
@@ -156,5 +157,5 @@ def test_a_value_that_ros_cannot_hold_is_named(tmp_path):
 
 def test_text_stays_text_in_a_fresh_file():
     texts = ["y", "1e3", "null", "a: b # c", "ranges[3]", "", "nan", 'é"\n', "/raw"]
-    loaded = yaml.safe_load(file_of({"a.b": texts, "a.c": [1, 1e-7], "d": True}))
+    loaded = yaml.safe_load(parameter_file({"a.b": texts, "a.c": [1, 1e-7], "d": True}))
     assert loaded == {"/**": {"ros__parameters": {"a": {"b": texts, "c": [1, 1e-7]}, "d": True}}}

@@ -13,7 +13,7 @@ from support.programs import ROOT
 pytest.importorskip("scipy")
 pytest.importorskip("matplotlib")
 
-from kalman_ros.tuning.tuned_file import file_of
+from kalman_ros.config.writing import parameter_file
 from kalman_ros.view.history import History
 from kalman_ros.view.noises import noises
 from kalman_ros.view.recorded import Recorded
@@ -39,7 +39,7 @@ def test_each_slider_sets_its_own_noise_alone_and_can_be_saved(path, tmp_path):
     before = {name: noise.value for name, noise in noises(configuration).items()}
     for name, noise in noises(configuration).items():
         changed = configuration.changed(noise.changes(3 * noise.value))
-        (tmp_path / "saved.yaml").write_text(file_of(changed.values))
+        (tmp_path / "saved.yaml").write_text(parameter_file(changed.values))
         after = {n: own.value for n, own in noises(load(tmp_path / "saved.yaml")).items()}
         assert after == pytest.approx({**before, name: 3 * noise.value})
 

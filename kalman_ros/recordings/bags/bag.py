@@ -12,7 +12,7 @@ from kalman_ros.recordings.bags.decoder import Decoder
 from kalman_ros.recordings.bags.files import bag_files, open_storage
 from kalman_ros.recordings.bags.schema import full_name
 from kalman_ros.recordings.bags.standard_types import rosbags_advice
-from kalman_ros.recordings.bags.storage import Channel, absolute, in_time_order
+from kalman_ros.recordings.bags.storage import Connection, absolute, in_time_order
 
 HOPELESS = 100
 """A topic that starts with this many undecodable messages has the wrong definition."""
@@ -62,7 +62,7 @@ class Bag:
     ) -> Iterator[tuple[str, int, Any]]:
         """Topic, receive time in nanoseconds and message, in the order of receive time."""
         wanted = set(topics)
-        decoders: dict[Channel, Decoder] = {}
+        decoders: dict[Connection, Decoder] = {}
         types: dict[str, str] = {}
         blocks = (block for storage in self._storages for block in storage.blocks)
         with self._reading():

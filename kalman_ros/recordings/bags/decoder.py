@@ -12,7 +12,7 @@ from kalman_ros.errors import InputError
 from kalman_ros.recordings.bags.compression import ZSTD_MAGIC, expand
 from kalman_ros.recordings.bags.definitions import candidates
 from kalman_ros.recordings.bags.schema import full_name
-from kalman_ros.recordings.bags.storage import Channel
+from kalman_ros.recordings.bags.storage import Connection
 from kalman_ros.recordings.bags.wire import Read, Wire
 
 PADDING = 3
@@ -31,7 +31,7 @@ def _empty_arrays(value: Any) -> int:
 
 
 class Decoder:
-    def __init__(self, channel: Channel, folders: Sequence[Path]) -> None:
+    def __init__(self, channel: Connection, folders: Sequence[Path]) -> None:
         if channel.encoding not in ("cdr", "ros1"):
             raise InputError(f"{channel.topic} is stored as {channel.encoding!r}, not as CDR")
         self.type = full_name(channel.type)

@@ -12,7 +12,7 @@ from kalman_ros.recordings.bags.idl import is_idl, parse_idl
 from kalman_ros.recordings.bags.msg import parse_msg
 from kalman_ros.recordings.bags.schema import PRIMITIVES, Fields, Schema, full_name
 from kalman_ros.recordings.bags.standard_types import DISTRIBUTIONS, rosbags_advice, standard_type
-from kalman_ros.recordings.bags.storage import Channel
+from kalman_ros.recordings.bags.storage import Connection
 
 Source = Callable[[str], Fields | None]
 
@@ -112,7 +112,7 @@ def _gather(name: str, sources: Sequence[Source]) -> Schema:
     return schema
 
 
-def candidates(channel: Channel, folders: Sequence[Path]) -> Iterator[Schema]:
+def candidates(channel: Connection, folders: Sequence[Path]) -> Iterator[Schema]:
     """Each version of the channel's type, best first. Raises InputError if there is none."""
     name, text = full_name(channel.type), channel.definition
     sources: list[Source] = [_from_workspace, *(partial(_from_folder, f) for f in folders)]

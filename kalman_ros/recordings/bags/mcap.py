@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from kalman_ros.recordings.bags.compression import expand
-from kalman_ros.recordings.bags.storage import Block, Channel, Record, Storage, absolute
+from kalman_ros.recordings.bags.storage import Block, Connection, Record, Storage, absolute
 
 MAGIC = b"\x89MCAP0\r\n"
 FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, DATA_END = 2, 3, 4, 5, 6, 15
@@ -91,7 +91,7 @@ class Mcap(Storage):
                 number, schema = struct.unpack_from("<HH", body)
                 topic, encoding = _texts(body, 4, 2)
                 name, definition = self._schemas.get(schema, ("", ""))
-                self.channels[number] = Channel(absolute(topic), name, encoding, definition)
+                self.channels[number] = Connection(absolute(topic), name, encoding, definition)
         except struct.error:
             self.damaged()
 

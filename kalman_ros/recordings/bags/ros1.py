@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from kalman_ros.recordings.bags.compression import expand
-from kalman_ros.recordings.bags.storage import Block, Channel, Record, Storage, absolute
+from kalman_ros.recordings.bags.storage import Block, Connection, Record, Storage, absolute
 
 MAGIC = b"#ROSBAG V2.0\n"
 MESSAGE, BAG_HEADER, CHUNK, CHUNK_INFO, CONNECTION = b"\2", b"\3", b"\5", b"\6", b"\7"
@@ -85,7 +85,7 @@ class Ros1(Storage):
             details = _fields(data)
             texts = fields[b"topic"], details[b"type"], details.get(b"message_definition", b"")
             topic, name, definition = (text.decode(errors="replace") for text in texts)
-            channel = Channel(absolute(topic), name, "ros1", definition)
+            channel = Connection(absolute(topic), name, "ros1", definition)
             self.channels[_number(fields[b"conn"])] = channel
         except (struct.error, KeyError):
             self.damaged()

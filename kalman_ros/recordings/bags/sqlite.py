@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from kalman_ros.recordings.bags.storage import Block, Channel, Record, Storage, absolute
+from kalman_ros.recordings.bags.storage import Block, Connection, Record, Storage, absolute
 
 MAGIC = b"SQLite format 3\0"
 BLOCK_ROWS = 2048
@@ -28,7 +28,9 @@ class Sqlite(Storage):
         query = "SELECT id, name, type, serialization_format FROM topics"
         for number, topic, name, encoding in self._rows(query):
             definition = definitions.get(name) or ""
-            self.channels[number] = Channel(absolute(topic or ""), name or "", encoding, definition)
+            self.channels[number] = Connection(
+                absolute(topic or ""), name or "", encoding, definition
+            )
         rows = self._rows("SELECT id, timestamp, topic_id FROM messages NOT INDEXED ORDER BY id")
         while block := list(islice(rows, BLOCK_ROWS)):
             if any(topic not in self.channels for _, _, topic in block):

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 
-class Channel(NamedTuple):
+class Connection(NamedTuple):
     topic: str
     type: str
     encoding: str
     definition: str
 
 
-Record = tuple[int, Channel, bytes]
+Record = tuple[int, Connection, bytes]
 """Receive time in nanoseconds, channel and serialised message."""
 
 
@@ -28,7 +28,7 @@ class Storage:
     def __init__(self, path: Path, damaged: Callable[[], None]) -> None:
         self.path = path
         self.damaged = damaged
-        self.channels: dict[int, Channel] = {}
+        self.channels: dict[int, Connection] = {}
         self.blocks: list[Block] = []
 
     def read_bytes(self, start: int, length: int) -> bytes:
