@@ -45,10 +45,10 @@ def recorded_arrivals(probe):
         pytest.skip("this middleware does not record arrival times, so the inbox is off")
 
 
-def send(probe, publisher, count, message):
+def send(publisher, count, message):
     for _ in range(count):
         publisher.publish(message)
-        probe.spin_for(0.004)
+        time.sleep(0.01)  # a spin takes so long on a busy machine that ticks outnumber messages
 
 
 @pytest.mark.usefixtures("recorded_arrivals")
@@ -63,12 +63,12 @@ def test_it_sleeps_keeps_every_arrival_and_wakes_for_a_listener(ros, executor):
     def sleeps():
         nonlocal sent
         before = process.num_ctx_switches().voluntary
-        send(probe, raw, 100, message)
+        send(raw, 100, message)
         sent += 100
         return process.num_ctx_switches().voluntary - before < 60
 
     probe.wait_until(sleeps, "fewer wake-ups than messages")
-    send(probe, raw, 100, message)
+    send(raw, 100, message)
     # Had they all been given the time of their tick, they would be taken for bursts.
     status, _ = probe.diagnostics(": raw", lambda _, values: int(values["used"]) == sent + 100)
     assert "bursts" not in status.message
@@ -77,7 +77,7 @@ def test_it_sleeps_keeps_every_arrival_and_wakes_for_a_listener(ros, executor):
     probe.wait_until(lambda: raw.publish(message) or filtered, "an answer")
     probe.diagnostics(": raw")
     count = len(filtered)
-    send(probe, raw, 20, message)
+    send(raw, 20, message)
     assert len(filtered.wait_for(count + 20)) == count + 20
 
 
