@@ -82,6 +82,7 @@ def record_run(probe, topic):
 
     clock = probe.publisher("/clock", Clock, subscribers=2)
     truth, estimates = probe.record("/truth"), probe.record(topic)
+    imu_answers = probe.record("/kalman/imu/filtered")
     for node in ("/kalman_sim", "/kalman"):
         probe.sync(node)
     now = 1000 * SECOND
@@ -100,6 +101,8 @@ def record_run(probe, topic):
     start, rows = _stamp(truth[0]), []
     for elapsed in range(STEP, SECONDS * SECOND + 1, STEP):
         tick(max(now, start + elapsed))
+        # A slow sensor may bring the estimate to this time while the IMU's readings still queue.
+        at(imu_answers, start + elapsed)
         pair = at(truth, start + elapsed), at(estimates, start + elapsed)
         rows.append((elapsed / SECOND, *_compared(*pair)))
     run = Run(*map(np.array, zip(*rows, strict=True)))
