@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     from kalman_ros.ros.clients import demo
     from kalman_ros.simulation.score import SETTLING_SECONDS, score
 
-    if arguments.plot:  # before the run, in case matplotlib is missing
+    if arguments.plot:  # Fail early if matplotlib is missing.
         from kalman_ros.cli.demo_plot import draw
 
     print("Running kalman_sim and kalman_node over DDS on this machine.", flush=True)

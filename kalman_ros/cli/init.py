@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _SECONDS = 30.0
 _SAMPLES = 50
-"""Messages that are searched for fields: joints may come from several publishers."""
+"""How many messages to search for fields, since joints may come from several publishers."""
 _OPTIONS = {
     "fields": "--field",
     "topic": "--topic",
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--field",
         action="append",
         default=[],
-        help="a field or column, instead of the natural ones; may be repeated",
+        help="a field or column, instead of the default choice; may be repeated",
     )
     parser.add_argument(
         "--model", metavar="NAME", help="attitude: estimate an IMU's roll, pitch and yaw"
@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
         _initialise(arguments)
     except InputError as error:
         text = str(error)
-        for key, option in _OPTIONS.items():  # there is no file yet to set them in
+        for key, option in _OPTIONS.items():  # There is no file yet, so name the options.
             text = re.sub(rf"sensors\.(raw|imu|mag)\.{key}", option, text)
         raise InputError(text) from None
     return 0
@@ -82,7 +82,7 @@ def _initialise(arguments: argparse.Namespace) -> None:
     from kalman_ros.tuning import first_imu
 
     if arguments.report:
-        from kalman_ros.report import render  # before the wait, in case it is missing
+        from kalman_ros.report import render  # Fail early if matplotlib is missing.
 
     output, warn = arguments.output, PrintedWarnings()
     outputs = [path for path in (output, arguments.report) if path]
@@ -119,7 +119,7 @@ def _commands(arguments: argparse.Namespace, configuration: "Configuration") -> 
     launch = ["ros2", "launch", "kalman_ros", "filter.launch.py"]
     commands = [[*launch, f"params_file:={arguments.output}"]]
     if arguments.model and configuration.settings.sensors[0].fields:
-        commands = []  # no Imu message has a table's columns
+        commands = []  # A configuration that names CSV columns cannot read a live Imu.
     elif not (arguments.topic or arguments.model):
         commands[0].append("input_topic:=/your/topic")
     if arguments.input:
@@ -148,7 +148,7 @@ def _source(arguments: argparse.Namespace, warn: "Warn") -> "RecordedTopic | Imu
     settings = {key: value for key, value in given.items() if value}
     if "topic" in settings and not settings["topic"].startswith(("/", "~")):
         settings["topic"] = "/" + settings["topic"]
-    # A mistake in these should show before half a minute of recording.
+    # Validate the options now, rather than after half a minute of recording.
     sensor = {f"sensors.raw.{key}": value for key, value in {**settings, "fields": "x"}.items()}
     configure({"model.type": "random_walk", "model.axes": "x", **sensor})
     if is_table:
@@ -185,13 +185,13 @@ def _table_source(
     numeric = [name for name in table.numeric_columns() if table.columns.index(name) not in times]
     # PlotJuggler puts the topic before each field.
     prefix = settings.get("topic", "") + "/"
-    own = [name for name in numeric if arguments.topic and name.startswith(prefix)] or numeric
+    columns = [name for name in numeric if arguments.topic and name.startswith(prefix)] or numeric
     read = partial(_from_file, arguments)
     if arguments.model:
-        return init_imu.table_source(arguments, settings, own, read)
-    if imu_columns(own):
+        return init_imu.table_source(arguments, settings, columns, read)
+    if imu_columns(columns):
         init_imu.offer(arguments)
-    return RecordedTopic(arguments.input.name, settings, natural_columns(own), own, read)
+    return RecordedTopic(arguments.input.name, settings, natural_columns(columns), columns, read)
 
 
 def _bag_source(
@@ -227,7 +227,9 @@ def _live_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "Re
     from kalman_ros.ros.clients.listener import Listener
 
     topic, seconds = settings["topic"], arguments.seconds or _SECONDS
-    print(f"Recording {topic} for {seconds:g} s; move the sensor as in use.", file=sys.stderr)
+    print(
+        f"Recording {topic} for {seconds:g} s; move the sensor as in normal use.", file=sys.stderr
+    )
     with Listener() as listener, shown_progress("Recording") as progress:
         records = listener.record([topic], seconds, progress)
 
@@ -247,7 +249,7 @@ def _live_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "Re
 def _fields_of(
     arguments: argparse.Namespace, name: str, messages: Iterable[Any]
 ) -> tuple[list[str], list[str]]:
-    """The natural fields, and all that hold numbers. For a raw IMU, also makes the offer."""
+    """The default fields, and all numeric ones. For a raw IMU, also suggest --model."""
     from kalman_ros.messages.natural_fields import natural_fields
     from kalman_ros.messages.paths import numeric_fields
     from kalman_ros.tuning.imu_signs import is_raw_imu

@@ -23,7 +23,7 @@ _COMMANDS = {
     "import": "import_",
 }
 _STOPPED_BY_SIGNAL = ("demo", "view")
-"""For these, as for a node, a signal is a normal end."""
+"""These commands, like a node, exit with status 0 on SIGINT or SIGTERM."""
 _TOOLS = ("scipy", "matplotlib", "tqdm")
 
 
@@ -66,14 +66,14 @@ def run_command(arguments: argparse.Namespace) -> int:
 
 @contextmanager
 def _interruptible(signals: list[int]) -> Iterator[None]:
-    """SIGINT and SIGTERM end in KeyboardInterrupt, even where rclpy turns it into another error."""
+    """Raise KeyboardInterrupt on SIGINT and SIGTERM, even if rclpy turns it into another error."""
 
     def interrupt(number: int, _: object) -> None:
         signals.append(number)
         raise KeyboardInterrupt
 
     for number in (signal.SIGINT, signal.SIGTERM):
-        if signal.getsignal(number) != signal.SIG_IGN:  # as a script's background jobs have it
+        if signal.getsignal(number) != signal.SIG_IGN:  # Background jobs ignore SIGINT.
             signal.signal(number, interrupt)
     try:
         yield
@@ -84,14 +84,14 @@ def _interruptible(signals: list[int]) -> Iterator[None]:
 
 
 def _die_by(number: int) -> int:
-    """A shell stops its loop or script only if the command died by the signal."""
+    """Exit by the signal, because only then does a shell stop its loop or script."""
     signal.signal(number, signal.SIG_DFL)
     name = signal.Signals(number).name
     with suppress(OSError):  # The same signal may have ended the reader of a pipe.
         print(f"kalman: interrupted by {name}; no unfinished file was kept", file=sys.stderr)
         sys.stdout.flush()
     signal.raise_signal(number)
-    return 128 + number  # A container's first process survives its own signal.
+    return 128 + number  # Reached as PID 1 of a container, which ignores the signal.
 
 
 def _temporary_folder_advice() -> str:

@@ -28,14 +28,14 @@ def add_inputs(parser: argparse.ArgumentParser, count: str) -> None:
         action="append",
         default=[],
         metavar="SENSOR=TOPIC",
-        help="where a bag has this sensor, if launch remaps it; may be repeated",
+        help="this sensor's topic in the bag, if launch remaps it; may be repeated",
     )
     add_reading_options(parser)
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--rate", type=positive, metavar="HZ", help="stands in for a CSV file's time column"
+        "--rate", type=positive, metavar="HZ", help="rows per second, for a CSV file without times"
     )
     parser.add_argument(
         "--messages",

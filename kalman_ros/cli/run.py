@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
     from kalman_ros.recordings.track import Track
 
     if arguments.report:
-        from kalman_ros.report import render  # before the run, in case it is not installed
+        from kalman_ros.report import render  # Fail early if matplotlib is missing.
 
     configuration, inputs = load(arguments.config, arguments.node), inputs_of(arguments)
     outputs = [path for path in (arguments.output, arguments.report) if path]

@@ -71,7 +71,7 @@ def _tune_file(arguments: argparse.Namespace) -> None:
     if arguments.output:
         check_outputs([arguments.output], [arguments.config, *inputs.paths])
         check_ending(arguments.output, "YAML")
-        with_changes(arguments.config, arguments.node, {})  # any refusal comes before the wait
+        with_changes(arguments.config, arguments.node, {})  # Fail before the slow fit.
     for_reading = for_recording(configuration, arguments.fix)
     with shown_progress("Reading") as progress:
         recorded = list(events(for_reading, inputs, progress, warn))

@@ -11,7 +11,7 @@ from kalman_ros.ros import require_ros
 if TYPE_CHECKING:
     import tkinter
 
-_INSTEAD = "`kalman run --report FILE.html` draws a recording without one"
+_ALTERNATIVE = "`kalman run --report FILE.html` draws a recording without one"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def open_display() -> "tkinter.Tk":
-    """A hidden window, so that a lack of one shows before any wait."""
+    """Open a hidden window, so that a missing display is reported before any slow step."""
     try:
         import tkinter
 
@@ -43,14 +43,14 @@ def open_display() -> "tkinter.Tk":
     except ImportError as error:
         raise InputError(
             f"a window needs Tk ({error}): run `sudo apt install python3-matplotlib python3-tk "
-            f"python3-pil.imagetk`; {_INSTEAD}"
+            f"python3-pil.imagetk`; {_ALTERNATIVE}"
         ) from None
     try:
         root = tkinter.Tk(className="kalman")
     except tkinter.TclError as error:
         raise InputError(
             f"there is no display for a window ({error}); run this on any machine of the ROS "
-            f"graph that has one; {_INSTEAD}"
+            f"graph that has one; {_ALTERNATIVE}"
         ) from None
     root.withdraw()
     return root

@@ -1,1 +1,1 @@
-"""Message to reading, and estimate to message, on the objects of rclpy and rosbags alike."""
+"""Converts messages to readings and estimates to messages, whether live or from a bag."""

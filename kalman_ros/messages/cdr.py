@@ -1,7 +1,7 @@
-"""Where some numbers lie in a serialised message, so that it need not be decoded.
+"""Reads and replaces numbers in a serialised (CDR) message without deserialising it.
 
-rclpy takes several times longer to build a message object than the filter takes for its step.
-A string is given as its bytes, with the closing zero.
+rclpy takes several times longer to build a message object than the filter takes for its step. A
+string is returned as its bytes, with the terminating zero.
 """
 
 import re
@@ -29,12 +29,12 @@ _CODES = {
     "uint32": "I",
     "uint64": "Q",
 }
-_MOST_NESTED = 64
-_MOST_SHAPES = 64
+_MAX_NESTED = 64
+_MAX_SHAPES = 64
 
 
 class _Unsupported(Exception):
-    pass
+    """The message must be deserialised by rclpy."""
 
 
 class Packing:
@@ -62,20 +62,20 @@ class Packing:
 
     @staticmethod
     def of(message_class: Any, paths: Sequence[Path], data: bytes) -> "Packing | None":
-        """None where a path has no fixed place, or the message is of a kind left to rclpy."""
+        """The packing, or None if a path has no fixed offset or a type is unsupported."""
         if not data.startswith(_LITTLE_ENDIAN):
             return None
-        walk = _Walk(data)
+        finder = _OffsetFinder(data)
         try:
-            walk.message(message_class, ())
-            return Packing(data, [walk.find(path) for path in paths], walk.lengths)
+            finder.message(message_class, ())
+            return Packing(data, [finder.find(path) for path in paths], finder.lengths)
         except (_Unsupported, struct.error):
             return None
 
     def join(
         self, parts: Sequence[Any], numbers: Sequence[float], changed: Sequence[int]
     ) -> bytes | None:
-        """The message again with some numbers replaced; None if one does not fit its type."""
+        """Serialise `parts` with the `changed` numbers replaced; None if one overflows its type."""
         if changed is not self._changed:
             sources = list(range(len(parts)))
             for slot in changed:
@@ -88,7 +88,7 @@ class Packing:
 
 
 class Packings:
-    """Learns a packing for each shape of message that comes, up to a limit."""
+    """Caches a `Packing` for each shape of message that arrives, up to a limit."""
 
     def __init__(self, message_class: Any, paths: Sequence[Path]) -> None:
         self._class, self._paths = message_class, paths
@@ -96,19 +96,22 @@ class Packings:
         self._tries = 0
 
     def split(self, data: bytes) -> tuple[Sequence[Any], bytes, Packing, Sequence[Any]] | None:
+        """The wanted numbers, the data, its packing and its parts; None if it has no packing."""
         for packing in self._by_length.get(len(data), ()):
             parts = packing.split(data)
             if packing.shape_of(parts) == packing.shape:
                 return packing.numbers(parts), data, packing, parts
         self._tries += 1
-        learnt = Packing.of(self._class, self._paths, data) if self._tries <= _MOST_SHAPES else None
+        learnt = Packing.of(self._class, self._paths, data) if self._tries <= _MAX_SHAPES else None
         if learnt is None:
             return None
         self._by_length.setdefault(len(data), []).append(learnt)
         return self.split(data)
 
 
-class _Walk:
+class _OffsetFinder:
+    """Walks one serialised message and records the byte offset of each field."""
+
     def __init__(self, data: bytes) -> None:
         self._data, self._offset = data, _HEADER
         self._runs: dict[Path, tuple[int, str, int]] = {}
@@ -126,7 +129,7 @@ class _Walk:
         return run[0] + (index or 0) * struct.calcsize("<" + run[1]), run[1]
 
     def message(self, message_class: Any, route: Path) -> None:
-        # An empty message has a hidden byte.
+        # CDR serialises an empty message as one dummy byte.
         for name, declared in (message_class.get_fields_and_field_types() or {"": "uint8"}).items():
             kind, fixed = element_type(declared), re.search(r"\[(\d+)\]$", declared)
             is_sequence = declared.startswith("sequence<")
@@ -137,7 +140,7 @@ class _Walk:
                     _CODES[kind],
                     count,
                 )
-            elif count > _MOST_NESTED or not (kind.startswith("string") or "/" in kind):
+            elif count > _MAX_NESTED or not (kind.startswith("string") or "/" in kind):
                 raise _Unsupported
             else:
                 for index in range(count):

@@ -1,4 +1,4 @@
-"""One source's messages in, and for a sensor the same messages out again, filtered."""
+"""Reads one sensor's or control's messages, and writes estimates back into a sensor's."""
 
 import functools
 import math
@@ -20,37 +20,38 @@ Decode = Callable[[bytes], Any]
 
 
 _FRAMES = parse_path("header.frame_id"), parse_path("child_frame_id")
-_MOST_FRAMES = 100
+_MAX_FRAMES = 100
 
 
-@functools.lru_cache(maxsize=256)
 @functools.lru_cache(maxsize=256)
 def text_of(frame: str | bytes) -> str:
-    """A frame's name, from a message or from its bytes."""
+    """A frame's name without leading slashes, from a string or from its serialised bytes."""
     return (frame if isinstance(frame, str) else frame[:-1].decode(errors="replace")).lstrip("/")
 
 
 class AnyChannel(Protocol):
+    """Converts the messages of one sensor or control to readings, and estimates to messages."""
+
     reader: Reader
     notices: Notices
 
     def follow(self, recipe: Recipe) -> None:
-        """Take over live changes."""
+        """Apply a live change of parameters."""
 
     def restart(self) -> None:
         """Forget earlier messages."""
 
     def read(self, message: Any, arrival: int, keep: bool = False) -> Reading | Outcome:
-        """With `keep`, the reading carries what `filtered` needs."""
+        """The reading, or why there is none. With `keep`, it carries what `filtered` needs."""
 
     def filtered(self, reading: Reading, values: Sequence[float], covariance: Noise) -> Any:
-        """The reading's message, with this estimate of what it measures."""
+        """The reading's message, with the measured fields replaced by this estimate."""
 
 
 class Channel(AnyChannel):
-    """For fields that are the reading as they stand.
+    """The channel for fields that need no conversion beyond scale and offset.
 
-    With `decode`, messages come as bytes, and are decoded only if they cannot be read as such.
+    With `decode`, messages arrive serialised, and are deserialised only if `cdr` cannot read them.
     """
 
     def __init__(
@@ -70,13 +71,13 @@ class Channel(AnyChannel):
             raise InputError(f"{recipe.prefix}frame: {type_name(sample)} has no frame; remove it")
         self._frames_of = picker(self._frame_slots)
         self._frames: tuple[Any, ...] = ()
-        self._earlier: set[tuple[Any, ...]] = set()
-        self._is_watched = bool(self._frame_slots) and not (
+        self._seen_frames: set[tuple[Any, ...]] = set()
+        self._checks_frames = bool(self._frame_slots) and not (
             recipe.mounting and recipe.mounting.is_derived
         )
         has_position = any({"position", "point"} & {s.name for s in p[:-1]} for p in layout.paths)
-        self._home = recipe.home if has_position and not recipe.mounting else ""
-        self._is_astray = False
+        self._expected_frame = recipe.home if has_position and not recipe.mounting else ""
+        self._is_wrong_frame = False
         self.reader = Reader(layout, recipe)
         self.notices = notices or Notices()
         self._decode = decode
@@ -93,8 +94,8 @@ class Channel(AnyChannel):
     def unpack(self, message: Any) -> tuple[Any, ...]:
         """The layout's numbers, then what is needed to put the message together again."""
         if self._decode:
-            if found := self._packings.split(message):
-                return found
+            if unpacked := self._packings.split(message):
+                return unpacked
             message = self._decode(message)
         return self.reader.numbers(message), message, None, None
 
@@ -107,15 +108,17 @@ class Channel(AnyChannel):
 
     def convert(self, unpacked: tuple[Any, ...], arrival: int, keep: bool) -> Reading | Outcome:
         numbers = unpacked[0]
-        if self._is_watched and (self._is_astray or self._frames_of(numbers) != self._frames):
+        if self._checks_frames and (
+            self._is_wrong_frame or self._frames_of(numbers) != self._frames
+        ):
             if not self.is_selected(numbers):
                 return Outcome.OTHER_FRAME
             self._note_frames(self._frames_of(numbers))
         return self.reader.convert(numbers, arrival, unpacked if keep else None)
 
     def _note_frames(self, frames: tuple[Any, ...]) -> None:
-        prefix, own = self.reader.recipe.prefix, text_of(frames[0])
-        if frames != self._frames and frames in self._earlier:
+        prefix, frame = self.reader.recipe.prefix, text_of(frames[0])
+        if frames != self._frames and frames in self._seen_frames:
             names = [
                 text_of(a)
                 for pair in zip(self._frames, frames, strict=True)
@@ -128,23 +131,26 @@ class Channel(AnyChannel):
                 f"topic, and are taken as one sensor's; choose one with {prefix}frame",
             )
         self._frames = frames
-        if len(self._earlier) < _MOST_FRAMES:
-            self._earlier.add(frames)
-        self._is_astray = bool(self._home) and own not in ("", self._home)
-        if self._is_astray:
+        if len(self._seen_frames) < _MAX_FRAMES:
+            self._seen_frames.add(frames)
+        self._is_wrong_frame = bool(self._expected_frame) and frame not in (
+            "",
+            self._expected_frame,
+        )
+        if self._is_wrong_frame:
             self.notices.say(
                 "frame",
-                f"its positions are in {own}, but are taken as they are and published as "
-                f"{self._home}; name the same frame in both",
+                f"its positions are in {frame}, but are taken as they are and published as "
+                f"{self._expected_frame}; name the same frame in both",
             )
 
     def filtered(self, reading: Reading, values: Sequence[float], covariance: Noise) -> Any:
         numbers, message, packing, parts = reading.message
         writer = self._writer
         if math.isnan(sum(reading.values)):
-            # What was no reading passes unchanged.
+            # Leave a field unchanged if it held no valid measurement.
             values = [
-                own if own != own else x for own, x in zip(reading.values, values, strict=True)
+                raw if raw != raw else x for raw, x in zip(reading.values, values, strict=True)
             ]
         if packing and self._decode:
             filled = writer.fill(numbers, values, covariance)

@@ -1,6 +1,6 @@
-"""Where the standard messages keep their covariances and their marks for "no data".
+"""Knows where the standard messages keep their covariances and their invalid-value markers.
 
-They are recognised by their fields, so a custom message that nests or copies one is served too.
+Types are recognised by their fields, so a custom message that nests or copies one works too.
 """
 
 import math
@@ -14,7 +14,7 @@ _WITH_VARIANCE = ("range", "temperature", "fluid_pressure", "illuminance", "rela
 _EAST_NORTH_UP = ("longitude", "latitude", "altitude")
 _SIX_AXES = {"position": 0, "linear": 0, "orientation": 3, "angular": 3}
 
-# The ends of float32's range: beyond them a variance is a driver's way to say "no data".
+# Drivers mark "no data" with a variance at or beyond the limits of float32.
 SMALLEST_VARIANCE = 1.2e-38
 LARGEST_VARIANCE = 3.4e38
 LOST_VARIANCE = 9999.0
@@ -22,7 +22,7 @@ LOST_VARIANCE = 9999.0
 
 
 class Place(NamedTuple):
-    """A field's row in a covariance. A lone variance has the size 1."""
+    """A field's row in a covariance array. A scalar variance has size 1."""
 
     array: Path
     size: int
@@ -45,6 +45,7 @@ def _is_square(sample: Any, path: Path, size: int) -> bool:
 
 
 def is_fix(sample: Any, field: Path) -> bool:
+    """Whether the field is the latitude, longitude or altitude of a NavSatFix."""
     return field[-1].name in _EAST_NORTH_UP and _has(
         sample, field[:-1], "position_covariance", "position_covariance_type", "status"
     )
@@ -72,7 +73,7 @@ def covariance_place(sample: Any, field: Path) -> Place | None:
 
 
 def absence_mark(sample: Any, field: Path) -> Path | None:
-    """The number that is -1 when this field holds no estimate."""
+    """The covariance entry that is -1 when this field holds no data, as in sensor_msgs/Imu."""
     if field[-1].name in (*_XYZ, "w") and field[-2:-1] == (Segment("orientation"),):
         field = (*field[:-1], Segment("yaw"))
     place = covariance_place(sample, field)
@@ -89,7 +90,7 @@ def pose_of(sample: Any, field: Path) -> Path | None:
 
 
 def range_limits(sample: Any, field: Path) -> tuple[Path, Path] | None:
-    """REP 117: a range outside the sensor's own limits is to be discarded."""
+    """The paths of a range's limits. By REP 117, a value outside them is to be discarded."""
     limits = {"range": ("min_range", "max_range"), "ranges": ("range_min", "range_max")}
     names = limits.get(field[-1].name)
     if names is None or not _has(sample, field[:-1], *names):
@@ -98,7 +99,7 @@ def range_limits(sample: Any, field: Path) -> tuple[Path, Path] | None:
 
 
 def degrees_per_metre(name: str, latitude: float) -> float:
-    """A fix has its covariance in metres, and its position in degrees on WGS 84."""
+    """The WGS 84 scale between a fix's position, in degrees, and its covariance, in metres."""
     if name == "altitude" or not abs(latitude) < 90:
         return 1.0
     radius, eccentricity_squared = 6378137.0, 6.69437999014e-3

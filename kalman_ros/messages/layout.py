@@ -1,7 +1,7 @@
-"""Which numbers of a message matter for some fields, and what each of them means.
+"""Lists the numbers of a message that the configured fields need, and what each one means.
 
-Readers and writers work on that flat list of numbers, so they do not care whether it came from a
-message object, from its bytes or from a row of a table.
+Readers and writers work on that flat list, whether it came from a message object, from its bytes or
+from a row of a table. An index into the list is called a slot.
 """
 
 import contextlib
@@ -35,6 +35,8 @@ class Angle(NamedTuple):
 
 
 class Fix(NamedTuple):
+    """A field of a NavSatFix, with the slots that say whether the fix is valid."""
+
     field: int
     name: str
     status: int
@@ -44,7 +46,7 @@ class Fix(NamedTuple):
 
 
 class Pose(NamedTuple):
-    """A field of a pose, with what shows that the whole of it is a driver's null."""
+    """A field of a pose, with the slots that show a null pose, as after tracking is lost."""
 
     field: int
     position: tuple[int, ...]
@@ -53,7 +55,7 @@ class Pose(NamedTuple):
 
 
 class Layout:
-    """Every int in here, other than a `field`, is a position in the list of numbers."""
+    """The meaning of each slot. Every int here is a slot, except for the indices of fields."""
 
     def __init__(self) -> None:
         self.paths: list[Path] = []
@@ -66,21 +68,24 @@ class Layout:
         self.fixes: list[Fix] = []
         self.poses: list[Pose] = []
         self.absence_marks: list[tuple[int, int]] = []
+        """A field, and the slot that is -1 when it holds no data."""
         self.limits: list[tuple[int, int, int]] = []
+        """A range field, and the slots of its minimum and maximum."""
         self.variances: dict[int, int] = {}
         self.covariances: dict[tuple[int, int], int] = {}
-        """Between two fields, in both orders."""
+        """The slot for each pair of fields, in both orders."""
         self.with_others: list[int] = []
-        """Covariances between these fields and the rest."""
+        """The covariances between a configured field and one that is not configured."""
 
     def slot(self, path: Path) -> int:
+        """The slot of this path, which is added if it is new."""
         if path not in self.paths:
             self.paths.append(path)
         return self.paths.index(path)
 
 
 def picker(places: Sequence[int]) -> Callable[[Sequence[Any]], tuple[Any, ...]]:
-    """Like itemgetter, but always gives a tuple."""
+    """Like `operator.itemgetter`, but the function always returns a tuple."""
     if len(places) > 1:
         return operator.itemgetter(*places)
     if places:
@@ -90,7 +95,7 @@ def picker(places: Sequence[int]) -> Callable[[Sequence[Any]], tuple[Any, ...]]:
 
 
 def field_layout(sample: Any, fields: Sequence[str], parameter: str) -> Layout:
-    """Raises InputError, naming the parameter and every field that the type lacks."""
+    """The layout of these fields. Raises InputError that names every field the type lacks."""
     paths, problems = [], []
     for text in fields:
         try:
@@ -108,7 +113,7 @@ def field_layout(sample: Any, fields: Sequence[str], parameter: str) -> Layout:
 
 
 def _with_elements(sample: Any, paths: list[Path]) -> Any:
-    """A message in which lists are long enough to show the conventions of their elements."""
+    """A sample whose arrays hold the elements on these paths, so those can be inspected."""
     owners = [path[:-1] for path in paths]
     is_generated = hasattr(sample, "get_fields_and_field_types")
     if is_generated and any(follow(sample, owner) is MISSING for owner in owners):

@@ -4,5 +4,5 @@ import re
 
 
 def name_words(name: str) -> list[str]:
-    """In lower case, split at all that is no letter and at the capitals of camelCase."""
+    """The lower-case words, split at every non-letter and at the capitals of camelCase."""
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())

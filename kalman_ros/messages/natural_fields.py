@@ -1,4 +1,4 @@
-"""The fields of a message that people would want filtered, and short names for them."""
+"""Chooses the fields that `kalman init` filters by default, and short axis names for them."""
 
 import re
 import unicodedata
@@ -27,7 +27,7 @@ _PLAIN_OWNERS = ("position", "orientation", "point", "vector", "translation", "r
 
 
 def natural_fields(message: Any) -> list[str]:
-    """Types are recognised by their fields, so custom ones that nest standard ones are served."""
+    """The measured fields. Types are recognised by their fields, so custom ones work too."""
     names = field_names(message)
     if names in (["data"], ["layout", "data"]):
         return _numbers(message.data, "data", (float, int, np.floating, np.integer))
@@ -39,25 +39,25 @@ def natural_fields(message: Any) -> list[str]:
         return _joints(message)
     if is_quaternion(message):
         return list(EULER)
-    found: list[str] = []
+    fields: list[str] = []
     for name in (name for name in names if not is_bookkeeping(name)):
         value = getattr(message, name)
         if not field_names(value):
-            found += _numbers(value, name, (float, np.floating))
-        found += [f"{name}.{inner}" for inner in natural_fields(value)]
-    return found
+            fields += _numbers(value, name, (float, np.floating))
+        fields += [f"{name}.{inner}" for inner in natural_fields(value)]
+    return fields
 
 
 def natural_columns(columns: Sequence[str]) -> list[str]:
-    """The same for a table, whose numeric columns may be the fields of a message."""
-    found: list[str] = []
+    """The measured columns of a table. A quaternion's four become roll, pitch and yaw."""
+    fields: list[str] = []
     for column in (column for column in columns if not is_bookkeeping(column)):
         part = re.fullmatch(r"(.*[./])[xyzw]", column)
         if part and all(part[1] + axis in columns for axis in "xyzw"):
-            found += [part[1] + angle for angle in EULER]
+            fields += [part[1] + angle for angle in EULER]
         else:
-            found.append(column)
-    return list(dict.fromkeys(found))
+            fields.append(column)
+    return list(dict.fromkeys(fields))
 
 
 def _numbers(value: Any, path: str, kinds: tuple[type, ...]) -> list[str]:
@@ -79,48 +79,48 @@ def _joints(message: Any) -> list[str]:
 
 
 def _joint_key(names: list[str], index: int) -> str:
-    """Its name, unless a path cannot spell it or it is not the joint's alone."""
+    """The joint's name, or its index if the name is not unique or not valid in a path."""
     name = names[index] if index < len(names) else ""
     is_usable = re.fullmatch(r"[^\W\d]([\w./ -]*\w)?", name) and names.count(name) == 1
     return name if is_usable else str(index)
 
 
 def is_bookkeeping(name: str) -> bool:
-    """A time, a covariance, an id or a counter."""
+    """Whether the name is that of a time, a covariance, an id or a counter."""
     return any(_BOOKKEEPING.fullmatch(word) for word in name_words(name))
 
 
 def is_angle(field: str) -> bool:
-    """Whether the name is that of an angle that goes all the way round."""
+    """Whether the name is that of an angle that can make a full turn."""
     words = [word for word in name_words(field) if word not in ("rad", "angle")]
     return bool(words) and words[-1] in ("roll", "yaw", "heading", "theta")
 
 
 def axis_names(fields: Sequence[str]) -> list[str]:
     """A name for each field, such that no two states or columns of output share one."""
-    routes = [_route(field) for field in fields]
-    short = ["_".join(route[-2:]) for route in routes]
+    all_parts = [_name_parts(field) for field in fields]
+    short = ["_".join(parts[-2:]) for parts in all_parts]
     taken = {"time"}
     names = []
-    for route, name in zip(routes, short, strict=True):
-        stem = "_".join(route) if short.count(name) > 1 else name
+    for parts, name in zip(all_parts, short, strict=True):
+        stem = "_".join(parts) if short.count(name) > 1 else name
         stem = stem if stem[0].isalpha() else f"value_{stem}"
         name, number = stem, 1
-        while taken & _family(name):
+        while taken & _derived_names(name):
             number += 1
             name = f"{stem}_{number}"
-        taken |= _family(name)
+        taken |= _derived_names(name)
         names.append(name)
     return names
 
 
-def _family(axis: str) -> set[str]:
+def _derived_names(axis: str) -> set[str]:
     states = {axis, axis + "_rate", axis + "_accel"}
     return states | {state + "_var" for state in states}
 
 
-def _route(field: str) -> list[str]:
-    """The telling parts of a path or of a column's name, in ASCII."""
+def _name_parts(field: str) -> list[str]:
+    """The informative parts of a path or of a column's name, in ASCII."""
     text = unicodedata.normalize("NFKD", field).encode("ascii", "ignore").decode()
     text = re.sub(r"\(.*\)", "", text)  # a unit
     if joint := re.fullmatch(r"position\[(\D.*)\]", text):

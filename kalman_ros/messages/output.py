@@ -17,7 +17,7 @@ from kalman_ros.messages.writer import Writer
 
 
 def _split(stamp: int) -> tuple[int, int]:
-    """ROS cannot hold times before 1970 or after 2038."""
+    """Seconds and nanoseconds, clamped to the years 1970 to 2038 that a ROS time can hold."""
     return divmod(max(0, min(stamp, 2**31 * SECOND - 1)), SECOND)
 
 
@@ -26,7 +26,7 @@ def set_stamp(time: Any, stamp: int) -> None:
 
 
 class OutputMessage:
-    """One message object, filled again for each estimate."""
+    """An output topic's message, which is reused for each estimate."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class OutputMessage:
             raise InputError(f"{prefix}type: {error}") from None
         layout = field_layout(self.message, fields, prefix + "fields")
         try:
-            # Twice, since a later path may add a name.
+            # Go round twice: a later path may add a joint name, which lengthens earlier arrays.
             for path in layout.paths * 2:
                 make_room(self.message, path)
         except InputError as error:
@@ -75,11 +75,11 @@ class OutputMessage:
 
     def use_bytes(self, encode: Callable[[Any], bytes]) -> None:
         """Serialise the message once, and from then on only replace numbers in that."""
-        found = Packings(type(self.message), self._paths).split(encode(self.message))
-        self._template = found and found[2:]
+        unpacked = Packings(type(self.message), self._paths).split(encode(self.message))
+        self._template = unpacked and unpacked[2:]
 
     def fill(self, stamp: int, state: Estimate) -> Any:
-        """The message, or its bytes."""
+        """The message for this estimate, serialised if `use_bytes` made that possible."""
         values = state.mean.take(self._states).tolist()
         covariance = state.covariance.take(self._states, 0).take(self._states, 1) + self._floor
         if self._template:

@@ -19,7 +19,7 @@ from kalman_ros.messages.types import (
 )
 
 MISSING = float("nan")
-"""What a path gives when it leads nowhere this time. Told from other NaNs by its identity."""
+"""The value of a path that this message lacks. Test for it with `is`, since it is a NaN."""
 EULER = ("roll", "pitch", "yaw")
 
 _STEP = re.compile(r"([A-Za-z_]\w*)(?:\[([^\[\]]+)\])?(?:\.(?=.)|\Z)", re.ASCII)
@@ -27,9 +27,11 @@ _FLOAT32_MAX = 3.4e38
 
 
 class Segment(NamedTuple):
+    """One step of a field path: a field's name, and perhaps an index into it."""
+
     name: str
     key: int | str | None = None
-    """A text is looked up in the same message's `name` list."""
+    """A string is looked up in the same message's `name` list, as in JointState."""
 
 
 Path = tuple[Segment, ...]
@@ -59,7 +61,7 @@ def _position(owner: Any, index: int | str) -> int:
 
 
 def follow(message: Any, path: Path) -> Any:
-    """What lies at the end of the path, or MISSING."""
+    """The value at this path, or MISSING."""
     try:
         for name, index in path:
             owner, message = message, getattr(message, name)
@@ -115,7 +117,7 @@ def check_number(sample: Any, path: Path) -> None:
 
 
 def _check_element(owner: Any, step: Segment, array: Any) -> Any:
-    """An element to check further, or MISSING if none can be had."""
+    """Check an index, and return a sample element, or MISSING if its type is unknown."""
     if not _is_array(array):
         raise InputError(f"'{step.name}' is not an array; remove [{step.key}]")
     if isinstance(step.key, str) and not _is_array(getattr(owner, "name", None)):
@@ -135,20 +137,20 @@ def _check_element(owner: Any, step: Segment, array: Any) -> Any:
 
 def numeric_fields(message: Any, prefix: str = "") -> list[str]:
     """The paths of all numbers outside the header; an array is shown by its first element."""
-    found = []
+    paths = []
     for name in field_names(message):
         value, text = getattr(message, name), prefix + name
         if _is_array(value):
             value, text = value[0] if len(value) else None, text + "[0]"
         if isinstance(value, numbers.Real):
-            found.append(text)
+            paths.append(text)
         elif name != "header":
-            found += numeric_fields(value, text + ".")
-    return found
+            paths += numeric_fields(value, text + ".")
+    return paths
 
 
 def make_room(message: Any, path: Path) -> None:
-    """Grow the arrays on the way, so that the path can be written."""
+    """Grow the arrays along the path, so that it can be written."""
     for name, index in path:
         owner, message = message, getattr(message, name, None)
         if index is None:
@@ -159,14 +161,14 @@ def make_room(message: Any, path: Path) -> None:
         if not 0 <= position < 100_000:
             raise InputError(f"cannot write to {name}[{index}]; give an index from 0 to 99999")
         kind = element_type(declared_type(owner, name))
-        # Arrays that go by names are as long as the list of names.
+        # An array that is indexed by name must be as long as the list of names.
         while len(message) < (len(owner.name) if isinstance(index, str) else position + 1):
             message.append(import_type(kind)() if "/" in kind else _converter(kind)(0.0))
         message = message[position]
 
 
 def setter(path: Path) -> Callable[[Any, float], None]:
-    """Writes a number as the field's type can hold it. An absent element is left absent."""
+    """A function that writes a number, clamped to the field's type. It adds no elements."""
     *route, (name, index) = path
     way = tuple(route)
 

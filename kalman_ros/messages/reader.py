@@ -1,4 +1,4 @@
-"""Message to reading. Whatever is not a usable value is sorted out here, with its reason."""
+"""Converts a message's numbers to a reading, and gives the reason for each unusable value."""
 
 import math
 from collections import Counter
@@ -20,15 +20,17 @@ from kalman_ros.messages.stamps import Stamps
 _LARGEST_VALUE = 1e100
 
 Faults = dict[int, Outcome]
-"""Why some fields of one message are no use."""
+"""The reason why a field of one message is unusable, by the field's index."""
 
 
 class Reader:
+    """Applies a recipe's validity checks, scale, offset and noise to the numbers of a layout."""
+
     def __init__(self, layout: Layout, recipe: Recipe) -> None:
         self.layout = layout
         self.stamps = Stamps(layout.stamp, recipe)
         self.dropped_fields: Counter[tuple[int, Outcome]] = Counter()
-        """By field and reason, in messages whose other fields were used."""
+        """Counts by field and reason, for messages whose other fields were used."""
         self._getters = [getter(path) for path in layout.paths]
         self._values = picker(layout.fields)
         self._variances = picker(list(layout.variances.values()))
@@ -38,18 +40,18 @@ class Reader:
         self.follow(recipe)
 
     def follow(self, recipe: Recipe) -> None:
-        """Take over live changes."""
+        """Apply a live change of parameters."""
         self.recipe = self.stamps.recipe = recipe
         self._is_scaled = any(s != 1 for s in recipe.scale) or any(recipe.offset)
         layout, self._fallback = self.layout, recipe.fallback or (0.0,) * len(recipe.fields)
-        self._unstated = self._fallback if all(self._fallback) else None
+        self._default_noise = self._fallback if all(self._fallback) else None
         extras = layout.angles, layout.limits, layout.fixes, layout.quaternion_parts, layout.poses
-        self._is_plain = not (any(extras) or recipe.valid_range or self._is_scaled) and (
+        self._has_fast_path = not (any(extras) or recipe.valid_range or self._is_scaled) and (
             recipe.enabled
             and (
                 recipe.noise is not None
                 or len(layout.variances) == len(layout.fields)
-                or bool(self._unstated and not layout.variances)
+                or bool(self._default_noise and not layout.variances)
             )
         )
 
@@ -70,8 +72,8 @@ class Reader:
     def convert_at(
         self, stamp: int, numbers: Sequence[float], arrival: int = 0, message: Any = None
     ) -> Reading | Outcome:
-        if self._is_plain:
-            # Most messages have nothing wrong with them, and that can be seen in a few sums.
+        if self._has_fast_path:
+            # Most messages are valid, and a few sums prove it faster than a check of each field.
             values = [*self._values(numbers)]
             stated = self._stated(numbers) if self._has_marks else ()
             is_stated = any(stated)
@@ -84,25 +86,25 @@ class Reader:
             ):
                 noise = self.recipe.noise
                 if noise is None and not is_stated:
-                    noise = self._unstated
+                    noise = self._default_noise
                 elif noise is None and not any(self._covariances(numbers)):
                     noise = self._variances(numbers)
                     if not all(noise):
                         pairs = zip(noise, self._fallback, strict=True)
-                        own = tuple([variance or default for variance, default in pairs])
-                        noise = own if all(own) else None
+                        variances = tuple([variance or default for variance, default in pairs])
+                        noise = variances if all(variances) else None
                 if noise is not None:
                     fields = stamp, self.recipe.source, values, noise, arrival, None, message
                     return tuple.__new__(Reading, fields)
-        return self._sort_out(stamp, numbers, arrival, message)
+        return self._convert_checked(stamp, numbers, arrival, message)
 
     def convert_columns(
         self, stamps: Sequence[int], columns: Sequence[Sequence[float]]
     ) -> list[Reading | Outcome]:
-        """Many messages at once, with a column for each of the layout's numbers."""
+        """Convert many messages at once, given a column for each slot of the layout."""
         recipe, fields = self.recipe, self._values(columns)
         if (
-            not self._is_plain
+            not self._has_fast_path
             or self._has_marks
             or recipe.noise is None
             or not sum(sum(map(abs, column)) for column in fields) < _LARGEST_VALUE
@@ -114,7 +116,7 @@ class Reader:
             for stamp, values in zip(stamps, zip(*fields, strict=True), strict=True)
         ]
 
-    def _sort_out(
+    def _convert_checked(
         self, stamp: int, numbers: Sequence[float], arrival: int, message: Any
     ) -> Reading | Outcome:
         recipe, layout = self.recipe, self.layout
@@ -129,7 +131,7 @@ class Reader:
             else:
                 faults[field] = Outcome.NO_DATA
         if not recipe.ignore_marks:
-            self._find_marks(numbers, values, faults)
+            self._find_invalid_markers(numbers, values, faults)
         for field, (low, high) in enumerate(recipe.valid_range):
             if values[field] < low or values[field] > high:
                 faults.setdefault(field, Outcome.OUT_OF_RANGE)
@@ -154,19 +156,22 @@ class Reader:
             ]
         return Reading(stamp, recipe.source, values, noise, arrival, None, message)
 
-    def _find_marks(self, numbers: Sequence[float], values: list[float], faults: Faults) -> None:
+    def _find_invalid_markers(
+        self, numbers: Sequence[float], values: list[float], faults: Faults
+    ) -> None:
         layout = self.layout
         for field, slot in layout.absence_marks:
             if numbers[slot] == -1:
                 faults[field] = Outcome.NO_DATA
         for field, slot in layout.variances.items():
             variance = numbers[slot]
-            # Tiny ones are also what uninitialised memory holds, so `noise` overrules them.
+            # A tiny variance may just be uninitialised memory, so ignore it if `noise` is set.
             is_tiny = 0 < variance < SMALLEST_VARIANCE and self.recipe.noise is None
             if variance >= LARGEST_VARIANCE or is_tiny:
                 faults[field] = Outcome.NO_DATA
         for field, position, quaternion, mark in layout.poses:
-            # One sign alone is innocent: a start at the origin, a position without an attitude.
+            # A null pose needs two of: zero position, zero quaternion, huge variance. One alone
+            # is normal, as at a start at the origin or for a position without an attitude.
             signs = [not any(map(numbers.__getitem__, slots)) for slots in (position, quaternion)]
             is_vague = mark is not None and numbers[mark] >= LOST_VARIANCE
             is_angle = any(angle.field == field for angle in layout.angles)
@@ -185,7 +190,7 @@ class Reader:
                 faults[fix.field] = Outcome.NO_DATA
 
     def _noise_of(self, numbers: Sequence[float], faults: Faults) -> Noise:
-        """The message's own R. A field that has none becomes a fault, with 1 in its place."""
+        """R as the message states it. A field without a usable variance is added to `faults`."""
         layout = self.layout
         units = list(self.recipe.scale)
         for fix in layout.fixes:
@@ -203,15 +208,15 @@ class Reader:
                 faults.setdefault(field, Outcome.BAD_COVARIANCE)
             elif field not in faults:
                 variances[field] = variance * unit * unit
-        crossed = [
+        off_diagonal = [
             (i, j, numbers[slot])
             for (i, j), slot in layout.covariances.items()
             if numbers[slot] and i not in faults and j not in faults
         ]
-        if not crossed:
+        if not off_diagonal:
             return tuple(variances)
         R = np.diag(variances)
-        for i, j, value in crossed:
+        for i, j, value in off_diagonal:
             R[i, j] = value * units[i] * units[j]
         if covariance_flaw(R, definite=True):
             faults.update(dict.fromkeys(range(len(units)), Outcome.BAD_COVARIANCE))

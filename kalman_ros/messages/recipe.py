@@ -1,4 +1,4 @@
-"""How one source's messages become readings."""
+"""The settings that turn one source's messages into readings."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,19 +10,21 @@ from kalman_ros.fusion.records import Noise
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
+    """How to read one sensor or control: its fields, units, noise, time and frame."""
+
     source: int
     prefix: str
-    """Of its parameters, to name them in errors."""
+    """The prefix of its parameters, such as `sensors.gps.`, for error messages."""
     fields: tuple[str, ...]
     scale: tuple[float, ...]
     offset: tuple[float, ...]
     valid_range: tuple[tuple[float, float], ...] = ()
     circles: Mapping[int, Circle] = field(default_factory=dict)
-    """Of the fields that wrap, before `scale`."""
+    """The rollover range of each field that has one, before `scale`."""
     noise: Noise | None = ()
-    """None takes it from the message."""
+    """The measurement noise, or None to take it from each message."""
     fallback: tuple[float, ...] = ()
-    """For each field, the variance of a message that states none; 0 if there is no such."""
+    """Each field's variance for messages that state none, or 0 if it has no default."""
     enabled: bool = True
     ignore_marks: bool = False
     time_source: str = "auto"
@@ -31,6 +33,6 @@ class Recipe:
     frame: str = ""
     """Only messages in this frame are read."""
     home: str = ""
-    """The frame in which positions are taken to be."""
+    """The frame that positions are assumed to be in."""
     mounting: Any = None
     """What the model's family needs to know of this sensor."""

@@ -1,4 +1,4 @@
-"""The time of a reading."""
+"""Finds the time of a reading, in nanoseconds."""
 
 import math
 import re
@@ -21,18 +21,20 @@ _DAY = 86_400 * SECOND
 
 
 def unit_in_name(name: str) -> str | None:
-    """As in `time_usec`, `t (ms)` or `utcTimeMillis`."""
+    """The time unit in a name such as `time_usec`, `t (ms)` or `utcTimeMillis`."""
     words = name_words(name)
-    found = [u for u, known in _UNIT_WORDS.items() if any(re.fullmatch(known, w) for w in words)]
-    return found[0] if len(found) == 1 else None
+    units = [u for u, known in _UNIT_WORDS.items() if any(re.fullmatch(known, w) for w in words)]
+    return units[0] if len(units) == 1 else None
 
 
 def epoch_unit(value: float) -> str | None:
-    """The unit in which this is a date from 2001 to 2100."""
+    """The unit in which this value is a Unix time between 2001 and 2100, if any."""
     return next((u for u, size in UNITS.items() if 0.98e18 < value * size < 4.1e18), None)
 
 
 class Stamps:
+    """Takes each message's stamp from its header, from another field, or from its arrival."""
+
     def __init__(self, slots: tuple[int, ...], recipe: Recipe) -> None:
         self.recipe = recipe
         self.used_arrival = False
@@ -43,12 +45,12 @@ class Stamps:
         )
 
     def of(self, numbers: Sequence[float], arrival: int) -> int | None:
-        """None if the time of arrival is needed and there is no clock."""
+        """The stamp, with `time_offset`; None if it needs the arrival time and has none."""
         slots, stamp = self._slots, 0
         if len(slots) == 2:
-            seconds, rest = numbers[slots[0]], numbers[slots[1]]
+            seconds, nanoseconds = numbers[slots[0]], numbers[slots[1]]
             if seconds == seconds:
-                stamp = int(seconds) * SECOND + int(rest)
+                stamp = int(seconds) * SECOND + int(nanoseconds)
         elif slots and (value := numbers[slots[0]]) and abs(value) < 1e20:
             self._unit = self._unit or self._guess_unit(value, arrival)
             stamp = int(value) * self._unit + round(math.modf(value)[0] * self._unit)

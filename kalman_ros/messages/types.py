@@ -1,4 +1,4 @@
-"""Message types, as rclpy generates them and as rosbags does."""
+"""Inspects message types, whether rclpy generated them or a bag's definitions did."""
 
 import dataclasses
 import importlib
@@ -24,7 +24,7 @@ def import_type(name: str) -> Any:
 
 
 def field_names(message: object) -> list[str]:
-    """Empty for anything that is not a message."""
+    """The names of a message's fields; empty for anything that is not a message."""
     if hasattr(message, "get_fields_and_field_types"):
         return list(message.get_fields_and_field_types())
     if dataclasses.is_dataclass(message):
@@ -39,7 +39,7 @@ def _is_constant(field: "dataclasses.Field[Any]") -> bool:
 
 
 def declared_type(message: object, field: str) -> str:
-    """Such as `double[9]` or `sequence<float>`; empty where the class does not say."""
+    """The field's type, such as `double[9]` or `sequence<float>`; empty if it is unknown."""
     describe: Any = getattr(message, "get_fields_and_field_types", dict)
     return str(describe().get(field, ""))
 
@@ -49,5 +49,5 @@ def element_type(declared: str) -> str:
 
 
 def type_name(message: object) -> str:
-    """Without its package, such as `Imu`."""
+    """The name of the message's type without its package, such as `Imu`."""
     return type(message).__name__.rpartition("__")[2]

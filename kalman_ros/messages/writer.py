@@ -1,4 +1,4 @@
-"""Estimate to message: the reader in reverse."""
+"""Writes an estimate into a message: the inverse of `reader`."""
 
 import itertools
 import math
@@ -16,7 +16,7 @@ _COVARIANCE_TYPE_KNOWN = 3
 
 
 def _arrangement(layout: Layout, place_of: Callable[[int, int], int]) -> Callable[..., Any]:
-    """Picks a message's numbers from: the old ones, the fields, their covariance, and a zero."""
+    """A picker of each slot's new value from (*old numbers, *fields, *covariance, 0.0)."""
     sources, count = list(range(len(layout.paths))), len(layout.paths)
     for field, slot in enumerate(layout.fields):
         sources[slot] = count + field
@@ -31,6 +31,8 @@ def _arrangement(layout: Layout, place_of: Callable[[int, int], int]) -> Callabl
 
 
 class Writer:
+    """Puts values and their covariance into a layout's slots, in the message's units."""
+
     def __init__(
         self,
         layout: Layout,
@@ -56,13 +58,13 @@ class Writer:
                 *layout.with_others,
             }
         )
-        """The numbers that `fill` changes."""
+        """The slots that `fill` changes."""
         self._setters = [(slot, setter(layout.paths[slot])) for slot in self.slots]
 
     def write(
         self, message: Any, numbers: Sequence[float], values: Sequence[float], covariance: Noise
     ) -> None:
-        """`numbers` are those that the message holds now."""
+        """Write the estimate into `message`, whose slots now hold `numbers`."""
         filled = self.fill(numbers, values, covariance)
         for slot, put in self._setters:
             put(message, filled[slot])
@@ -70,6 +72,7 @@ class Writer:
     def fill(
         self, numbers: Sequence[float], values: Sequence[float], covariance: Noise
     ) -> list[float]:
+        """A copy of `numbers` with the estimate in it. A NaN value leaves its field unchanged."""
         layout, fields, units = self._layout, values, self._scale
         if self._is_scaled:
             fields = [
@@ -88,10 +91,10 @@ class Writer:
         order = self._order_of_diagonal if is_diagonal else self._order
         filled = list(order((*numbers, *fields, *entries, 0.0)))
         for slot, circle in self._circles:
-            # A sensor that has itself left the stated range is followed there.
+            # If the raw value is outside the rollover range, stay within half a period of it.
             is_outside = abs(numbers[slot] - circle.centre) > circle.period / 2
-            home = circle._replace(centre=numbers[slot]) if is_outside else circle
-            filled[slot] = home.folded(filled[slot])
+            target = circle._replace(centre=numbers[slot]) if is_outside else circle
+            filled[slot] = target.folded(filled[slot])
         if layout.angles:
             self._fill_quaternions(numbers, fields, filled)
 

@@ -1,1 +1,1 @@
-"""Bags and tables in, the estimates out: the estimator without a node."""
+"""Runs the estimator on bags and CSV files, without a node."""

@@ -1,4 +1,4 @@
-"""How long jobs say how far they are, and what they doubt."""
+"""Shows the progress and the warnings of long jobs."""
 
 import sys
 import time
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 Progress = Callable[[float], None]
-"""Called now and then with the share that is done."""
+"""Called now and then with the fraction that is done."""
 Warn = Callable[[str], None]
 
 _QUIET_START = 2.0
@@ -24,7 +24,7 @@ class PrintedWarnings(list[str]):
 
 @contextmanager
 def shown_progress(label: str) -> Iterator[Progress]:
-    """A bar on a terminal, else a line now and then. A short job shows nothing."""
+    """Show a bar on a terminal, or else log a line now and then. A short job shows nothing."""
     if not sys.stderr.isatty():
         yield _logged_progress(label)
         return

@@ -1,4 +1,4 @@
-"""Output files: written whole or not at all, and never over an input."""
+"""Writes output files completely or not at all, and never over an input."""
 
 import os
 import secrets
@@ -23,11 +23,11 @@ _ENDINGS = {
     "a picture or a document": ".png .jpg .jpeg .svg .pdf .docx",
     "an archive": ".gz .bz2 .xz .zst .zstd .lz4 .zip .tar .tgz .7z",
 }
-"""Endings that promise a format. Any other, such as .txt, may hold anything."""
+"""File extensions that imply a format. Any other, such as .txt, may hold anything."""
 
 
 def check_ending(output: Path | None, written: Literal["CSV", "YAML", "HTML"]) -> None:
-    """Refuse a name that promises another format than the one that is written."""
+    """Refuse a file extension that implies another format than the one that is written."""
     ending = output.suffix.lower() if output else ""
     for promised, endings in _ENDINGS.items():
         if promised != written and ending in endings.split():
@@ -38,6 +38,7 @@ def check_ending(output: Path | None, written: Literal["CSV", "YAML", "HTML"]) -
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
+    """Refuse outputs that cannot be written, or would overwrite an input or each other."""
     for index, output in enumerate(outputs):
         if output.is_dir():
             raise InputError(f"{output} is a folder; name a file")
@@ -60,6 +61,7 @@ def _belongs_to(output: Path, source: Path) -> bool:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[TextIO]:
+    """Open a temporary file that replaces `path` only if the block ends without an error."""
     try:
         if path.exists() and not path.is_file():
             # A pipe or a device such as /dev/stdout cannot be replaced.

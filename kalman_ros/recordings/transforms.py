@@ -1,4 +1,4 @@
-"""TF from a recording. A message need not wait for it: the feed reads as far ahead as one would."""
+"""Feeds the TF tree from bags. Instead of waiting for a transform, it reads ahead in the bag."""
 
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
@@ -13,11 +13,11 @@ Records = Iterable[tuple[str, int, Any]]
 
 
 class RecordedFeed(Feed):
-    """Nothing is decoded until it is needed."""
+    """Decodes /tf on demand, as far past a message's arrival as the node would wait."""
 
     def __init__(self, world: World, streams: Iterable[Records]) -> None:
         self._world = world
-        self._read_until: dict[Iterator[Any], float] = {iter(own): -1 for own in streams}
+        self._read_until: dict[Iterator[Any], float] = {iter(stream): -1 for stream in streams}
 
     def demand(self, arrival: int) -> None:
         for stream in self._read_until:
@@ -28,7 +28,7 @@ class RecordedFeed(Feed):
 
 
 def follow_bags(world: World, bags: Iterable["Bag"], topics: Iterable[str]) -> None:
-    """`topics` are the sensors': in a bag of several robots, their namespace picks the TF."""
+    """Take TF from these bags. With several robots, the sensors' `topics` pick the namespace."""
     names, streams = ["/" + topic.lstrip("/") for topic in topics], []
     for bag in bags:
         for _, _, message in _records(bag, "tf_static", names):
@@ -38,7 +38,9 @@ def follow_bags(world: World, bags: Iterable["Bag"], topics: Iterable[str]) -> N
 
 
 def _records(bag: "Bag", leaf: str, sensors: list[str]) -> Iterator[tuple[str, int, Any]]:
-    found = [topic for topic in bag.topics if topic.rpartition("/")[2] == leaf]
-    own = [t for t in found if any(name.startswith(t.removesuffix(leaf)) for name in sensors)]
-    if chosen := own or found * (len(found) == 1):
+    tf_topics = [topic for topic in bag.topics if topic.rpartition("/")[2] == leaf]
+    matching = [
+        t for t in tf_topics if any(name.startswith(t.removesuffix(leaf)) for name in sensors)
+    ]
+    if chosen := matching or (tf_topics if len(tf_topics) == 1 else []):
         yield from bag.messages(sorted(chosen), lambda share: None)

@@ -14,9 +14,11 @@ _DECADES = 3
 
 
 class _Slider:
+    """A logarithmic slider for one noise."""
+
     def __init__(self, parent: tk.Misc, name: str, value: float, session: Session) -> None:
-        self._name, self._session, self._gesture = name, session, object()
-        self._is_held = False
+        self._name, self._session, self._drag_id = name, session, object()
+        self._is_dragged = False
         self.row = ttk.Frame(parent)
         self.row.pack(fill="x", pady=(0, 10))
         self._position = tk.DoubleVar(parent)
@@ -25,7 +27,7 @@ class _Slider:
         self._number = ttk.Label(self.row, style="Value.TLabel")
         self._number.pack(side="right")
         ttk.Label(self.row, text=name.partition(".")[2]).pack(side="left")
-        # A click goes straight to its place; Tk's own would leap a decade.
+        # Move the handle to the click. By default Tk would step it by a whole decade.
         self._scale.bind("<Button-1>", self._press)
         self._scale.bind("<B1-Motion>", self._drag)
         self._scale.bind("<ButtonRelease-1>", self._release)
@@ -33,7 +35,7 @@ class _Slider:
         self.show(value)
 
     def show(self, value: float) -> None:
-        if self._is_held:
+        if self._is_dragged:
             return
         exponent = math.log10(value)
         if abs(exponent - self._centre) > _DECADES - 0.1:
@@ -44,7 +46,7 @@ class _Slider:
             self._number.configure(text=f"{value:.3g}")
 
     def _press(self, event: "tk.Event[ttk.Scale]") -> str:
-        self._is_held, self._gesture = True, object()
+        self._is_dragged, self._drag_id = True, object()
         return self._drag(event)
 
     def _drag(self, event: "tk.Event[ttk.Scale]") -> str:
@@ -52,15 +54,17 @@ class _Slider:
         return "break"
 
     def _release(self, _: object) -> None:
-        self._is_held = False
+        self._is_dragged = False
 
     def _moved(self, position: str) -> None:
         text = f"{10 ** float(position):.3g}"
         self._number.configure(text=text)
-        self._session.slide(self._name, float(text), self._gesture)
+        self._session.slide(self._name, float(text), self._drag_id)
 
 
 class Sliders(ttk.Frame):
+    """A scrolling column with a slider for each noise that can be set."""
+
     def __init__(self, parent: tk.Misc, session: Session) -> None:
         super().__init__(parent)
         self._session = session
@@ -76,8 +80,8 @@ class Sliders(ttk.Frame):
         for widget in view, self._column:
             widget.bind("<Configure>", self._resized)
 
-    def follow(self) -> None:
-        """Show what the subject has, which takes a refused slider back."""
+    def refresh(self) -> None:
+        """Show the filter's current values, which also resets a slider whose value was refused."""
         if self._session.is_busy:
             return
         if (configuration := self._session.subject.configuration) is not self._configuration:
@@ -94,9 +98,9 @@ class Sliders(ttk.Frame):
             self._sliders[name].show(value)
 
     def _resized(self, _: object) -> None:
-        height, room = self._column.winfo_reqheight(), self._view.winfo_height()
-        self._view.configure(scrollregion=(0, 0, WIDTH, max(height, room)))
-        if height > room:
+        height, visible_height = self._column.winfo_reqheight(), self._view.winfo_height()
+        self._view.configure(scrollregion=(0, 0, WIDTH, max(height, visible_height)))
+        if height > visible_height:
             self._bar.pack(side="right", fill="y")
         else:
             self._bar.pack_forget()

@@ -1,4 +1,4 @@
-"""Runs the tuner in a process of its own, which leaves the interpreter to the window."""
+"""Runs the tuner in a separate process, so that it does not hold the window's GIL."""
 
 import multiprocessing
 import os
@@ -13,15 +13,15 @@ from kalman_ros.tuning import Tuned, tune
 
 
 def fit(configuration: Configuration, events: list[Event], progress: Progress) -> Tuned:
-    context = multiprocessing.get_context("spawn")  # a fork would inherit the locks of DDS and Tk
-    ours, theirs = context.Pipe()
-    process = context.Process(target=_serve, args=(theirs,), daemon=True)
+    context = multiprocessing.get_context("spawn")  # A fork would inherit DDS's and Tk's locks.
+    pipe, child_pipe = context.Pipe()
+    process = context.Process(target=_serve, args=(child_pipe,), daemon=True)
     process.start()
-    theirs.close()
+    child_pipe.close()
     try:
-        with ours:
-            ours.send((dict(configuration.values), events))
-            while isinstance(answer := ours.recv(), float):
+        with pipe:
+            pipe.send((dict(configuration.values), events))
+            while isinstance(answer := pipe.recv(), float):
                 progress(answer)
     except (EOFError, OSError):
         raise InputError("the fit ended early; the terminal may say why") from None
@@ -32,7 +32,7 @@ def fit(configuration: Configuration, events: list[Event], progress: Progress) -
 
 
 def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the window ends us
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The window's process ends this one.
     os.nice(5)
     values, events = pipe.recv()
     try:

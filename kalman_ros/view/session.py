@@ -1,4 +1,4 @@
-"""What the sliders and buttons do. Whatever may take long is done in another thread."""
+"""The actions behind the sliders and buttons. They run in a worker thread, one at a time."""
 
 import threading
 import traceback
@@ -15,43 +15,45 @@ from kalman_ros.view.subject import Status, Subject
 
 
 class Session:
+    """Queues the user's actions on a subject, and keeps the history for Undo."""
+
     def __init__(self, subject: Subject, inputs: list[Path]) -> None:
         self.subject, self._inputs = subject, inputs
         self.note = Status("unknown", "")
-        """What became of the latest action."""
-        self._past: deque[tuple[object, dict[str, object]]] = deque(maxlen=1000)
-        self._wanted: dict[object, Callable[[], str]] = {}
+        """The result of the latest action."""
+        self._undo_stack: deque[tuple[object, dict[str, object]]] = deque(maxlen=1000)
+        self._queue: dict[object, Callable[[], str]] = {}
         self._job: threading.Thread | None = None
         self.is_fitting = False
 
     @property
     def is_busy(self) -> bool:
-        return bool(self._wanted or (self._job and self._job.is_alive()))
+        return bool(self._queue or (self._job and self._job.is_alive()))
 
     @property
     def can_undo(self) -> bool:
-        return bool(self._past)
+        return bool(self._undo_stack)
 
     def slide(self, name: str, value: float, gesture: object) -> None:
-        """Only the latest value counts, and one gesture is one step for Undo."""
-        self._wanted[name, gesture] = lambda: self._set(name, value, gesture)
+        """Queue a slider's value. Values of one `gesture` (a drag) are a single step for Undo."""
+        self._queue[name, gesture] = lambda: self._set(name, value, gesture)
 
     def fit(self) -> None:
         if not self.is_fitting:
             self.is_fitting = True
-            self._wanted[object()] = self._fit
+            self._queue[object()] = self._fit
 
     def undo(self) -> None:
-        self._wanted[object()] = self._undo
+        self._queue[object()] = self._undo
 
     def save(self, path: Path) -> None:
-        """The caller has asked before naming a file that exists."""
-        self._wanted[object()] = lambda: self._save(path)
+        """Queue a save. It overwrites the file, so the caller must have asked the user."""
+        self._queue[object()] = lambda: self._save(path)
 
     def poll(self) -> None:
-        """One action at a time, in order, so that Save has the slider that was just moved."""
-        if self._wanted and not (self._job and self._job.is_alive()):
-            self._start(self._wanted.pop(next(iter(self._wanted))))
+        """Start the next action if none is running. In order, so Save sees the latest slider."""
+        if self._queue and not (self._job and self._job.is_alive()):
+            self._start(self._queue.pop(next(iter(self._queue))))
 
     def _start(self, work: Callable[[], str]) -> None:
         def run() -> None:
@@ -59,7 +61,7 @@ class Session:
                 self.note = Status("good", work())
             except InputError as error:
                 self.note = Status("bad", str(error))
-            except Exception as error:  # the window must not go on saying "Fitting"
+            except Exception as error:  # Otherwise the window would say "Fitting" forever.
                 traceback.print_exc()
                 self.note = Status("bad", f"That failed: {error!r}")
             if work == self._fit:
@@ -94,14 +96,14 @@ class Session:
         return f"Wrote {path}."
 
     def _undo(self) -> str:
-        if not self._past:
-            return "There is nothing to take back."
-        self.subject.apply(self._past[-1][1])
-        return f"Took back {', '.join(self._past.pop()[1])}."
+        if not self._undo_stack:
+            return "There is nothing to undo."
+        self.subject.apply(self._undo_stack[-1][1])
+        return f"Restored {', '.join(self._undo_stack.pop()[1])}."
 
     def _apply(self, changes: Mapping[str, object], gesture: object) -> None:
         old = self.subject.configuration
         before = {n: old.values.get(n, old.declared[n].parameter.default) for n in changes}
         self.subject.apply(changes)
-        if before and not (self._past and self._past[-1][0] is gesture):
-            self._past.append((gesture, before))
+        if before and not (self._undo_stack and self._undo_stack[-1][0] is gesture):
+            self._undo_stack.append((gesture, before))

@@ -112,7 +112,7 @@ class Window:
     def _refresh(self) -> None:
         subject, session, configuration = self._subject, self.session, self._subject.configuration
         session.poll()
-        self._sliders.follow()
+        self._sliders.refresh()
         fields, first_sensor = {}, len(configuration.system.controls)
         for source, sensor in enumerate(configuration.settings.sensors, first_sensor):
             for field, label in enumerate(sensor.labels):

@@ -31,8 +31,8 @@ def bag_of(path, magnetometers, count):
         stamp = message("builtin_interfaces/msg/Time", *divmod(at, 10**9))
         header = message("std_msgs/msg/Header", stamp, "base_link")
         rate, force, field = (
-            message("geometry_msgs/msg/Vector3", *own)
-            for own in (row[:3], row[3:6], row[6:] + HARD)
+            message("geometry_msgs/msg/Vector3", *vector)
+            for vector in (row[:3], row[3:6], row[6:] + HARD)
         )
         none = message("geometry_msgs/msg/Quaternion", 0.0, 0.0, 0.0, 1.0)
         imu = message("sensor_msgs/msg/Imu", header, none, zeros - 1, rate, zeros, force, zeros)

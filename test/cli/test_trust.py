@@ -60,11 +60,11 @@ def test_the_filter_beats_the_readings_and_knows_its_error(kalman, signal):
     assert np.mean(np.abs(smoothed - truth) > 4 * deviations) < 0.02
 
 
-def test_smoothing_puts_each_leap_where_it_was(kalman):
+def test_smoothing_puts_each_jump_where_it_was(kalman):
     readings, truth = walls_and_echoes(np.random.default_rng(0))
     init(kalman, z=readings)
     errors = np.abs(estimates(kalman, "f.yaml", "--smooth")[0] - truth)
-    # Unless the very reading of the leap was false, in which case nothing can tell.
+    # Unless the reading at the jump was itself an outlier, which no smoother can resolve.
     assert errors[np.abs(readings - truth) < 0.1].max() < 0.05
 
 
@@ -113,7 +113,7 @@ def test_a_fit_at_rest_knows_its_error_at_any_speed(kalman, seed, echoes):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_false_first_reading_does_not_turn_doubt_off(kalman, seed):
+def test_an_outlier_as_first_reading_does_not_turn_outlier_handling_off(kalman, seed):
     random = np.random.default_rng(seed)
     truth = 1.5 + 0.2 * np.sin(np.arange(600) * 0.03)
     readings = random.normal(truth, 0.03)
@@ -136,7 +136,7 @@ def test_the_steps_of_one_field_do_not_spoil_another(kalman):
 @pytest.mark.parametrize(
     ("wrap", "step"), [((0, 360), 3), ((-180, 180), 3), ((-32768, 32768), 700)]
 )
-def test_a_wrap_is_found_whatever_the_field_is_called(kalman, tmp_path, wrap, step):
+def test_a_rollover_is_found_whatever_the_field_is_called(kalman, tmp_path, wrap, step):
     (low, high), truth = wrap, step * np.arange(600.0)
     readings = np.round(truth + np.random.default_rng(4).normal(0, step, 600))
     init(kalman, z=(readings - low) % (high - low) + low)
@@ -147,7 +147,7 @@ def test_a_wrap_is_found_whatever_the_field_is_called(kalman, tmp_path, wrap, st
     assert is_counter or low <= filtered.min() <= filtered.max() <= high
 
 
-def test_a_sentinel_is_excluded_even_close_to_real_readings(kalman, tmp_path):
+def test_an_invalid_value_marker_is_excluded_even_close_to_real_readings(kalman, tmp_path):
     readings = 1.02 + np.sin(np.arange(1000) / 50) + np.random.default_rng(5).normal(0, 0.004, 1000)
     readings[np.arange(1000) % 97 < 6] = 0
     readings[1] = -0.001
@@ -207,7 +207,7 @@ def test_tune_keeps_a_gate_that_only_rejects_spikes(kalman, tmp_path):
     assert sensor_of(tmp_path).gate == 0.999
 
 
-def test_tune_fits_the_doubt_of_two_sensors_of_one_state(kalman, tmp_path):
+def test_tune_fits_the_outlier_model_of_two_sensors_of_one_state(kalman, tmp_path):
     random = np.random.default_rng(8)
     truth = random.normal(0, 0.1, 500).cumsum()
     a, b = (truth + random.normal(0, deviation, 500) for deviation in (0.1, 0.3))

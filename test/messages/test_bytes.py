@@ -140,11 +140,11 @@ def test_an_imu_is_read_alike_by_the_short_road_and_the_long(mount, more):
 
     def channel(**keys):
         sensors = {"imu": {"mount": mount, **more, **keys}}
-        own = configure(flat({"model": {"type": "spatial"}, "sensors": sensors}))
-        return own.open_channel(0, kind(), own.new_world(), None)
+        configuration = configure(flat({"model": {"type": "spatial"}, "sensors": sensors}))
+        return configuration.open_channel(0, kind(), configuration.new_world(), None)
 
     short, long = channel(), channel(valid_range=[-99.0, 99.0])
-    long.reader._is_plain = False
+    long.reader._has_fast_path = False
     for _ in range(60):
         message = random_message(random, kind)
         for name in "angular_velocity_covariance", "linear_acceleration_covariance":

@@ -89,7 +89,7 @@ def test_every_standard_type_gives_what_ros_serialised(tmp_path, monkeypatch, pa
     serialization = pytest.importorskip("rclpy.serialization", reason="needs ROS 2")
     leaves = [path.stem for path in share(package).glob("msg/*.idl")]
     assert leaves
-    # Nothing but the bag's own definition is to be had.
+    # Only the definition in the bag is available.
     monkeypatch.setattr("kalman_ros.recordings.bags.definitions._from_workspace", lambda _: None)
     monkeypatch.setattr("kalman_ros.recordings.bags.definitions.DISTRIBUTIONS", ())
     for leaf in leaves:

@@ -37,9 +37,9 @@ def test_lidar_and_radar_meet_udacitys_pass_marks(run, data_folder, options):
 def test_the_husky_ends_where_robot_localization_expects(run, data_folder, bag):
     pytest.importorskip("rosbags")
     end = run("docs/examples/husky.yaml", data_folder / "bags" / bag)[-1]
-    miss = np.hypot(end["x"] + 40.05, end["y"] + 77.00)
-    print(f"ends at {end['x']:.2f}, {end['y']:.2f}: {miss:.2f} m off")
-    assert miss < 1.05
+    error = np.hypot(end["x"] + 40.05, end["y"] + 77.00)
+    print(f"ends at {end['x']:.2f}, {end['y']:.2f}: {error:.2f} m off")
+    assert error < 1.05
 
 
 @pytest.mark.parametrize("receiver, plain_ekf", [("phone", 2.79), ("ublox", 1.90)])
@@ -60,6 +60,6 @@ def test_the_car_is_placed_as_well_as_by_a_plain_ekf(run, data_folder, receiver,
 
 def test_the_husky_ends_at_the_expected_height_too(run, data_folder):
     end = run("docs/examples/husky_3d.yaml", data_folder / "bags" / "husky_ros1.bag")[-1]
-    miss = np.linalg.norm([end["x"] + 40.05, end["y"] + 77.00, end["z"] + 2.70])
-    print(f"{miss:.2f} m off")
-    assert miss < 1.05
+    error = np.linalg.norm([end["x"] + 40.05, end["y"] + 77.00, end["z"] + 2.70])
+    print(f"{error:.2f} m off")
+    assert error < 1.05

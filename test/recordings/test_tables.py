@@ -107,7 +107,7 @@ def test_times_are_exact(write, cell, fraction):
         ('time,x,note\n0,1,"a\n1,2,b\n2,3,c\n', "line 2: a quote"),
     ],
 )
-def test_doubt_is_an_error(write, text, message):
+def test_ambiguity_is_an_error(write, text, message):
     warnings = []
     with pytest.raises(InputError, match=message):
         read(write(text), warn=warnings.append)
@@ -211,7 +211,7 @@ def test_a_lone_column_with_decimal_commas_is_not_split_in_silence(write):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_clean_blocks_give_what_reading_row_by_row_gives(write, monkeypatch, seed):
+def test_reading_by_column_equals_reading_row_by_row(write, monkeypatch, seed):
     import random
 
     from kalman_ros.recordings.tables import table
@@ -220,9 +220,9 @@ def test_clean_blocks_give_what_reading_row_by_row_gives(write, monkeypatch, see
     values = [chance.choices([chance.random(), "nan", ""], [94, 3, 3])[0] for _ in range(200)]
     rows = [f"{(k - (chance.random() < 0.03)) / 8},{value}\n" for k, value in enumerate(values)]
     path, settings = write("time,x\n" + "".join(rows)), [recipe("x", time_offset=7)]
-    monkeypatch.setattr(table, "_BLOCK", 5)
+    monkeypatch.setattr(table, "_BLOCK_ROWS", 5)
     in_blocks = list(events(path, settings))
-    monkeypatch.setattr(table, "_clean_block", lambda *_: None)
+    monkeypatch.setattr(table, "_read_by_column", lambda *_: None)
     assert in_blocks == list(events(path, settings))
     assert len(in_blocks) > 180
 

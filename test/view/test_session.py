@@ -40,7 +40,7 @@ def test_each_slider_sets_its_own_noise_alone_and_can_be_saved(path, tmp_path):
     for name, noise in noises(configuration).items():
         changed = configuration.changed(noise.changes(3 * noise.value))
         (tmp_path / "saved.yaml").write_text(parameter_file(changed.values))
-        after = {n: own.value for n, own in noises(load(tmp_path / "saved.yaml")).items()}
+        after = {n: noise.value for n, noise in noises(load(tmp_path / "saved.yaml")).items()}
         assert after == pytest.approx({**before, name: 3 * noise.value})
 
 

@@ -1,7 +1,7 @@
-"""Read ROS 1 and ROS 2 bags, whole or cut off, without ROS.
+"""Reads ROS 1 and ROS 2 bags, complete or truncated, without ROS.
 
-apt has no rosbags, and its readers refuse a file without its index or with one odd topic. So the
-containers, the definitions and the messages are all read here.
+The rosbags library is not in apt, and it refuses a file that lacks its index or has one unreadable
+topic. So this package parses the containers, the definitions and the messages itself.
 """
 
 from kalman_ros.recordings.bags.bag import Bag

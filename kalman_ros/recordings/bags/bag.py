@@ -1,4 +1,4 @@
-"""A recording, whatever its files."""
+"""Presents the files of a bag as one stream of decoded messages."""
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,12 +14,12 @@ from kalman_ros.recordings.bags.schema import full_name
 from kalman_ros.recordings.bags.standard_types import rosbags_advice
 from kalman_ros.recordings.bags.storage import Connection, absolute, in_time_order
 
-HOPELESS = 100
+_MAX_INITIAL_FAILURES = 100
 """A topic that starts with this many undecodable messages has the wrong definition."""
 
 
 class Bag:
-    """Open from construction until `close`, or the end of a `with` block."""
+    """A ROS 1 or ROS 2 bag, open until `close` or the end of a `with` block."""
 
     def __init__(
         self, path: Path, message_folders: Sequence[Path], warn: Callable[[str], None]
@@ -33,7 +33,7 @@ class Bag:
         self._damaged: set[Path] = set()
         with ExitStack() as self._cleanup, self._reading():
             self._storages = [
-                open_storage(file, partial(self._note_damage, file), self._spare_file)
+                open_storage(file, partial(self._note_damage, file), self._temporary_file)
                 for file in bag_files(self.path, warn)
             ]
             self._channels = [c for storage in self._storages for c in storage.channels.values()]
@@ -52,6 +52,7 @@ class Bag:
         self._cleanup.close()
 
     def find_topic(self, name: str, parameter: str) -> str:
+        """The topic's absolute name. If the bag lacks it, the error names `parameter`."""
         if absolute(name) in self.topics:
             return absolute(name)
         held = ", ".join(f"{topic} ({kind})" for topic, kind in self.topics.items()) or "none"
@@ -60,7 +61,7 @@ class Bag:
     def messages(
         self, topics: Iterable[str], progress: Callable[[float], None]
     ) -> Iterator[tuple[str, int, Any]]:
-        """Topic, receive time in nanoseconds and message, in the order of receive time."""
+        """Yield (topic, receive time in nanoseconds, message), ordered by receive time."""
         wanted = set(topics)
         decoders: dict[Connection, Decoder] = {}
         types: dict[str, str] = {}
@@ -76,27 +77,27 @@ class Bag:
                 message = decoder.decode(data)
                 if message is not None:
                     yield channel.topic, received, message
-                elif not decoder.decoded and decoder.refused >= HOPELESS:
-                    self._report_refusals(channel.topic, decoder)
+                elif not decoder.decoded and decoder.failed >= _MAX_INITIAL_FAILURES:
+                    self._report_failures(channel.topic, decoder)
         for channel, decoder in decoders.items():
-            self._report_refusals(channel.topic, decoder)
+            self._report_failures(channel.topic, decoder)
 
-    def _report_refusals(self, topic: str, decoder: Decoder) -> None:
+    def _report_failures(self, topic: str, decoder: Decoder) -> None:
         if not decoder.decoded:
             raise InputError(
                 f"{topic}: the messages do not fit the definition of {decoder.type}; if the bag "
                 "holds none, name the .msg files that it was recorded with by --messages DIR"
                 + rosbags_advice()
             )
-        if decoder.refused:
-            self._warn(f"{topic}: skipped {decoder.refused} that did not decode as {decoder.type}")
+        if decoder.failed:
+            self._warn(f"{topic}: skipped {decoder.failed} that did not decode as {decoder.type}")
 
     def _note_damage(self, file: Path) -> None:
         if file not in self._damaged:
             self._damaged.add(file)
             self._warn(f"{file} was cut off or is damaged; using the messages that can be read")
 
-    def _spare_file(self) -> Path:
+    def _temporary_file(self) -> Path:
         try:
             folder = tempfile.TemporaryDirectory(prefix="kalman_bag_")
         except OSError as error:

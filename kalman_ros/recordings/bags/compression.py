@@ -1,4 +1,4 @@
-"""Decompression that gives what it can of a stream that was cut off."""
+"""Decompresses zstd, lz4 and bz2, and recovers what it can of a truncated stream."""
 
 import bz2
 import functools
@@ -15,7 +15,7 @@ STEP = 4096
 
 @functools.cache
 def _factory(method: str) -> Any:
-    """A Python package where there is one, as on systems that have no such library of their own."""
+    """The decompressor's class: from a Python package if installed, else the C library."""
     if method == "bz2":
         return bz2.BZ2Decompressor
     if method == "lz4":
@@ -24,7 +24,7 @@ def _factory(method: str) -> Any:
     if method == "zstd":
         if module := _first_of("compression.zstd", "backports.zstd"):
             return module.ZstdDecompressor
-        # Its older releases do not tell where a frame ends.
+        # Older releases of zstandard do not report the end of a frame.
         module = _first_of("zstandard")
         if module and hasattr(module.ZstdDecompressor().decompressobj(), "eof"):
             return lambda: module.ZstdDecompressor().decompressobj()
@@ -42,7 +42,7 @@ def _first_of(*names: str) -> Any:
 
 
 def expand_stream(pieces: Iterable[bytes], method: str) -> Iterator[bytes]:
-    """Raises EOFError after the last good bytes of a stream that is cut or damaged."""
+    """Yield decompressed bytes. A truncated or damaged stream ends in EOFError."""
     decompressor = _factory(method)()
     for piece in pieces:
         while piece:
@@ -59,7 +59,7 @@ def expand_stream(pieces: Iterable[bytes], method: str) -> Iterator[bytes]:
 
 
 def expand(data: bytes, method: str) -> bytes:
-    """The caller knows the full size, and so whether all of it came out."""
+    """Decompress as much as possible. The caller detects damage from the size."""
     if method in ("", "none"):
         return data
     expanded = bytearray()

@@ -1,4 +1,4 @@
-"""Bytes to messages, with whichever version of the type fits them."""
+"""Decodes a topic's messages, with whichever version of the type's definition fits them."""
 
 import dataclasses
 import struct
@@ -31,6 +31,8 @@ def _empty_arrays(value: Any) -> int:
 
 
 class Decoder:
+    """Decodes the messages of one connection, and counts successes and failures."""
+
     def __init__(self, channel: Connection, folders: Sequence[Path]) -> None:
         if channel.encoding not in ("cdr", "ros1"):
             raise InputError(f"{channel.topic} is stored as {channel.encoding!r}, not as CDR")
@@ -44,9 +46,9 @@ class Decoder:
             [Wire(schema, order, self._is_ros1).message(self.type) for order in "><"]
             for schema in schemas
         ]
-        """For each, how to read it big-endian and little-endian."""
+        """A big-endian and a little-endian reader for each candidate definition."""
         self.decoded = 0
-        self.refused = 0
+        self.failed = 0
 
     def decode(self, data: bytes) -> Any:
         """None if no version fits. The first version that fits is kept for the whole topic."""
@@ -60,20 +62,20 @@ class Decoder:
             self._versions = [version]
             self.decoded += 1
             return message
-        self.refused += 1
+        self.failed += 1
         return None
 
     def _decode(self, version: Sequence[Read], data: bytes) -> Any:
-        found: list[Any] = []
+        result: list[Any] = []
         if self._is_ros1:
-            if version[1](data, 0, found) != len(data):
+            if version[1](data, 0, result) != len(data):
                 raise ValueError("not as long as its type")
-            return found[0]
+            return result[0]
         if data[:2] not in (b"\0\0", b"\0\1"):
             raise ValueError("not plain CDR")
-        excess = len(data) - 4 - version[data[1]](data[4:], 0, found)
+        excess = len(data) - 4 - version[data[1]](data[4:], 0, result)
         if excess < 0:
             raise ValueError("shorter than its type")
-        if excess > PADDING and excess > PADDING + PADDING_PER_EMPTY_ARRAY * _empty_arrays(found):
+        if excess > PADDING and excess > PADDING + PADDING_PER_EMPTY_ARRAY * _empty_arrays(result):
             raise ValueError("longer than its type")
-        return found[0]
+        return result[0]

@@ -1,4 +1,4 @@
-"""Where message definitions come from: the bag, the workspace, the user's folders, rosbags."""
+"""Finds message definitions in the bag, the workspace, the user's folders or rosbags."""
 
 import os
 import re
@@ -14,11 +14,11 @@ from kalman_ros.recordings.bags.schema import PRIMITIVES, Fields, Schema, full_n
 from kalman_ros.recordings.bags.standard_types import DISTRIBUTIONS, rosbags_advice, standard_type
 from kalman_ros.recordings.bags.storage import Connection
 
-Source = Callable[[str], Fields | None]
+Lookup = Callable[[str], Fields | None]
 
 _SECTION = re.compile(r"^={3,}[ \t]*\n(?:MSG|IDL): *(\S+)[ \t]*$", re.MULTILINE)
 _SUFFIXES = (".msg", ".idl")
-_DEEPEST = 50
+_MAX_DEPTH = 50
 _HEADER = "std_msgs/msg/Header"
 _TIME, _DURATION = "builtin_interfaces/msg/Time", "builtin_interfaces/msg/Duration"
 _BUILT_IN = {
@@ -34,11 +34,11 @@ _ROS1_BUILT_IN = {
 
 
 def parse(text: str, name: str, is_ros1: bool = False) -> Schema:
-    """A type, and those that a bag appends to it. Raises ValueError."""
-    first, *rest = _SECTION.split(text.replace("\r\n", "\n"))
-    sections = [(name, first)] if first.strip() or not rest else []
+    """Parse a definition and the nested ones that a bag appends to it. Raises ValueError."""
+    first, *appended = _SECTION.split(text.replace("\r\n", "\n"))
+    sections = [(name, first)] if first.strip() or not appended else []
     schema: Schema = dict(_ROS1_BUILT_IN) if is_ros1 else {}
-    for title, body in [*sections, *zip(rest[::2], rest[1::2], strict=True)]:
+    for title, body in [*sections, *zip(appended[::2], appended[1::2], strict=True)]:
         if is_idl(body):
             schema.update(parse_idl(body))
         else:
@@ -68,14 +68,14 @@ def _from_workspace(name: str) -> Fields | None:
 
 
 def _from_folder(folder: Path, name: str) -> Fields | None:
-    """A file in a folder named for its package wins; a checkout may have any name, though."""
+    """Prefer a file in a folder named after its package, but accept a checkout of any name."""
     package, leaf = name.split("/")[0], name.split("/")[-1]
     if not leaf.isidentifier():
         return None
     paths = [path for end in _SUFFIXES for path in sorted(folder.resolve().rglob(leaf + end))]
-    own = [path for path in paths if package in path.parts[-3:-1]]
-    if own or not paths:
-        return _from_file(next(iter(own), None), name)
+    in_package = [path for path in paths if package in path.parts[-3:-1]]
+    if in_package or not paths:
+        return _from_file(next(iter(in_package), None), name)
     if _from_workspace(name) or standard_type("LATEST", name):
         return None
     if len({path.read_bytes() for path in paths if path.suffix == paths[0].suffix}) > 1:
@@ -83,20 +83,20 @@ def _from_folder(folder: Path, name: str) -> Fields | None:
     return _from_file(paths[0], name)
 
 
-def _gather(name: str, sources: Sequence[Source]) -> Schema:
-    """The type and all that it holds, each from the first source that has it."""
+def _gather(name: str, sources: Sequence[Lookup]) -> Schema:
+    """The type and all types nested in it, each from the first source that has it."""
     schema: Schema = {}
     sources = [*sources, _BUILT_IN.get]
 
     def add(current: str, depth: int) -> None:
         if current in schema or current in PRIMITIVES:
             return
-        if depth > _DEEPEST:
+        if depth > _MAX_DEPTH:
             raise InputError(f"the definition of {current} holds itself; correct it")
-        found = (source(current) for source in sources)
-        fields = next((fields for fields in found if fields is not None), None)
+        answers = (source(current) for source in sources)
+        fields = next((fields for fields in answers if fields is not None), None)
         if fields is None and current.endswith("/Header") and current != _HEADER:
-            # A bare `Header` is the package's own if it has one; early ROS 2 meant the standard.
+            # In early ROS 2, a bare `Header` that the package does not define is std_msgs/Header.
             add(_HEADER, depth + 1)
             fields = schema[_HEADER]
         if fields is None:
@@ -113,9 +113,9 @@ def _gather(name: str, sources: Sequence[Source]) -> Schema:
 
 
 def candidates(channel: Connection, folders: Sequence[Path]) -> Iterator[Schema]:
-    """Each version of the channel's type, best first. Raises InputError if there is none."""
+    """Yield each known version of the type, best first. Raises InputError if there is none."""
     name, text = full_name(channel.type), channel.definition
-    sources: list[Source] = [_from_workspace, *(partial(_from_folder, f) for f in folders)]
+    sources: list[Lookup] = [_from_workspace, *(partial(_from_folder, f) for f in folders)]
     sources += [partial(standard_type, distribution) for distribution in DISTRIBUTIONS]
     is_ros1 = channel.encoding == "ros1"
     try:

@@ -1,4 +1,4 @@
-"""Which files make up a bag, and which container each of them is."""
+"""Finds the files of a bag, and opens each with the reader for its format."""
 
 import re
 from collections.abc import Callable
@@ -22,7 +22,7 @@ def _head(path: Path) -> bytes:
 
 
 def is_bag(path: Path) -> bool:
-    """Any folder counts, so that opening it says what it lacks."""
+    """Whether to open this as a bag. Any folder counts, so that the error says what it lacks."""
     path = Path(path)
     if path.is_dir() or path.name == METADATA or BAG_NAME.search(path.name):
         return True
@@ -55,31 +55,31 @@ def bag_files(path: Path, warn: Callable[[str], None]) -> list[Path]:
     folder = path.parent if path.name == METADATA else path
     if not folder.is_dir():
         return [path]
-    found: dict[str, Path] = {}
+    files: dict[str, Path] = {}
     for file in sorted(folder.iterdir()):
         if BAG_NAME.search(file.name) and file.is_file() and not file.name.startswith("."):
-            # A cut during compression leaves both; the original sorts first and is whole.
-            found.setdefault(_uncompressed(file.name), file)
-    if not found:
+            # Interrupted compression leaves two files. The original is complete, and sorts first.
+            files.setdefault(_uncompressed(file.name), file)
+    if not files:
         raise InputError(f"{folder} holds no .mcap, .db3 or .bag file; name the bag's own folder")
     listed = _listed(folder)
-    if listed & found.keys():
-        if missing := listed - found.keys():
+    if listed & files.keys():
+        if missing := listed - files.keys():
             warn(f"{folder} lacks {', '.join(sorted(missing))}; reading the rest of the bag")
-        if extra := found.keys() - listed:
+        if extra := files.keys() - listed:
             warn(f"{folder}: skipping {', '.join(sorted(extra))}, which {METADATA} does not list")
-        found = {name: file for name, file in found.items() if name in listed}
-    elif not all(".bag" in name for name in found):
+        files = {name: file for name, file in files.items() if name in listed}
+    elif not all(".bag" in name for name in files):
         warn(f"{folder} has no usable {METADATA}; reading every bag file in it")
-    return [found[name] for name in sorted(found, key=_split_order)]
+    return [files[name] for name in sorted(files, key=_split_order)]
 
 
-def open_storage(path: Path, damaged: Callable[[], None], spare: Callable[[], Path]) -> Storage:
-    """`spare` names a new temporary file. A file in no known format comes out empty."""
-    is_packed = _head(path).startswith(ZSTD_MAGIC)
-    if is_packed:
-        packed, path = path, spare()
-        with packed.open("rb") as source, path.open("wb") as target:
+def open_storage(path: Path, damaged: Callable[[], None], temporary: Callable[[], Path]) -> Storage:
+    """Open one file; an unknown format reads as empty. `temporary` names a scratch file."""
+    is_compressed = _head(path).startswith(ZSTD_MAGIC)
+    if is_compressed:
+        compressed, path = path, temporary()
+        with compressed.open("rb") as source, path.open("wb") as target:
             try:
                 target.writelines(expand_stream(iter(partial(source.read, STEP), b""), "zstd"))
             except EOFError:
@@ -90,8 +90,8 @@ def open_storage(path: Path, damaged: Callable[[], None], spare: Callable[[], Pa
     if head.startswith(ros1.MAGIC):
         return ros1.Ros1(path, damaged)
     if head.startswith(sqlite.MAGIC):
-        database = sqlite.Sqlite(path, damaged, spare)
-        if is_packed:
+        database = sqlite.Sqlite(path, damaged, temporary)
+        if is_compressed:
             # A zstd frame need not have a checksum, and one wrong bit can spread over many pages.
             database.verify()
         return database

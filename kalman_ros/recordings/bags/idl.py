@@ -1,11 +1,13 @@
-"""Definitions in the part of OMG IDL that ROS 2 uses."""
+"""Parses message definitions in the subset of OMG IDL that ROS 2 uses."""
 
 import re
 
 from kalman_ros.recordings.bags.schema import PRIMITIVES, SEQUENCE, Field, Schema
 
-# One pass, since a comment may hold a quote, and a string may hold what looks like a comment.
-_PROSE = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])'|//[^\n]*|/\*.*?\*/|#[^\n]*""", re.DOTALL)
+# Match both at once: a comment may hold a quote, and a string may hold what looks like a comment.
+_STRING_OR_COMMENT = re.compile(
+    r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])'|//[^\n]*|/\*.*?\*/|#[^\n]*""", re.DOTALL
+)
 _ANNOTATION = re.compile(r"@[\w:]+\s*(?:\((?:[^()]|\([^()]*\))*\))?")
 _NAME = r"\w+(?:\s*\[\s*\w+\s*\])?"
 _DECLARATION = re.compile(rf"(.*?[\s>])\s*({_NAME}(?:\s*,\s*{_NAME})*)", re.ASCII)
@@ -32,7 +34,7 @@ def is_idl(text: str) -> bool:
 def parse_idl(text: str) -> Schema:
     """Raises ValueError. An `#include` is not followed: its types are looked up by their names."""
     parser = _Parser()
-    code = _ANNOTATION.sub(" ", _PROSE.sub(" ", text))
+    code = _ANNOTATION.sub(" ", _STRING_OR_COMMENT.sub(" ", text))
     for statement, end in re.findall(r"([^{};]*)([{};])", code):
         parser.take(" ".join(statement.split()), end)
     if parser.scopes:
@@ -48,10 +50,10 @@ class _Parser:
         self._constants: dict[str, str] = {}
 
     def take(self, statement: str, end: str) -> None:
-        keyword, _, rest = statement.partition(" ")
+        keyword, _, remainder = statement.partition(" ")
         scope = "/".join(self.scopes)
-        if end == "{" and keyword in ("module", "struct") and rest.isidentifier():
-            self.scopes.append(rest)
+        if end == "{" and keyword in ("module", "struct") and remainder.isidentifier():
+            self.scopes.append(remainder)
             if keyword == "struct":
                 self.schema["/".join(self.scopes)] = ()
         elif end == "}" and self.scopes and not statement:
@@ -59,10 +61,10 @@ class _Parser:
         elif end != ";":
             raise ValueError(f"{statement + end!r} is not understood")
         elif keyword == "const":
-            declared, _, value = rest.partition("=")
+            declared, _, value = remainder.partition("=")
             self._constants[declared.strip().rpartition(" ")[2]] = value
         elif keyword == "typedef":
-            self._typedefs.update((field.name, field) for field in self._declared(rest))
+            self._typedefs.update((field.name, field) for field in self._declared(remainder))
         elif scope in self.schema:
             self.schema[scope] += tuple(self._declared(statement))
         elif statement:
@@ -71,14 +73,16 @@ class _Parser:
     def _declared(self, statement: str) -> list[Field]:
         match = _DECLARATION.fullmatch(statement)
         if not match:
-            raise ValueError(f"{statement!r} is no field")
+            raise ValueError(f"{statement!r} is not a field")
         sequence = _SEQUENCE.fullmatch(match[1].strip())
         element = self._element(sequence[1] if sequence else match[1].strip())
         fields = []
         for declarator in match[2].replace(" ", "").split(","):
             name, _, size = declarator.rstrip("]").partition("[")
-            own = int(self._constants.get(size, size)) if size else None
-            lengths = [n for n in (element.length, own, sequence and SEQUENCE) if n is not None]
+            array_size = int(self._constants.get(size, size)) if size else None
+            lengths = [
+                n for n in (element.length, array_size, sequence and SEQUENCE) if n is not None
+            ]
             if len(lengths) > 1:
                 raise ValueError(f"{name} is an array of arrays")
             fields.append(Field(name, element.type, *lengths))
@@ -92,6 +96,6 @@ class _Parser:
         if parts[-1] in self._typedefs:
             return self._typedefs[parts[-1]]
         if not all(map(str.isidentifier, parts)):
-            raise ValueError(f"{text!r} is no type")
+            raise ValueError(f"{text!r} is not a type")
         # A full name is package, `msg` and type; the scope gives what is left out.
         return Field("", "/".join([*self.scopes[: max(3 - len(parts), 0)], *parts]))

@@ -1,4 +1,4 @@
-"""MCAP files, walked from the front so that they need no footer."""
+"""Reads MCAP files from the front, so that a missing footer does no harm."""
 
 import struct
 import zlib
@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from kalman_ros.recordings.bags.compression import expand
-from kalman_ros.recordings.bags.storage import Block, Connection, Record, Storage, absolute
+from kalman_ros.recordings.bags.storage import Connection, MessageBlock, Record, Storage, absolute
 
 MAGIC = b"\x89MCAP0\r\n"
 FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, DATA_END = 2, 3, 4, 5, 6, 15
@@ -35,6 +35,8 @@ def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 class Mcap(Storage):
+    """One MCAP file of a ROS 2 bag."""
+
     def __init__(self, path: Path, damaged: Callable[[], None]) -> None:
         super().__init__(path, damaged)
         self._schemas: dict[int, tuple[str, str]] = {}
@@ -49,9 +51,9 @@ class Mcap(Storage):
                     self._declare(kind, body)
 
     def _walk(self) -> bool:
-        """Find the blocks, and say whether the file is whole."""
+        """Index the blocks of messages, and return whether the file is complete."""
         size, end, in_summary = self.path.stat().st_size, len(MAGIC), False
-        loose = -BLOCK_BYTES
+        unchunked_start = -BLOCK_BYTES
         earliest = 0
         with self.path.open("rb") as file:
             while end + PREFIX.size <= size:
@@ -62,18 +64,20 @@ class Mcap(Storage):
                     self._chunks.append((start, min(length, size - start)))
                     read = partial(self._read_chunk, *self._chunks[-1])
                     self.blocks.append(
-                        Block(CHUNK_HEAD.unpack(file.read(CHUNK_HEAD.size))[0], read)
+                        MessageBlock(CHUNK_HEAD.unpack(file.read(CHUNK_HEAD.size))[0], read)
                     )
-                    loose = -BLOCK_BYTES
+                    unchunked_start = -BLOCK_BYTES
                 elif not kind or end > size:
                     break
                 elif kind == MESSAGE and length >= MESSAGE_HEAD.size:
                     received = MESSAGE_HEAD.unpack(file.read(MESSAGE_HEAD.size))[1]
-                    if start - loose < BLOCK_BYTES:
+                    if start - unchunked_start < BLOCK_BYTES:
                         earliest = min(self.blocks.pop().earliest, received)
                     else:
-                        loose, earliest = start - PREFIX.size, received
-                    self.blocks.append(Block(earliest, partial(self._read_loose, loose, end)))
+                        unchunked_start, earliest = start - PREFIX.size, received
+                    self.blocks.append(
+                        MessageBlock(earliest, partial(self._read_unchunked, unchunked_start, end))
+                    )
                 elif kind in (SCHEMA, CHANNEL):
                     self._declare(kind, file.read(length))
                     self._has_summary |= in_summary and kind == CHANNEL and bool(self._schemas)
@@ -116,7 +120,7 @@ class Mcap(Storage):
     def _read_chunk(self, start: int, length: int, topics: Collection[str]) -> Iterator[Record]:
         return self._messages(self._chunk(start, length), topics)
 
-    def _read_loose(self, start: int, end: int, topics: Collection[str]) -> Iterator[Record]:
+    def _read_unchunked(self, start: int, end: int, topics: Collection[str]) -> Iterator[Record]:
         return self._messages(self.read_bytes(start, end - start), topics)
 
     def _messages(self, data: bytes, topics: Collection[str]) -> Iterator[Record]:

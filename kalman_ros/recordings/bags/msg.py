@@ -1,4 +1,4 @@
-"""Definitions in the .msg language of ROS 1 and ROS 2."""
+"""Parses message definitions in the .msg language of ROS 1 and ROS 2."""
 
 import re
 
@@ -19,12 +19,12 @@ _ROS1_ALIASES = {**_ALIASES, "byte": "int8", "Header": "std_msgs/msg/Header"}
 
 
 def parse_msg(text: str, name: str, is_ros1: bool = False) -> Fields:
-    """Raises ValueError. Constants and defaults take no room in a message, so they are left out."""
+    """Raises ValueError. Constants and defaults are not serialised, so they are left out."""
     fields = []
     for line in filter(None, (line.partition("#")[0].strip() for line in text.split("\n"))):
         match = _LINE.fullmatch(line)
         if not match:
-            raise ValueError(f"{line!r} is no field")
+            raise ValueError(f"{line!r} is not a field")
         if match["constant"]:
             continue
         kind = (_ROS1_ALIASES if is_ros1 else _ALIASES).get(match["type"], match["type"])

@@ -1,4 +1,4 @@
-"""The system's libzstd and liblz4, since rosdep has keys for them but none for their bindings."""
+"""Calls the system's libzstd and liblz4: rosdep has keys for them, but not for their bindings."""
 
 import ctypes
 import ctypes.util
@@ -9,7 +9,7 @@ from typing import Any
 
 from kalman_ros.errors import InputError
 
-_ROOM = 1 << 17
+_BUFFER_BYTES = 1 << 17
 _LZ4_VERSION = 100
 
 
@@ -31,15 +31,15 @@ def _function(library: str, name: str, result: Any = c_size_t) -> Any:
 
 
 class _Frame:
-    """One frame, with the interface of `bz2.BZ2Decompressor`."""
+    """Decompresses one frame, with the interface of `bz2.BZ2Decompressor`."""
 
     def __init__(self) -> None:
         self.eof, self.unused_data = False, b""
-        self._output = ctypes.create_string_buffer(_ROOM)
+        self._output = ctypes.create_string_buffer(_BUFFER_BYTES)
 
     def decompress(self, data: bytes) -> bytes:
-        pieces, written = [], _ROOM
-        while not self.eof and (data or written == _ROOM):
+        pieces, written = [], _BUFFER_BYTES
+        while not self.eof and (data or written == _BUFFER_BYTES):
             status, taken, written = self._step(data)
             # Both libraries give an error as a small negative number.
             if ctypes.c_ssize_t(status).value < 0:
@@ -59,6 +59,8 @@ class _Buffer(ctypes.Structure):
 
 
 class Zstd(_Frame):
+    """Decompresses one zstd frame."""
+
     def __init__(self) -> None:
         super().__init__()
         self._context = c_void_p(_function("zstd", "ZSTD_createDStream", c_void_p)())
@@ -67,12 +69,14 @@ class Zstd(_Frame):
 
     def _step(self, data: bytes) -> tuple[int, int, int]:
         source = _Buffer(ctypes.cast(ctypes.c_char_p(data), c_void_p), len(data), 0)
-        target = _Buffer(ctypes.addressof(self._output), _ROOM, 0)
+        target = _Buffer(ctypes.addressof(self._output), _BUFFER_BYTES, 0)
         status = self._expand(self._context, byref(target), byref(source))
         return status, source.position, target.position
 
 
 class Lz4(_Frame):
+    """Decompresses one LZ4 frame."""
+
     def __init__(self) -> None:
         super().__init__()
         self._context = c_void_p()
@@ -81,6 +85,6 @@ class Lz4(_Frame):
         self._expand = _function("lz4", "LZ4F_decompress")
 
     def _step(self, data: bytes) -> tuple[int, int, int]:
-        taken, written = c_size_t(len(data)), c_size_t(_ROOM)
+        taken, written = c_size_t(len(data)), c_size_t(_BUFFER_BYTES)
         status = self._expand(self._context, self._output, byref(written), data, byref(taken), None)
         return status, taken.value, written.value

@@ -1,4 +1,4 @@
-"""ROS 1 bags, with or without the index that a clean stop writes."""
+"""Reads ROS 1 bags, with or without the index that a clean stop writes."""
 
 import struct
 from collections.abc import Callable, Collection, Iterator
@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from kalman_ros.recordings.bags.compression import expand
-from kalman_ros.recordings.bags.storage import Block, Connection, Record, Storage, absolute
+from kalman_ros.recordings.bags.storage import Connection, MessageBlock, Record, Storage, absolute
 
 MAGIC = b"#ROSBAG V2.0\n"
 MESSAGE, BAG_HEADER, CHUNK, CHUNK_INFO, CONNECTION = b"\2", b"\3", b"\5", b"\6", b"\7"
-Fields = dict[bytes, bytes]
+RecordHeader = dict[bytes, bytes]
 
 
 def _number(data: bytes) -> int:
@@ -23,7 +23,7 @@ def _time(data: bytes) -> int:
     return _number(data[:4]) * 10**9 + _number(data[4:])
 
 
-def _fields(data: bytes) -> Fields:
+def _fields(data: bytes) -> RecordHeader:
     fields, position = {}, 0
     while position < len(data):
         start = position + 4
@@ -34,16 +34,18 @@ def _fields(data: bytes) -> Fields:
 
 
 class Ros1(Storage):
+    """One ROS 1 bag file, in format 2.0."""
+
     def __init__(self, path: Path, damaged: Callable[[], None]) -> None:
         super().__init__(path, damaged)
-        size, chunks, earliest, promised = path.stat().st_size, {}, {}, -1
+        size, chunks, earliest, indexed_chunks = path.stat().st_size, {}, {}, -1
         with path.open("rb") as file:
             end = len(MAGIC)
             for fields, start, length in self._records(file, end, size):
                 offset, end, kind = end, start + length, fields[b"op"]
                 if kind == CHUNK:
                     # The recorder fills in a chunk's length only when it closes the chunk.
-                    is_open = not length and promised < 0
+                    is_open = not length and indexed_chunks < 0
                     stored = size - start if is_open else min(length, size - start)
                     chunks[offset] = partial(self._chunk, fields, start, stored)
                     if is_open:
@@ -51,19 +53,21 @@ class Ros1(Storage):
                 elif end > size:
                     break
                 elif kind == BAG_HEADER and _number(fields.get(b"index_pos", b"")):
-                    promised = _number(fields.get(b"chunk_count", b""))
+                    indexed_chunks = _number(fields.get(b"chunk_count", b""))
                 elif kind == CONNECTION:
                     self._declare(fields, file.read(length))
                 elif kind == CHUNK_INFO and b"chunk_pos" in fields:
                     earliest[_number(fields[b"chunk_pos"])] = _time(fields.get(b"start_time", b""))
-        if len(earliest) != promised:
+        if len(earliest) != indexed_chunks:
             damaged()
         for offset, load in chunks.items():
-            first = earliest[offset] if offset in earliest else self._survey(load())
+            first = earliest[offset] if offset in earliest else self._scan(load())
             if first is not None:
-                self.blocks.append(Block(first, partial(self._read, load)))
+                self.blocks.append(MessageBlock(first, partial(self._read, load)))
 
-    def _records(self, file: BinaryIO, end: int, size: int) -> Iterator[tuple[Fields, int, int]]:
+    def _records(
+        self, file: BinaryIO, end: int, size: int
+    ) -> Iterator[tuple[RecordHeader, int, int]]:
         """Each record's header, and the start and length of its data, which may be cut off."""
         while end < size:
             file.seek(end)
@@ -80,7 +84,7 @@ class Ros1(Storage):
         if end != size:
             self.damaged()
 
-    def _declare(self, fields: Fields, data: bytes) -> None:
+    def _declare(self, fields: RecordHeader, data: bytes) -> None:
         try:
             details = _fields(data)
             texts = fields[b"topic"], details[b"type"], details.get(b"message_definition", b"")
@@ -90,7 +94,9 @@ class Ros1(Storage):
         except (struct.error, KeyError):
             self.damaged()
 
-    def _chunk(self, fields: Fields, start: int, length: int) -> Iterator[tuple[Fields, bytes]]:
+    def _chunk(
+        self, fields: RecordHeader, start: int, length: int
+    ) -> Iterator[tuple[RecordHeader, bytes]]:
         method = fields.get(b"compression", b"").decode(errors="replace")
         data = expand(self.read_bytes(start, length), method)
         if len(data) != _number(fields.get(b"size", b"")):
@@ -99,8 +105,8 @@ class Ros1(Storage):
             if position + size <= len(data):
                 yield inner, data[position : position + size]
 
-    def _survey(self, records: Iterator[tuple[Fields, bytes]]) -> int | None:
-        """Stand in for the index: learn a chunk's connections and its earliest time."""
+    def _scan(self, records: Iterator[tuple[RecordHeader, bytes]]) -> int | None:
+        """Without an index, read a chunk to learn its connections and its earliest time."""
         times = []
         for fields, data in records:
             if fields[b"op"] == CONNECTION:
@@ -110,7 +116,7 @@ class Ros1(Storage):
         return min(times, default=None)
 
     def _read(
-        self, load: Callable[[], Iterator[tuple[Fields, bytes]]], topics: Collection[str]
+        self, load: Callable[[], Iterator[tuple[RecordHeader, bytes]]], topics: Collection[str]
     ) -> Iterator[Record]:
         for fields, data in load():
             if fields[b"op"] == MESSAGE:

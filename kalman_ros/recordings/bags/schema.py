@@ -1,4 +1,4 @@
-"""What a message definition says, whichever language it was written in."""
+"""A parsed message definition, whether it came from .msg or from IDL."""
 
 from typing import NamedTuple
 
@@ -15,22 +15,24 @@ NUMBERS = {
     "float32": "f",
     "float64": "d",
 }
-"""With their codes in `struct`."""
+"""The numeric types, with their format codes in `struct`."""
 PRIMITIVES = {*NUMBERS, "string", "wstring"}
 SEQUENCE = -1
 
 
 class Field(NamedTuple):
+    """One field of a message definition."""
+
     name: str
     type: str
     """A primitive, or the full name of a message."""
     length: int | None = None
-    """Of an array, or SEQUENCE where each message states its own."""
+    """The length of a fixed array, SEQUENCE for a variable one, or None for a single value."""
 
 
 Fields = tuple[Field, ...]
 Schema = dict[str, Fields]
-"""By the full name of the message."""
+"""The fields of each message type, by its full name."""
 
 
 def full_name(name: str) -> str:

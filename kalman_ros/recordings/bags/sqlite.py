@@ -1,4 +1,4 @@
-"""SQLite bags, read by row number because the index on time is the first thing that a cut ruins."""
+"""Reads SQLite bags by row number, because truncation ruins the index on time first."""
 
 import os
 import shutil
@@ -10,16 +10,20 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from kalman_ros.recordings.bags.storage import Block, Connection, Record, Storage, absolute
+from kalman_ros.recordings.bags.storage import Connection, MessageBlock, Record, Storage, absolute
 
 MAGIC = b"SQLite format 3\0"
 BLOCK_ROWS = 2048
 
 
 class Sqlite(Storage):
-    def __init__(self, path: Path, damaged: Callable[[], None], spare: Callable[[], Path]) -> None:
+    """One .db3 file of a ROS 2 bag."""
+
+    def __init__(
+        self, path: Path, damaged: Callable[[], None], temporary: Callable[[], Path]
+    ) -> None:
         super().__init__(path, damaged)
-        self._repair_on_a_copy(spare)
+        self._repair_on_a_copy(temporary)
         tables = {name for (name,) in self._rows("SELECT name FROM sqlite_master")}
         definitions = {}
         if "message_definitions" in tables:
@@ -36,15 +40,17 @@ class Sqlite(Storage):
             if any(topic not in self.channels for _, _, topic in block):
                 damaged()
             earliest = min((time for _, time, _ in block if isinstance(time, int)), default=0)
-            self.blocks.append(Block(earliest, partial(self._read, block[0][0], block[-1][0])))
+            self.blocks.append(
+                MessageBlock(earliest, partial(self._read, block[0][0], block[-1][0]))
+            )
 
     def verify(self) -> None:
-        """A damaged tree can hide rows without any error. This reads the whole file."""
+        """Check the whole file, because a damaged B-tree can hide rows without any error."""
         if list(self._rows("PRAGMA integrity_check(1)")) != [("ok",)]:
             self.damaged()
 
-    def _repair_on_a_copy(self, spare: Callable[[], Path]) -> None:
-        """SQLite writes in order to replay a journal, and would read half a page as zeros."""
+    def _repair_on_a_copy(self, temporary: Callable[[], Path]) -> None:
+        """Replay any journal and drop a partial last page, without touching the original."""
         header, size = self.read_bytes(0, 32), self.path.stat().st_size
         page = int.from_bytes(header[16:18], "big")
         page = page if page > 1 else 65536
@@ -53,7 +59,7 @@ class Sqlite(Storage):
         if journals or size % page or size < page * int.from_bytes(header[28:], "big"):
             self.damaged()
         if journals or size % page:
-            self.path = Path(shutil.copyfile(self.path, spare()))
+            self.path = Path(shutil.copyfile(self.path, temporary()))
             os.truncate(self.path, size - size % page)
             for end, journal in journals.items():
                 shutil.copyfile(journal, f"{self.path}{end}")

@@ -1,4 +1,4 @@
-"""The standard types of past distributions, which rosbags has where it is installed."""
+"""Looks up the standard message types of each distribution in rosbags, if that is installed."""
 
 import functools
 import importlib.util
@@ -35,7 +35,7 @@ def standard_type(distribution: str, name: str) -> Fields | None:
 
 
 def rosbags_advice() -> str:
-    """Ends a message about a missing definition; empty where rosbags was already asked."""
+    """How to install rosbags, to end an error about a definition; empty if it is installed."""
     if _has_rosbags():
         return ""
     if sys.prefix != sys.base_prefix:

@@ -1,4 +1,4 @@
-"""What every container offers: its channels, and its messages in blocks that fit in memory."""
+"""The interface that all bag formats share: connections, and blocks of messages."""
 
 import heapq
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 
 class Connection(NamedTuple):
+    """A recorded topic and its type: a connection in ROS 1 bags, a channel in MCAP."""
+
     topic: str
     type: str
     encoding: str
@@ -14,10 +16,12 @@ class Connection(NamedTuple):
 
 
 Record = tuple[int, Connection, bytes]
-"""Receive time in nanoseconds, channel and serialised message."""
+"""Receive time in nanoseconds, connection and serialised message."""
 
 
-class Block(NamedTuple):
+class MessageBlock(NamedTuple):
+    """A part of a file that fits in memory, with its earliest receive time."""
+
     earliest: int
     read: Callable[[Collection[str]], Iterable[Record]]
 
@@ -29,7 +33,7 @@ class Storage:
         self.path = path
         self.damaged = damaged
         self.channels: dict[int, Connection] = {}
-        self.blocks: list[Block] = []
+        self.blocks: list[MessageBlock] = []
 
     def read_bytes(self, start: int, length: int) -> bytes:
         with self.path.open("rb") as file:
@@ -42,9 +46,9 @@ def absolute(topic: str) -> str:
 
 
 def in_time_order(
-    blocks: Iterable[Block], topics: Collection[str], progress: Callable[[float], None]
+    blocks: Iterable[MessageBlock], topics: Collection[str], progress: Callable[[float], None]
 ) -> Iterator[Record]:
-    """Only blocks that overlap in time are in memory together. Ties keep the recorded order."""
+    """Merge blocks by time, loading only those that overlap. Ties keep the recorded order."""
     ordered = sorted(enumerate(blocks), key=lambda item: item[1].earliest)
     waiting: list[tuple[int, int, int, Record]] = []
     for done, (number, block) in enumerate(ordered):

@@ -1,6 +1,6 @@
-"""Serialised messages to objects, in ROS 2's CDR or ROS 1's own format.
+"""Deserialises messages in ROS 2's CDR or in ROS 1's format.
 
-A message is a dataclass, an array of numbers is NumPy's, and any other array is a list.
+A message becomes a dataclass, a numeric array a NumPy array, and any other array a list.
 """
 
 import dataclasses
@@ -16,7 +16,7 @@ import numpy as np
 from kalman_ros.recordings.bags.schema import NUMBERS, SEQUENCE, Field, Schema
 
 Read = Callable[[bytes, int, list[Any]], int]
-"""Appends what lies at a position to the list, and gives the position after it.
+"""Appends the value at a byte offset to the list, and returns the offset after it.
 
 Raises ValueError or struct.error where the bytes do not fit.
 """
@@ -31,7 +31,10 @@ def _message_class(name: str, fields: tuple[str, ...]) -> type:
 
 
 class Wire:
-    """`order` is `<` or `>`. ROS 1 aligns nothing, and ends no string with a zero."""
+    """Builds the function that deserialises each type of a schema.
+
+    `order` is `<` or `>`. Unlike CDR, ROS 1 has no alignment and no zero after a string.
+    """
 
     def __init__(self, schema: Schema, order: str, is_ros1: bool) -> None:
         self._schema, self._order, self._is_ros1 = schema, order, is_ros1
@@ -53,7 +56,7 @@ class Wire:
                 steps.append(self._numbers(NUMBERS[kind], len(list(run))))
             else:
                 steps += [self._field(field) for field in run]
-        # In CDR an empty message has a hidden byte.
+        # CDR serialises an empty message as one dummy byte.
         hidden = int(not fields and not self._is_ros1)
 
         def read(data: bytes, position: int, into: list[Any]) -> int:

@@ -1,4 +1,4 @@
-"""CSV files as people have them, streamed into readings."""
+"""Streams CSV files into readings, detecting their dialect, header and time column."""
 
 from kalman_ros.recordings.tables.table import Table, table_events
 

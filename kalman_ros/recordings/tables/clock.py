@@ -1,4 +1,4 @@
-"""The time of a row, in exact nanoseconds."""
+"""Converts the time of a row to exact nanoseconds."""
 
 import contextlib
 import itertools
@@ -13,26 +13,27 @@ from kalman_ros.messages.recipe import Recipe
 from kalman_ros.messages.stamps import UNITS, epoch_unit, unit_in_name
 from kalman_ros.recordings.progress import Warn
 from kalman_ros.recordings.tables import cells, dates
-from kalman_ros.recordings.tables.shape import Row, Shape
-from kalman_ros.recordings.tables.time_columns import Place
+from kalman_ros.recordings.tables.shape import Row, TableShape
+from kalman_ros.recordings.tables.time_columns import TimePlace
 
 Clock = Callable[[Row], int]
-"""Its ValueError completes a sentence about the cell."""
+"""Returns a row's stamp. A ValueError's text is meant to follow the quoted cell."""
 
 _LONG_UNITS = {"min": 60, "minutes": 60, "h": 3600, "hours": 3600, "days": 86_400}
-_PLAIN_STEP, _DOUBTFUL_STEP = 0.5, 5
+_SILENT_STEP, _LARGEST_STEP = 0.5, 5
+"""Times without a unit are taken as seconds up to the larger step, silently up to the smaller."""
 _LATEST = 2**63
 
 
-def build_clock(shape: Shape, place: Place, recipe: Recipe, warn: Warn) -> Clock:
+def build_clock(shape: TableShape, place: TimePlace, recipe: Recipe, warn: Warn) -> Clock:
     column, mark = place[0], shape.decimal_mark
     sample = shape.filled(column)
     if sample and dates.is_date(sample[0]):
         day_first = dates.is_day_first(sample)
         return lambda row: _in_range(dates.parse_date(" ".join([row[i] for i in place]), day_first))
     if len(place) == 2:
-        rest = place[1]
-        return lambda row: _count(row[column], SECOND, mark) + _count(row[rest], 1, mark)
+        nanoseconds = place[1]
+        return lambda row: _count(row[column], SECOND, mark) + _count(row[nanoseconds], 1, mark)
     unit = UNITS.get(recipe.time_unit) or _unit(shape, column, recipe.prefix + "time_unit", warn)
     if len(sample) > 2 * len(set(sample)) and all("e+" in cell.lower() for cell in sample):
         raise InputError(
@@ -47,16 +48,16 @@ def _counter(column: int, unit: int, mark: str) -> Clock:
 
     def stamp_of(row: Row) -> int:
         # Plain digits need only their point moved, which is several times quicker than Decimal.
-        whole, _, rest = row[column].partition(mark or ".")
-        digits = whole + rest.ljust(decimals, "0")
-        if whole and len(rest) <= decimals and len(digits) <= 19 and digits.isdecimal():
+        whole, _, fraction = row[column].partition(mark or ".")
+        digits = whole + fraction.ljust(decimals, "0")
+        if whole and len(fraction) <= decimals and len(digits) <= 19 and digits.isdecimal():
             return _in_range(int(digits))
         return _count(row[column], unit, mark)
 
     return stamp_of
 
 
-def runs_backwards(shape: Shape, clock: Clock) -> bool:
+def runs_backwards(shape: TableShape, clock: Clock) -> bool:
     stamps = []
     for row in shape.sample:
         with contextlib.suppress(ValueError):
@@ -81,7 +82,7 @@ def _count(cell: str, unit: int, mark: str) -> int:
     return _in_range(round(value * unit))
 
 
-def _unit(shape: Shape, column: int, parameter: str, warn: Warn) -> int:
+def _unit(shape: TableShape, column: int, parameter: str, warn: Warn) -> int:
     name = f"{shape.columns[column]} {shape.units[column]}"
     leaf = name.rpartition("/")[2] if name.startswith("/") else name
     if named := unit_in_name(leaf):
@@ -92,7 +93,8 @@ def _unit(shape: Shape, column: int, parameter: str, warn: Warn) -> int:
     return _unit_by_size(shape, column, parameter, warn)
 
 
-def _unit_by_size(shape: Shape, column: int, parameter: str, warn: Warn) -> int:
+def _unit_by_size(shape: TableShape, column: int, parameter: str, warn: Warn) -> int:
+    """Guess the unit, in nanoseconds, from the size of the times and of their steps."""
     name, values = shape.columns[column], []
     for cell in shape.filled(column):
         with contextlib.suppress(ValueError):
@@ -107,7 +109,7 @@ def _unit_by_size(shape: Shape, column: int, parameter: str, warn: Warn) -> int:
     if name in ("%time", "field.header.stamp") and is_whole:
         return 1
     if unit:
-        # What looks like a date in s or ms, but leaps ahead, may count µs or ns since boot.
+        # A Unix time in s or ms with very large steps may really count µs or ns since boot.
         seconds = step * UNITS[unit] / SECOND
         if unit in ("us", "ns") or not is_whole or seconds < 100 or seconds % 60 == 0:
             return UNITS[unit]
@@ -116,9 +118,9 @@ def _unit_by_size(shape: Shape, column: int, parameter: str, warn: Warn) -> int:
             f"{parameter}: '{name}' may hold a spreadsheet's days, as in {size:.12g}; "
             f"rename the column to '{name} (days)' if so, or else set time_unit"
         )
-    elif (step < _DOUBTFUL_STEP and (size < 10_000 or not is_whole)) or (step and step % 60 == 0):
+    elif (step < _LARGEST_STEP and (size < 10_000 or not is_whole)) or (step and step % 60 == 0):
         # Likely a slow logger's seconds or whole minutes, but milliseconds look the same.
-        if step > _PLAIN_STEP:
+        if step > _SILENT_STEP:
             warn(
                 f"the time in '{name}' moves in steps of {step:.6g}, which are taken as seconds; "
                 f"set {parameter} to s to confirm it, or to ms"

@@ -1,4 +1,4 @@
-"""Which columns a source's fields mean."""
+"""Maps a sensor's field paths to the columns of a table."""
 
 import re
 import unicodedata
@@ -26,13 +26,15 @@ def _route(name: str) -> Path:
 
 
 class Columns:
+    """The column names of a table, searchable by field path."""
+
     def __init__(self, names: tuple[str, ...]) -> None:
         self.names = names
         self.dotted = [dotted(name) for name in names]
         self._routes = [_route(name) for name in names]
 
     def matches(self, name: str) -> list[int]:
-        """By exact name, else by number, else by the end of a path, else in any case."""
+        """Match by exact name, else by number, else by the end of a path, else ignoring case."""
         exact = [i for i, column in enumerate(self.names) if column == name]
         if exact or name.isdecimal():
             return exact or [i for i in range(len(self.names)) if i == int(name)]
@@ -41,11 +43,11 @@ class Columns:
         return ends or [i for i, text in enumerate(self.dotted) if text.lower() == end[1:].lower()]
 
     def find(self, name: str, parameter: str) -> int:
-        found = self.matches(name)
-        if len(found) == 1:
-            return found[0]
-        if found:
-            choices = ", ".join(f"{self.names[i]} (number {i})" for i in found)
+        matching = self.matches(name)
+        if len(matching) == 1:
+            return matching[0]
+        if matching:
+            choices = ", ".join(f"{self.names[i]} (number {i})" for i in matching)
             raise InputError(
                 f"{parameter}: '{name}' may be {choices}; give its full name or number"
             )
@@ -95,12 +97,12 @@ class Columns:
                 low, high = (slot(column_at[limit]) for limit in limits)
                 layout.limits.append((field, low, high))
             names = ("status.status", "position_covariance_type", "latitude")
-            of_fix = [route[:-1] + _route(name) for name in names]
+            fix_parts = [route[:-1] + _route(name) for name in names]
             if conventions.is_fix(message, route):
-                if not all(part in column_at for part in of_fix):
+                if not all(part in column_at for part in fix_parts):
                     continue
                 layout.fixes.append(
-                    Fix(field, route[-1].name, *(slot(column_at[p]) for p in of_fix))
+                    Fix(field, route[-1].name, *(slot(column_at[p]) for p in fix_parts))
                 )
             for j, other in enumerate(places):
                 if not (place and other and other.array == place.array):

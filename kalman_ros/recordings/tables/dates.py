@@ -1,4 +1,4 @@
-"""Dates and times of day, to exact nanoseconds. Without a zone they are taken as UTC."""
+"""Parses dates and times of day to exact nanoseconds. Without a zone they are taken as UTC."""
 
 import datetime
 import functools
@@ -35,7 +35,7 @@ def is_date(cell: str) -> bool:
 
 
 def is_day_first(cells: Iterable[str]) -> bool | None:
-    """None unless a number above 12 settles it."""
+    """Whether the day comes before the month; None unless a number above 12 settles it."""
     for cell in cells:
         if (day := _DIGITS.fullmatch(_day_part(cell))) and max(int(day[1]), int(day[3])) > 12:
             return int(day[1]) > 12
@@ -63,7 +63,7 @@ def _days(text: str, day_first: bool | None) -> int:
 
 
 def parse_date(cell: str, day_first: bool | None) -> int:
-    """The ValueError completes a sentence about the cell."""
+    """Nanoseconds since 1970. A ValueError's text is meant to follow the quoted cell."""
     text = cell.strip().lower()
     clock = _CLOCK.fullmatch(text)
     if not clock:

@@ -1,4 +1,4 @@
-"""Cells that hold a list of numbers. Each element becomes a column, after the file's own."""
+"""Expands cells that hold a list of numbers into extra columns, after those of the file."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _OPENING = re.compile(r"\s*(?:[(\[{]|array\()")
 
 
 def elements(cell: str) -> list[str] | None:
-    """As Python, NumPy, JSON, YAML or MATLAB print them. None if the cell is not a flat list."""
+    """Split a flat list as Python, NumPy, JSON, YAML or MATLAB print it; otherwise None."""
     text = cell.strip()
     if wrapped := _WRAPPED.fullmatch(text):
         text = wrapped[1]
@@ -24,7 +24,7 @@ def elements(cell: str) -> list[str] | None:
     # After an ellipsis the indices are unknown.
     inner = _ELLIPSIS.sub("", _SCALAR.sub(r"\1", text[1:-1])).strip()
     if text[0] == "(" and inner and not re.search(r"[,;\s]", inner):
-        return None  # An accountant's negative number.
+        return None  # Spreadsheets write a negative number as (5).
     if re.search(r"\d,\d", inner) and re.search(r",\s|;", inner):
         return None  # Some of the commas may mark decimals.
     items = re.split(r"\s*[,;]\s*" if re.search("[,;]", inner) else r"\s+", inner)
@@ -43,27 +43,27 @@ def is_cut_off(cell: str) -> bool:
 
 
 def find(sample: Sequence[list[str]], width: int) -> Lists:
-    found = []
+    list_columns = []
     for column in range(width):
         opened = (row[column] for row in sample if _OPENING.match(row[column]))
         held = [items for cell in opened if (items := elements(cell))]
         if any(all(map(cells.is_number, items)) for items in held):
-            found.append((column, max(map(len, held))))
-    return tuple(found)
+            list_columns.append((column, max(map(len, held))))
+    return tuple(list_columns)
 
 
 def names(columns: Sequence[str], lists: Lists) -> list[str]:
     return [f"{columns[column]}[{i}]" for column, count in lists for i in range(count)]
 
 
-def spread(row: list[str], width: int, lists: Lists) -> list[str]:
-    """The row's own cells, then the elements; those that a short list lacks are empty."""
+def expand(row: list[str], width: int, lists: Lists) -> list[str]:
+    """The row's cells, then the elements of its lists, padded with empty cells."""
     row = row[:width]
     for column, count in lists:
         cell = row[column]
         items = elements(cell)
         if items is None:
-            # Other text goes to every element, so that whichever is used is refused.
+            # Copy other text to every element, so that reading any of them gives an error.
             items = [cell] if cells.is_number(cell) else [cell] * count
         row += items[:count] + [""] * (count - len(items))
     return row

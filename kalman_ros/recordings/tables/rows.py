@@ -1,4 +1,4 @@
-"""The rows of a file, one at a time, each as wide as the header."""
+"""Reads the rows of a CSV file."""
 
 import csv
 import io
@@ -9,19 +9,21 @@ from pathlib import Path
 
 from kalman_ros.errors import InputError
 from kalman_ros.recordings.tables import lists
-from kalman_ros.recordings.tables.shape import COMMENT, Row, Shape
+from kalman_ros.recordings.tables.shape import COMMENT, Row, TableShape
 
 _CUT_NUMBER = re.compile(r"[-+]|[-+]?[\d.,]+[eE][-+]?")
 _LINES_PER_REPORT = 4096
 
 
 class Rows:
-    def __init__(self, path: Path, shape: Shape, warn: Callable[[str], None]) -> None:
+    """Streams a file's data rows, each as wide as the header, and copes with a truncated end."""
+
+    def __init__(self, path: Path, shape: TableShape, warn: Callable[[str], None]) -> None:
         self._path, self._shape, self._warn = path, shape, warn
         self._is_unfinished = self._warned_of_width = False
 
     def read(self, progress: Callable[[float], None]) -> Iterator[tuple[int, Row]]:
-        """Each row with the number of its line."""
+        """Yield each row with its line number."""
         shape = self._shape
         width, line = shape.width, shape.lines_before_data
         listed = shape.list_columns
@@ -36,8 +38,8 @@ class Rows:
                         line = reader.line_num + shape.lines_before_data
                     if not line % _LINES_PER_REPORT:
                         progress(min(raw.tell() / size, 1.0))
-                    if (len(row) == width and not self._is_unfinished) or self._mend(row, line):
-                        yield line, lists.spread(row, width, listed) if listed else row
+                    if (len(row) == width and not self._is_unfinished) or self._repair(row, line):
+                        yield line, lists.expand(row, width, listed) if listed else row
             except csv.Error as error:
                 raise InputError(f"line {line + 1}: {error}; look for an unclosed quote") from None
         progress(1.0)
@@ -65,8 +67,8 @@ class Rows:
         lengths = [len(cell) for cell in self._shape.filled(self._shape.width - 1)[:-1]]
         return len(lengths) >= 10 and 0 < len(row[-1]) < min(lengths)
 
-    def _mend(self, row: Row, line: int) -> bool:
-        """Whether the row is to be read."""
+    def _repair(self, row: Row, line: int) -> bool:
+        """Pad an irregular row and warn about it. Return False if it is to be skipped."""
         width = self._shape.width
         if not "".join(row).strip("-= \t"):
             return False
@@ -75,13 +77,15 @@ class Rows:
             return False
         if self._is_unfinished and self._ends_early(row):
             self._warn(f"line {line}, the last, may be cut off within {row[-1]!r}; it was used")
-        found = f"line {line} has {len(row)} cells where {width} are expected"
+        mismatch = f"line {line} has {len(row)} cells where {width} are expected"
         is_long = any(map(str.strip, row[width:]))
         if is_long and self._shape.has_header:
-            raise InputError(f"{found}; quote cells that hold the separator, or name every column")
+            raise InputError(
+                f"{mismatch}; quote cells that hold the separator, or name every column"
+            )
         is_short = len(row) < width and bool(self._shape.columns[len(row)])
         if (is_long or is_short) and not self._warned_of_width:
             self._warned_of_width = True
-            self._warn(f"{found}; in such rows the cells are counted from the left")
+            self._warn(f"{mismatch}; in such rows the cells are counted from the left")
         row += [""] * (width - len(row))
         return True

@@ -1,4 +1,4 @@
-"""What the start of a file shows: its encoding, separator, header and decimal mark."""
+"""Detects a CSV file's encoding, separator, header and decimal mark from its first lines."""
 
 import codecs
 import csv
@@ -17,24 +17,26 @@ _SAMPLE_LINES = 400
 _SEPARATORS = "\t;|, "
 _UNIT = re.compile(r"[mnuµμ]?s|sec|seconds|[cmk]?m|kg|rad|deg|°C?|(?:m|rad|deg)/s.*|-")
 COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?,;\t\n])|//|% |@ )")
-"""A spreadsheet's #N/A or #REF! is a cell."""
+"""Matches a comment line, but not a spreadsheet's #N/A or #REF!."""
 
 Row = list[str]
 
 
 @dataclass(frozen=True)
-class Shape:
+class TableShape:
+    """The format of a CSV file, with a sample of its rows."""
+
     encoding: str
     separator: str
     decimal_mark: str
     columns: tuple[str, ...]
-    """The file's own, then one for each element of its lists."""
+    """The file's columns, then one for each element of its lists."""
     width: int
-    """How many are the file's own."""
+    """The number of columns in the file itself."""
     list_columns: lists.Lists
     has_header: bool
     units: tuple[str, ...]
-    """From a row under the header, or empty texts."""
+    """Each column's unit, if a row under the header gives it."""
     lines_before_data: int
     sample: list[Row]
     """The first rows, trimmed, and at least as wide as the header."""
@@ -43,7 +45,7 @@ class Shape:
         return [row[column] for row in self.sample if row[column]]
 
 
-def sniff(path: Path) -> Shape:
+def sniff(path: Path) -> TableShape:
     with path.open("rb") as file:
         head = file.read(_SAMPLE_BYTES)
     encoding = _encoding(head)
@@ -59,13 +61,13 @@ def sniff(path: Path) -> Shape:
     if len(lines) > _SAMPLE_LINES or len(head) == _SAMPLE_BYTES:
         lines.pop()
     content = [line for line in lines if line.strip(_SEPARATORS) and not COMMENT.match(line)]
-    late = content[len(content) // 2 :][-30:]
-    separator = max(_SEPARATORS, key=lambda candidate: _fit(late, candidate))
-    if not _fit(late, separator):
+    last_lines = content[len(content) // 2 :][-30:]
+    separator = max(_SEPARATORS, key=lambda candidate: _separator_score(last_lines, candidate))
+    if not _separator_score(last_lines, separator):
         separator = ","
     rows = [_split(line, separator) for line in lines]
     comments = {i for i, line in enumerate(lines) if COMMENT.match(line)}
-    names, units, start = _header(rows, comments, [_split(line, separator) for line in late])
+    names, units, start = _header(rows, comments, [_split(line, separator) for line in last_lines])
     data = [row for i, row in enumerate(rows) if i >= start and i not in comments and any(row)]
     if len(data) > 1 and lines[-1] and len(data[-1]) < len(data[-2]):
         data.pop()
@@ -73,16 +75,16 @@ def sniff(path: Path) -> Shape:
     width = len(names) or _usual_width(data)
     sample = [row + [""] * (width - len(row)) for row in data if row != names]
     columns = names or [str(column) for column in range(width)]
-    if found := lists.find(sample, width):
-        columns = columns + lists.names(columns, found)
-        sample = [lists.spread(row, width, found) for row in sample]
-    return Shape(
+    if list_columns := lists.find(sample, width):
+        columns = columns + lists.names(columns, list_columns)
+        sample = [lists.expand(row, width, list_columns) for row in sample]
+    return TableShape(
         encoding=encoding,
         separator=separator,
         decimal_mark=cells.decimal_mark({cell for row in sample for cell in row}),
         columns=tuple(columns),
         width=width,
-        list_columns=found,
+        list_columns=list_columns,
         has_header=bool(names),
         units=tuple(units + [""] * (len(columns) - len(units))),
         lines_before_data=start,
@@ -115,8 +117,8 @@ def _is_value(cell: str) -> bool:
     return cells.is_number(cell) or dates.is_date(cell) or lists.is_list(cell)
 
 
-def _fit(lines: list[str], separator: str) -> float:
-    """The share of cells that are values, if this separator splits most lines."""
+def _separator_score(lines: list[str], separator: str) -> float:
+    """The fraction of cells that parse as values; 0 if most lines lack the separator."""
     try:
         rows = [_split(line, separator) for line in lines]
     except csv.Error:  # The wrong separator makes one overlong cell of a wide row.
@@ -132,12 +134,12 @@ def _usual_width(rows: Sequence[Row]) -> int:
     return max(counts, key=lambda width: (counts[width], width), default=0)
 
 
-def _header(rows: list[Row], comments: set[int], late: list[Row]) -> tuple[Row, Row, int]:
-    """Names, units and where the data starts. Names are text above columns of values."""
-    numeric = sorted({i for row in late for i, cell in enumerate(row) if _is_value(cell)})
+def _header(rows: list[Row], comments: set[int], last_lines: list[Row]) -> tuple[Row, Row, int]:
+    """Find the names, the units and the first data line. A header is text above numbers."""
+    numeric = sorted({i for row in last_lines for i, cell in enumerate(row) if _is_value(cell)})
     if not numeric:
         raise InputError("holds no rows of numbers; expected a CSV file with a reading a row")
-    width, least = _usual_width(late), min(2, len(numeric))
+    width, least = _usual_width(last_lines), min(2, len(numeric))
     candidates: list[tuple[int, int, Row]] = []
     start = None
     for index, row in enumerate(rows):

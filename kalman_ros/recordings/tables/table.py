@@ -1,4 +1,4 @@
-"""Rows to readings."""
+"""Turns the rows of a CSV file into readings."""
 
 import contextlib
 import csv
@@ -18,36 +18,38 @@ from kalman_ros.recordings.tables.clock import Clock, build_clock, runs_backward
 from kalman_ros.recordings.tables.columns import Columns
 from kalman_ros.recordings.tables.rows import Rows
 from kalman_ros.recordings.tables.shape import Row, sniff
-from kalman_ros.recordings.tables.time_columns import Place, TimeColumns
+from kalman_ros.recordings.tables.time_columns import TimeColumns, TimePlace
 
 _BACKWARDS = "the time runs backwards; sort the rows with the oldest first"
-_MOST_STEPS_BACK = 20
-_BLOCK = 500
+_MAX_STEPS_BACK = 20
+_BLOCK_ROWS = 500
 
 TimedEvent = tuple[int, int, Reading | Outcome]
 """The row's stamp, the source and the result."""
-Block = list[tuple[int, Row]]
+NumberedRows = list[tuple[int, Row]]
 
 
-class _Source:
+class _SourceColumns:
+    """The columns and the clock of one sensor or control, and its latest stamp."""
+
     def __init__(self, reader: Reader, columns: list[int]) -> None:
         self.reader, self.columns = reader, columns
         self.cells = picker(columns)
         layout = reader.layout
         slots = [*layout.fields, *(slot for angle in layout.angles for slot in angle.quaternion)]
         self.value_columns = [columns[slot] for slot in slots]
-        self.place: Place = ()
+        self.place: TimePlace = ()
         self.clock: Clock | None = None
         self.fallback: Clock | None = None
-        """For a header stamp that was never filled in."""
+        """The receive time, used where the header stamp is 0."""
         self.latest = -(2**63)
         self.steps_back = 0
 
 
-def _clean_block(
-    source: _Source, block: Block, number: Callable[[str], float]
+def _read_by_column(
+    source: _SourceColumns, block: NumberedRows, number: Callable[[str], float]
 ) -> list[TimedEvent] | None:
-    """Column by column, which is quicker. None unless every cell is a number and time rises."""
+    """The fast path. It returns None unless every cell is a number and time increases."""
     if source.clock is None:
         return None
     rows = [row for _, row in block]
@@ -66,11 +68,13 @@ def _clean_block(
 
 
 class Table:
+    """A CSV file whose format has been detected."""
+
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
         self.path = Path(path)
         self._warn = warn
         self._warned: set[str] = set()
-        with self._naming_the_file():
+        with self._errors_with_path():
             if self.path.exists() and not self.path.is_file():
                 raise InputError("is not a regular file; save the table as one")
             self._shape = sniff(self.path)
@@ -79,7 +83,7 @@ class Table:
         self._times = TimeColumns(self._shape, self._columns)
 
     def numeric_columns(self) -> tuple[str, ...]:
-        """Without the time. A stray text does not hide a column, so reading names that cell."""
+        """The columns that are mostly numbers, except for the time."""
         times = {*self._times.header(None), *self._times.received()}
         with contextlib.suppress(InputError):
             times.update(self._times.general(""))
@@ -97,12 +101,12 @@ class Table:
     ) -> Iterator[TimedEvent]:
         if rate is not None and not 1e-6 <= rate < math.inf:
             raise InputError(f"--rate: found {rate}, expected the rows per second, above 0")
-        with self._naming_the_file():
+        with self._errors_with_path():
             sources = [self._source(recipe, rate) for recipe in recipes]
             yield from self._read(sources, rate or 1.0, progress)
 
     @contextlib.contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
+    def _errors_with_path(self) -> Iterator[None]:
         try:
             yield
         except (InputError, csv.Error) as error:
@@ -119,9 +123,9 @@ class Table:
         is_unnamed = not self._shape.has_header and len(self.columns) > 1
         return is_unnamed and self._times.rising(0) is not None
 
-    def _source(self, recipe: Recipe, rate: float | None) -> _Source:
+    def _source(self, recipe: Recipe, rate: float | None) -> _SourceColumns:
         layout, columns = self._columns.layout(recipe)
-        source, shape = _Source(Reader(layout, recipe), columns), self._shape
+        source, shape = _SourceColumns(Reader(layout, recipe), columns), self._shape
         source.place = self._time_place(recipe, columns, rate)
         if source.place:
             source.clock = build_clock(shape, source.place, recipe, self._warn_once)
@@ -134,7 +138,7 @@ class Table:
         is_pair = shape.separator == "," and len(self.columns) == 2 and not shape.has_header
         if is_pair and not source.place and all(cell.isdigit() for cell in shape.filled(1)):
             self._warn_once(
-                "the comma is taken to part two columns; if it marks decimals, use points"
+                "the comma is taken to separate two columns; if it marks decimals, use points"
             )
         if shape.separator == ";" and not shape.decimal_mark:
             for cell in (cell for column in columns for cell in shape.filled(column)):
@@ -142,7 +146,7 @@ class Table:
                     self._warn_once(f"the point in {cell} is taken to mark decimals", "thousands")
         return source
 
-    def _time_place(self, recipe: Recipe, columns: list[int], rate: float | None) -> Place:
+    def _time_place(self, recipe: Recipe, columns: list[int], rate: float | None) -> TimePlace:
         times, name, parameter = self._times, recipe.time_source, recipe.prefix + "time_source"
         if name == "header":
             place = times.header(columns[0])
@@ -165,28 +169,28 @@ class Table:
         return place
 
     def _read(
-        self, sources: list[_Source], rate: float, progress: Callable[[float], None]
+        self, sources: list[_SourceColumns], rate: float, progress: Callable[[float], None]
     ) -> Iterator[TimedEvent]:
-        quickly = cells.with_decimal_comma if self._shape.decimal_mark == "," else float
+        parse_number = cells.with_decimal_comma if self._shape.decimal_mark == "," else float
         rows = Rows(self.path, self._shape, self._warn_once).read(progress)
         first = 0
-        while block := list(itertools.islice(rows, _BLOCK)):
-            events = len(sources) == 1 and _clean_block(sources[0], block, quickly)
-            yield from events or list(self._row_by_row(sources, rate, block, first, quickly))
+        while block := list(itertools.islice(rows, _BLOCK_ROWS)):
+            events = len(sources) == 1 and _read_by_column(sources[0], block, parse_number)
+            yield from events or list(self._row_by_row(sources, rate, block, first, parse_number))
             first += len(block)
 
     def _row_by_row(
         self,
-        sources: list[_Source],
+        sources: list[_SourceColumns],
         rate: float,
-        block: Block,
+        block: NumberedRows,
         first: int,
-        quickly: Callable[[str], float],
+        parse_number: Callable[[str], float],
     ) -> Iterator[TimedEvent]:
         for count, (line, row) in enumerate(block, first):
             for source in sources:
                 try:
-                    numbers = list(map(quickly, source.cells(row)))
+                    numbers = list(map(parse_number, source.cells(row)))
                 except ValueError:
                     if not any(row[column].strip() for column in source.value_columns):
                         continue
@@ -213,7 +217,7 @@ class Table:
                 yield stamp, recipe.source, reader.convert_at(stamp + recipe.time_offset, numbers)
 
     def _is_decoration(self, row: Row) -> bool:
-        """A rule, or the header again, as where files were joined."""
+        """Whether the row is a line of dashes, or a repeated header where files were joined."""
         width = self._shape.width
         trimmed = tuple(cell.strip().lstrip("\ufeff") for cell in row[:width])
         return trimmed == self.columns[:width] or not "".join(trimmed).strip("-=")
@@ -226,17 +230,17 @@ class Table:
             is_list = column in dict(self._shape.list_columns)
             raise self._bad_cell(row, (column,), line, advice if is_list else error) from None
 
-    def _bad_cell(self, row: Row, place: Place, line: int, error: ValueError) -> InputError:
+    def _bad_cell(self, row: Row, place: TimePlace, line: int, error: ValueError) -> InputError:
         text = " ".join(row[column] for column in place)[:60]
         return InputError(f"line {line}, column '{self.columns[place[0]]}': {text!r} {error}")
 
-    def _step_back(self, source: _Source, stamp: int, line: int) -> None:
+    def _step_back(self, source: _SourceColumns, stamp: int, line: int) -> None:
         source.steps_back += 1
-        if source.steps_back > _MOST_STEPS_BACK:
+        if source.steps_back > _MAX_STEPS_BACK:
             raise InputError(f"line {line}: {_BACKWARDS}")
         if source.latest - stamp > SECOND:
-            leap = (source.latest - stamp) / SECOND
-            self._warn_once(f"line {line}: the time goes back by {leap:.6g} s", "back")
+            seconds = (source.latest - stamp) / SECOND
+            self._warn_once(f"line {line}: the time goes back by {seconds:.6g} s", "back")
 
 
 def table_events(
@@ -246,5 +250,5 @@ def table_events(
     progress: Callable[[float], None],
     warn: Callable[[str], None],
 ) -> Iterator[TimedEvent]:
-    """In the order of the file. The stamp is the row's own, without `time_offset`."""
+    """Yield events in the order of the file. Their stamps do not include `time_offset`."""
     return Table(path, warn).events(recipes, rate, progress)

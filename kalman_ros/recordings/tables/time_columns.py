@@ -1,4 +1,4 @@
-"""Which columns hold the time."""
+"""Finds the columns that hold the time."""
 
 import itertools
 import re
@@ -9,9 +9,9 @@ from kalman_ros.messages.names import name_words
 from kalman_ros.messages.stamps import epoch_unit, unit_in_name
 from kalman_ros.recordings.tables import cells, dates
 from kalman_ros.recordings.tables.columns import Columns
-from kalman_ros.recordings.tables.shape import Shape
+from kalman_ros.recordings.tables.shape import TableShape
 
-Place = tuple[int, ...]
+TimePlace = tuple[int, ...]
 """One column, seconds and nanoseconds, or a date and a time of day."""
 
 _HEADER_STAMP = re.compile(r"(|.*\.)header[._]stamp(?:[._]secs?)?|(|field\.)stamp(?:[._]secs?)?")
@@ -21,33 +21,35 @@ _FILLERS = ("utc", "iso", "unix", "field", "min", "minutes", "h", "hours", "days
 
 
 class TimeColumns:
-    def __init__(self, shape: Shape, columns: Columns) -> None:
+    """Finds a table's header stamp, its receive time, or any other time column."""
+
+    def __init__(self, shape: TableShape, columns: Columns) -> None:
         self._shape, self._columns = shape, columns
 
-    def named(self, name: str, parameter: str) -> Place:
+    def named(self, name: str, parameter: str) -> TimePlace:
         for suffix in (".sec", ".secs"):
             if not self._columns.matches(name) and self._columns.matches(name + suffix):
                 name += suffix
         return self._with_partner(self._columns.find(name, parameter))
 
-    def header(self, field: int | None) -> Place:
-        """The stamp of the message that this column is a part of."""
+    def header(self, field: int | None) -> TimePlace:
+        """The header stamp of the message that the column `field` belongs to."""
         if not self._shape.has_header:
             return (0, 1) if self._is_unnamed_pair(0) else ()
-        found = []
+        stamps = []
         for column, name in enumerate(self._columns.dotted):
             if match := _HEADER_STAMP.fullmatch(name):
                 owner = match[1] or ""
                 if field is None or self._columns.dotted[field].startswith(owner):
-                    found.append((len(owner), column))
-        return self._with_partner(min(found)[1]) if found else ()
+                    stamps.append((len(owner), column))
+        return self._with_partner(min(stamps)[1]) if stamps else ()
 
-    def received(self) -> Place:
+    def received(self) -> TimePlace:
         names = [name.lower() for name in self._columns.names]
         return next(((names.index(name),) for name in _RECEIVED if name in names), ())
 
-    def general(self, parameter: str) -> Place:
-        """By the usual names; failing those, by what the first column holds."""
+    def general(self, parameter: str) -> TimePlace:
+        """Find the time by the usual column names, or else by what the first column holds."""
         shape = self._shape
         ranked = [(r, i) for i in range(shape.width) if (r := self._rank(i)) is not None]
         best = [i for rank, i in ranked if rank == min(ranked)[0]]
@@ -64,7 +66,7 @@ class TimeColumns:
         return self.received() or ((0,) if epoch_unit(self.rising(0) or 0) else ())
 
     def rising(self, column: int) -> float | None:
-        """The first value of a column that counts upward."""
+        """The column's first value if its values never decrease and are not constant, or None."""
         try:
             values = [cells.number(c, self._shape.decimal_mark) for c in self._shape.filled(column)]
         except ValueError:
@@ -84,7 +86,8 @@ class TimeColumns:
         core = "elapsed" if core in ("elapsedtime", "timeelapsed") else core
         return 2 * _NAMES.index(core) + bool(re.search(r"\d", name)) if core in _NAMES else None
 
-    def _with_partner(self, column: int) -> Place:
+    def _with_partner(self, column: int) -> TimePlace:
+        """Add the column that completes this one: nanoseconds, a date or a time of day."""
         shape, names = self._shape, [name.lower() for name in self._columns.dotted]
         if seconds := re.fullmatch(r"(|.*[._ ])(?:secs?|seconds)", names[column]):
             for unit in ("nanosec", "nanosecs", "nsec", "nsecs", "nanoseconds"):
@@ -102,12 +105,12 @@ class TimeColumns:
         return (column,)
 
     def _is_unnamed_pair(self, column: int) -> bool:
-        """As `ros2 topic echo --csv` writes a header: seconds, nanoseconds, frame."""
+        """Whether seconds and nanoseconds start here, as `ros2 topic echo --csv` writes them."""
         rows = [row[column : column + 3] for row in self._shape.sample]
         if not all(len(row) > 1 and row[0].isdecimal() and row[1].isdecimal() for row in rows):
             return False
         stamps = [(int(row[0]), int(row[1])) for row in rows]
-        largest = max((rest for _, rest in stamps), default=SECOND)
+        largest = max((nanoseconds for _, nanoseconds in stamps), default=SECOND)
         if largest >= SECOND or max(stamps)[0] >= 2**32:
             return False
         if all(len(row) > 2 and not cells.is_number(row[2]) for row in rows) and largest >= 10**6:
