@@ -300,3 +300,12 @@ def test_a_very_wide_table_is_read_up_to_a_named_limit(write):
     assert [values[0] for _, values in read(wide(20_000))] == [1, 2]
     with pytest.raises(InputError, match="over the limit.*fewer columns"):
         read(wide(60_000))
+
+
+@pytest.mark.parametrize("longitude", ["longitude", "unrelated"])
+def test_an_exported_fix_is_checked_by_its_status(write, longitude):
+    covariance = ",".join(f"position_covariance[{i}]" for i in range(9))
+    header = f"time,status.status,latitude,{longitude},position_covariance_type,{covariance}"
+    rows = [f"{t},{status},52.5,13.4,2,1,0,0,0,1,0,0,0,1" for t, status in ((0.1, 0), (0.2, -1))]
+    path = write("\n".join([header, *rows, ""]))
+    assert read(path, "latitude") == [(S // 10, [52.5]), (S // 5, Outcome.NO_DATA)]

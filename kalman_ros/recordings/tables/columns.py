@@ -101,9 +101,11 @@ class Columns:
             if conventions.is_fix(message, route):
                 if not all(part in column_at for part in fix_parts):
                     continue
-                layout.fixes.append(
-                    Fix(field, route[-1].name, *(slot(column_at[p]) for p in fix_parts))
-                )
+                slots = [slot(column_at[part]) for part in fix_parts]
+                # Without a longitude column, the latitude alone shows a null fix.
+                longitude = column_at.get((*route[:-1], Segment("longitude")))
+                slots.append(slots[-1] if longitude is None else slot(longitude))
+                layout.fixes.append(Fix(field, route[-1].name, *slots))
             for j, other in enumerate(places):
                 if not (place and other and other.array == place.array):
                     continue
