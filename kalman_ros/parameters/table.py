@@ -146,7 +146,9 @@ class TableReader:
                 self._of_other_models.setdefault(prefix + key, []).append(model)
 
     def unknown_names(self) -> list[str]:
-        return [name for name in self.values if name not in self.declared and not is_ros_own(name)]
+        return [
+            name for name in self.values if name not in self.declared and not is_ros_builtin(name)
+        ]
 
     def foreign_names(self) -> list[str]:
         """Unknown names that are unlike ours, such as those a launch file gives to all nodes."""
@@ -192,7 +194,7 @@ class TableReader:
         return advice if siblings else nearest(name, self.declared)
 
 
-def is_ros_own(name: str) -> bool:
+def is_ros_builtin(name: str) -> bool:
     """Whether ROS itself gives every node this parameter."""
     return name in ("use_sim_time", "start_type_description_service") or name.startswith(
         "qos_overrides."

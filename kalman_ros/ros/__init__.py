@@ -14,5 +14,5 @@ def require_ros() -> None:
 
 
 def reason_of(error: RuntimeError) -> str:
-    """What rcl says went wrong, without the place in its own source."""
+    """The message of an rcl error, without its location in rcl's source."""
     return str(error).partition(", at /")[0]

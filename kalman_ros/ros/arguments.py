@@ -1,4 +1,4 @@
-"""Takes parameters off the command line before ROS sees them, as ROS refuses some good files."""
+"""Takes the parameters off the command line, because rcl's parser refuses some valid files."""
 
 import re
 from pathlib import Path
@@ -12,9 +12,11 @@ _NAME_RULE = re.compile(r"(?:(\w+):)?(__node|__name|__ns):=(.*)")
 
 
 class Arguments(NamedTuple):
+    """A node's command line, split into its parameters and the arguments that go to ROS."""
+
     values: dict[str, object]
     for_ros: list[str]
-    misdirection: str
+    wrong_node_hint: str
     """Says which files are meant for other nodes, if any are."""
     warnings: list[str]
 
@@ -33,14 +35,14 @@ def split_arguments(arguments: list[str], default_name: str) -> Arguments:
     if for_ros and for_ros[0] != "--ros-args":
         raise InputError(f"unknown argument '{for_ros[0]}'; use --ros-args --params-file FILE")
     warnings: list[str] = []
-    values, misdirection = _values(settings, _full_name(for_ros, default_name), warnings)
-    if misdirection and not values.keys() - {"use_sim_time"}:
-        raise InputError(misdirection)
-    return Arguments(values, for_ros, misdirection, warnings)
+    values, wrong_node_hint = _values(settings, _full_name(for_ros, default_name), warnings)
+    if wrong_node_hint and not values.keys() - {"use_sim_time"}:
+        raise InputError(wrong_node_hint)
+    return Arguments(values, for_ros, wrong_node_hint, warnings)
 
 
 def _full_name(arguments: list[str], name: str) -> str:
-    """As in ROS, the first rule that applies wins."""
+    """The node's name after remapping. As in ROS, the first rule that applies wins."""
     rules = [match.groups() for match in map(_NAME_RULE.fullmatch, arguments) if match]
     name = next((to for node, key, to in rules if key != "__ns" and node in (None, name)), name)
     space = next((to for node, key, to in rules if key == "__ns" and node in (None, name)), "")
@@ -57,9 +59,9 @@ def _values(
             sections = read_sections(Path(operand), warnings.append, may_be_empty=True)
             if not sections:
                 unmatched.append(f"{operand} holds no parameters")
-            found = values_for_node(sections, node) or {}
-            values.update(found)
-            if not found.keys() - {"use_sim_time"} and any(
+            file_values = values_for_node(sections, node) or {}
+            values.update(file_values)
+            if not file_values.keys() - {"use_sim_time"} and any(
                 values_for_node({pattern: {}}, node) is None for pattern in sections
             ):
                 unmatched.append(f"{operand} is keyed to {', '.join(sections)}")

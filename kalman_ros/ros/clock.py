@@ -1,4 +1,4 @@
-"""The node's time as integers, and timers that run whatever that time does."""
+"""The node's time in nanoseconds, and timers that survive jumps of the clock."""
 
 import time
 from collections.abc import Callable
@@ -9,6 +9,8 @@ from rclpy.node import Node
 
 
 class NodeClock:
+    """A node's clock: simulated time with `use_sim_time`, otherwise the system's."""
+
     def __init__(self, node: Node) -> None:
         self._node = node
         self._ros = node.get_clock()
@@ -23,6 +25,6 @@ class NodeClock:
         return self._node.create_timer(period, callback, clock=self._steady)
 
     def timer(self, period: float, callback: Callable[[], None]) -> Any:
-        """In simulated time if there is one. The system's clock would stall it by going back."""
+        """Runs on simulated or steady time. The system clock would stall it by jumping back."""
         clock = self._ros if self.simulated else self._steady
         return self._node.create_timer(period, callback, clock=clock)

@@ -34,19 +34,19 @@ def records_arrival() -> bool:
 def take_waiting(subscription: Any, most: int) -> list[Taken]:
     """Takes messages without an executor, oldest first, for which rclpy has no public call.
 
-    Without the internal one this finds nothing: ask `can_take` first.
+    If rclpy's internal call is missing this returns nothing, so check `can_take` first.
     """
-    found: list[Taken] = []
+    messages: list[Taken] = []
     if not can_take(subscription):
-        return found
+        return messages
     has_arrival, kind = records_arrival(), subscription.msg_type
     with subscription.handle:
         take = subscription.handle.take_message
-        while len(found) < most and (taken := take(kind, True)):
+        while len(messages) < most and (taken := take(kind, True)):
             data, info = taken
             arrived = info.get("received_timestamp", 0) if has_arrival else 0
-            found.append(Taken(data, info.get("source_timestamp", 0), arrived))
-    return found
+            messages.append(Taken(data, info.get("source_timestamp", 0), arrived))
+    return messages
 
 
 def can_take(subscription: Any) -> bool:
@@ -92,8 +92,8 @@ def events_executor_class() -> Any:
 class ReusableTimeout:
     """A timeout for the default executor that is the same object at every spin.
 
-    Given another timeout than before, that executor forgets its place among the callbacks that
-    are ready, and under load never gets as far as the services.
+    When the timeout differs from the last one, that executor restarts its pass over the ready
+    callbacks, so under load it never reaches the services.
     """
 
     def __init__(self) -> None:
@@ -111,7 +111,7 @@ class ReusableTimeout:
 def loads_empty_text() -> bool:
     """Whether `ros2 param load` accepts an empty string. Humble's takes it for None, and crashes.
 
-    The command that is mended parses values with this function, which Humble's rclpy lacks.
+    The fixed command parses values with this function, which Humble's rclpy lacks.
     """
     try:
         return bool(rclpy.parameter.get_parameter_value("").string_value == "")

@@ -1,4 +1,4 @@
-"""What the ROS graph says about a topic that should be read."""
+"""Inspects the ROS graph to explain why a topic delivers no messages."""
 
 from typing import Any
 
@@ -24,8 +24,8 @@ def graph_problem(
         return None  # the publisher is new, and about to be subscribed to
     matching = [publisher for publisher in publishers if publisher.topic_type == kind]
     if not matching:
-        found = ", ".join(sorted({publisher.topic_type for publisher in publishers}))
-        return f"wrong type: {topic} carries {found}, not {kind}; check {settings.prefix}type"
+        types = ", ".join(sorted({publisher.topic_type for publisher in publishers}))
+        return f"wrong type: {topic} carries {types}, not {kind}; check {settings.prefix}type"
     wanted = subscription.qos_profile  # with qos_overrides applied
     override = f"remove qos_overrides.{topic}.subscription."
     is_latching = settings.durability == "transient_local"

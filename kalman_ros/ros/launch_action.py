@@ -29,7 +29,7 @@ _TEXTS = (
 
 @expose_action("kalman_filter")
 class KalmanFilter(Action):  # type: ignore[misc]
-    """Starts one filter. Any text may be a substitution, and an empty one stands for none.
+    """Starts one filter. Any text may be a substitution, and an empty one means unset.
 
     `params_file` is a path or a `ParameterFile`. `parameters` override the file, and other
     keywords go to launch_ros's `Node`. With `managed` it is a lifecycle node, and with
@@ -92,7 +92,7 @@ class KalmanFilter(Action):  # type: ignore[misc]
         return cls, options
 
     def execute(self, context: Any) -> list[Any]:
-        given = {key: perform_substitutions(context, own) for key, own in self._texts.items()}
+        given = {key: perform_substitutions(context, text) for key, text in self._texts.items()}
         params_file = self._params_file
         if not isinstance(params_file, ParameterFile):
             params_file = ParameterFile(
@@ -134,9 +134,9 @@ class KalmanFilter(Action):  # type: ignore[misc]
 
 
 def _sensor_meant(sensor: str, params_file: Path) -> str:
-    """The default stands for a file's only sensor, whatever its name."""
+    """If the file has a single sensor, the default name `raw` refers to it."""
     try:
-        keys = [key.split(".") for own in read_sections(params_file).values() for key in own]
+        keys = [key.split(".") for values in read_sections(params_file).values() for key in values]
     except InputError:
         return sensor  # the node says what is wrong
     names = sorted({key[1] for key in keys if key[0] == "sensors" and key[2:]})

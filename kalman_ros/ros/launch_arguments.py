@@ -1,4 +1,4 @@
-"""Keeps the arguments of `filter.launch.py` from meaning more than the user meant."""
+"""Stops the arguments of one include of `filter.launch.py` from leaking into the next."""
 
 from collections.abc import Collection
 from typing import Any
@@ -12,10 +12,10 @@ _USED = "kalman_ros.used_arguments"
 
 
 def mark_used(context: Any, names: Collection[str]) -> None:
-    """Launch leaves an include's arguments set for everything after it.
+    """Marks arguments as used, because launch leaves them set after an include ends.
 
-    Deleting them could take away the parent's own, so they are noted in the same scope instead.
-    Setting one again, as the next include does if it passes that argument, takes the note back.
+    Deleting them could remove the parent's arguments of the same names. An argument loses its mark
+    when it is set again, as it is by a later include that passes it.
     """
 
     def note_setting(event: Any) -> bool:
@@ -27,13 +27,13 @@ def mark_used(context: Any, names: Collection[str]) -> None:
         return False
 
     if _USED not in context.launch_configurations:
-        # A matcher is asked at once; a handler would run only after the next include.
+        # A matcher runs at once; a handler would run only after the next include.
         context.register_event_handler(EventHandler(matcher=note_setting))
     context.launch_configurations[_USED] = frozenset(names) & context.launch_configurations.keys()
 
 
 def forget_used(context: Any) -> list[Any]:
-    """To be called in a scope of its own."""
+    """Removes the arguments that an earlier include used. Call it inside a scoped group."""
     scope = context.launch_configurations
     stale = {name: scope.pop(name, "") for name in scope.get(_USED, ())}
     return [
@@ -44,7 +44,7 @@ def forget_used(context: Any) -> list[Any]:
 
 
 def drop_pushed_namespace(context: Any) -> None:
-    """Nav2's launch files push their `namespace`, and leave it set for those that they include."""
+    """Avoids a doubled namespace: Nav2's launch files push `namespace` and also leave it set."""
     scope = context.launch_configurations
     if scope.get("ros_namespace", "").rstrip("/").endswith("/" + scope["namespace"].rstrip("/")):
         scope["namespace"] = ""

@@ -55,7 +55,7 @@ def _sim_node() -> Any:
 
 
 def _main(default_name: str, load_node: Callable[[], Any]) -> int:
-    # A flag, not an exception: a signal may land anywhere, also in start-up or shutdown.
+    # Set a flag instead of raising, because a signal may also arrive during start-up or shutdown.
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))

@@ -9,7 +9,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from kalman_ros.errors import InputError
-from kalman_ros.parameters.table import Declared, Live, Values, is_ros_own
+from kalman_ros.parameters.table import Declared, Live, Values, is_ros_builtin
 from kalman_ros.parameters.values import number
 from kalman_ros.ros import compatibility
 
@@ -21,9 +21,10 @@ def declare(
     *,
     is_final: bool = True,
 ) -> None:
-    """`apply` gets all values after a change. It raises InputError before it changes anything.
+    """Declares the parameters, and calls `apply` with all values whenever some change.
 
-    ROS never lets go of a read-only parameter, so unless `is_final`, only `apply` guards those.
+    `apply` refuses a change by raising InputError before it alters anything. ROS cannot undeclare a
+    read-only parameter, so unless `is_final`, none is marked read-only and `apply` must guard them.
     """
     values = {name: ros_value(entry.value) for name, entry in declared.items()}
     for name, (_, row) in declared.items():
@@ -49,9 +50,9 @@ def declare(
 
 
 def declare_as_given(node: Node, values: Values, writable: Container[str]) -> None:
-    """Without a table. A value that ROS cannot hold, such as a list of lists, is not shown."""
+    """Declares values that have no table, skipping any that ROS cannot hold (nested lists)."""
     for name, value in values.items():
-        if not (node.has_parameter(name) or is_ros_own(name)):
+        if not (node.has_parameter(name) or is_ros_builtin(name)):
             descriptor = ParameterDescriptor(read_only=name not in writable, dynamic_typing=True)
             with contextlib.suppress(
                 InputError, TypeError, ValueError, AssertionError, ParameterException
@@ -62,7 +63,7 @@ def declare_as_given(node: Node, values: Values, writable: Container[str]) -> No
 
 
 def _typed(value: object) -> object:
-    """Numbers and flags that came as text get their types, and a list gets one type."""
+    """Converts text to numbers and booleans where it can, and gives a list a single type."""
     if isinstance(value, list):
         items = list(map(_typed, value))
         return list(map(number, items)) if len(set(map(type, items))) > 1 else items
@@ -74,7 +75,7 @@ def _typed(value: object) -> object:
 
 
 def _loadable(value: object) -> object:
-    """Where a dump with "" would not load, an empty value is [""], which is usual in ROS."""
+    """Writes an empty value as [""] on distributions whose `ros2 param load` fails on ""."""
     return [""] if value == "" and not compatibility.loads_empty_text() else value
 
 

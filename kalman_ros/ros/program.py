@@ -11,7 +11,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from kalman_ros.errors import InputError
 from kalman_ros.parameters import values as parsers
-from kalman_ros.parameters.table import Mistakes, Values, is_ros_own
+from kalman_ros.parameters.table import Mistakes, Values, is_ros_builtin
 from kalman_ros.ros import reason_of
 from kalman_ros.ros.arguments import split_arguments
 from kalman_ros.ros.spinner import Spinner
@@ -23,14 +23,13 @@ def run(
     arguments: list[str],
     stopped: Callable[[], bool],
 ) -> None:
-    """The node is made as `node_class(name, values, **options of rclpy's Node)`.
+    """Creates the node as `node_class(name, values, **options of rclpy's Node)`, and spins it.
 
-    A mistake that shows only while the node runs goes into its `failure`, and ends the program.
-    Its `poll` is called between callbacks, and gives the seconds until it must be called again,
-    and whether callbacks may wait a moment.
+    A node may set `failure` to an error, which ends the program. It may also have `poll`, which is
+    called between callbacks and returns the arguments of `Spinner.spin_once`.
     """
-    values, for_ros, misdirection, warnings = split_arguments(arguments, default_name)
-    overrides = _ros_own_parameters(values)
+    values, for_ros, wrong_node_hint, warnings = split_arguments(arguments, default_name)
+    overrides = _builtin_parameters(values)
     try:
         rclpy.init(args=for_ros, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -39,8 +38,8 @@ def run(
         try:
             node = node_class(default_name, values, parameter_overrides=overrides)
         except InputError as error:
-            # A file for other nodes is harmless, unless this one turns out to lack something.
-            raise InputError(f"{misdirection}\n{error}".lstrip()) from None
+            # A file keyed to another node may be the reason why parameters are missing.
+            raise InputError(f"{wrong_node_hint}\n{error}".lstrip()) from None
         for warning in warnings:
             node.get_logger().warning(warning)
         poll = getattr(node, "poll", lambda: (math.inf, False))
@@ -56,17 +55,17 @@ def run(
         rclpy.try_shutdown()
 
 
-def _ros_own_parameters(values: Values) -> list[Parameter]:
+def _builtin_parameters(values: Values) -> list[Parameter]:
     mistakes = Mistakes()
     overrides = []
-    for name in filter(is_ros_own, values):
+    for name in filter(is_ros_builtin, values):
         with mistakes.about(name):
-            overrides.append(Parameter(name, value=_ros_own_parser(name)(values[name])))
+            overrides.append(Parameter(name, value=_builtin_parser(name)(values[name])))
     mistakes.raise_any()
     return overrides
 
 
-def _ros_own_parser(name: str) -> parsers.Parser[object]:
+def _builtin_parser(name: str) -> parsers.Parser[object]:
     if not name.startswith("qos_overrides."):
         return parsers.boolean
     return parsers.integer(0) if name.endswith(".depth") else parsers.text

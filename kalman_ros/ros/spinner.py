@@ -2,7 +2,7 @@
 
 The events executor takes under half the CPU for each message, but it queues an event for every
 message that arrives, without limit, and services wait behind them. The default executor leaves
-messages in the middleware's queues, which drop the oldest. So it stands in during an overload.
+messages in the middleware's queues, which drop the oldest. So it is used during an overload.
 """
 
 import os
@@ -17,38 +17,41 @@ from kalman_ros.errors import InputError
 from kalman_ros.ros import compatibility
 
 _LONGEST_WAIT = 0.2
-_DOZE = 0.07
+_SLEEP_PERIOD = 0.07
 _HEARTBEAT_PERIOD = 0.25
 _BACKLOG = 100
-"""Events ahead of a late heartbeat. With fewer, the process was only held up."""
-_RELIEF = 3.0
-"""Seconds until the next try. Waiting for idleness would not do: a load that the events executor
-can carry may keep the default one busy for good."""
+"""This many events queued before a heartbeat mean overload; fewer mean only a brief stall."""
+_RETRY_AFTER = 3.0
+"""Seconds until the events executor is tried again. Waiting until the node is idle would not work:
+a load that the events executor can carry may keep the default one busy for ever."""
 
 
 class Spinner:
+    """Spins one node, and switches to the default executor while the node is overloaded."""
+
     def __init__(self, node: Node, on_overload: Callable[[], None]) -> None:
         self._node, self._on_overload = node, on_overload
         self._events_class = _events_executor_class()
         self._executor: Any = None
-        self._dozes_until = 0.0
+        self._sleep_until = 0.0
         self._timeout = compatibility.ReusableTimeout()
         self._use(self._events_class or SingleThreadedExecutor)
 
-    def spin_once(self, wait: float, may_doze: bool) -> None:
-        """The events executor's own spin() burns a core and ignores signals.
+    def spin_once(self, wait: float, may_sleep: bool) -> None:
+        """Runs at most one callback, waiting up to `wait` seconds for it.
 
-        A plain sleep is cheaper than an executor's wait. So if no reading depends on the executor,
-        and it has just had nothing to do, it is left alone for a moment.
+        The events executor's spin() is not used, because it takes a whole core and ignores signals.
+        With `may_sleep` no measurement depends on the executor, so after it has been idle this
+        sleeps instead for a short while, which is cheaper than the executor's wait.
         """
         start, wait = time.monotonic(), min(wait, _LONGEST_WAIT)
-        if may_doze and start + wait < self._dozes_until:
+        if may_sleep and start + wait < self._sleep_until:
             time.sleep(wait)
             return
         is_default = isinstance(self._executor, SingleThreadedExecutor)
         self._executor.spin_once(self._timeout.of(wait) if is_default else wait)
         now = time.monotonic()
-        self._dozes_until = now + _DOZE * (now - start >= wait > 0)
+        self._sleep_until = now + _SLEEP_PERIOD * (now - start >= wait > 0)
         self._spins += 1
         if self._events_class and time.monotonic() >= self._next_check:
             self._check()
@@ -62,7 +65,7 @@ class Spinner:
         if isinstance(self._executor, SingleThreadedExecutor):
             self._use(self._events_class)
         elif self._heartbeat.done():
-            self._beat()
+            self._send_heartbeat()
         elif self._spins > _BACKLOG:
             self._use(SingleThreadedExecutor)
             self._on_overload()
@@ -72,11 +75,11 @@ class Spinner:
         self._executor = executor_class()
         self._executor.add_node(self._node)
         if executor_class is SingleThreadedExecutor:
-            self._spins, self._next_check = 0, time.monotonic() + _RELIEF
+            self._spins, self._next_check = 0, time.monotonic() + _RETRY_AFTER
         else:
-            self._beat()
+            self._send_heartbeat()
 
-    def _beat(self) -> None:
+    def _send_heartbeat(self) -> None:
         self._heartbeat = self._executor.create_task(lambda: None)
         self._spins, self._next_check = 0, time.monotonic() + _HEARTBEAT_PERIOD
 

@@ -1,4 +1,4 @@
-"""Notices when another node also places the frame that this filter publishes."""
+"""Detects another node that publishes a transform to the same child frame as this filter."""
 
 import time
 from collections.abc import Callable
@@ -14,15 +14,16 @@ from kalman_ros.messages.types import import_type
 from kalman_ros.ros.clock import NodeClock
 
 _PERIOD, _SAMPLE, _PAUSE = 1.0, 3.0, 30.0
-"""Seconds between two checks, of listening to /tf, and until it is listened to again."""
+"""In seconds: the time between checks, the length of a sample of /tf, and that between samples."""
 _QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class ConflictMonitor:
-    """In TF a frame has one parent and one publisher; with more, listeners see it flicker.
+    """Warns if the filter's frame has a second parent or publisher, which makes it flicker.
 
-    /tf is costly in Python, so it is only sampled: when its publishers change, and now and then
-    in case one of them starts late. The filter goes on publishing, as it may be the one to stay.
+    /tf is costly in Python, so it is only sampled: when its publishers change, and periodically in
+    case one of them starts late. The filter keeps publishing, since the other node may be the one
+    at fault.
     """
 
     def __init__(
@@ -30,10 +31,10 @@ class ConflictMonitor:
         node: Node,
         clock: NodeClock,
         world: World,
-        is_own: Callable[[Any], bool],
+        is_ours: Callable[[Any], bool],
         notices: Notices,
     ) -> None:
-        self._node, self._world, self._is_own, self._notices = node, world, is_own, notices
+        self._node, self._world, self._is_ours, self._notices = node, world, is_ours, notices
         self._kind, self._child = import_type(TF_TYPE), world.frames.published_child
         self._subscription: Any = None
         self._publishers: set[bytes] = set()
@@ -72,21 +73,21 @@ class ConflictMonitor:
         for stamped in deserialize_message(data, self._kind).transforms:
             parent, child = stamped.header.frame_id.lstrip("/"), stamped.child_frame_id.lstrip("/")
             is_rival = child == self._child and parent not in ("", child)
-            if is_rival and not (parent == self._world.frames.world and self._is_own(stamped)):
+            if is_rival and not (parent == self._world.frames.world and self._is_ours(stamped)):
                 self._other_parent = self._heard_parent = parent
 
     def _advice(self, parent: str, topic: str) -> str:
         world, child = self._world, self._child
-        found = f"{self._senders(topic)} publishes {parent} to {child} on {topic}"
+        rival = f"{self._senders(topic)} publishes {parent} to {child} on {topic}"
         if parent == world.frames.world:
             theirs = "enable_odom_tf" if child == world.frames.base else "tf_broadcast"
             owner = "a ros2_control controller" if child == world.frames.base else "AMCL"
             return (
                 f"{child} has two publishers in TF, and flickers between them: this filter, and "
-                f"{found}; switch it off there ({theirs} in {owner}), or set publish_tf to false"
+                f"{rival}; switch it off there ({theirs} in {owner}), or set publish_tf to false"
             )
         problem = f"{child} has two parents in TF: this filter publishes {world.frames.world} to "
-        problem += f"{child}, and {found}"
+        problem += f"{child}, and {rival}"
         on_robot = [frame for frame in world.tree.ancestors(parent) if not world.is_fixed(frame)]
         if child == world.frames.base and on_robot:
             return (
@@ -99,7 +100,7 @@ class ConflictMonitor:
         """The graph shows who publishes on a topic, but not who sent which transform."""
         ends = self._node.get_publishers_info_by_topic(topic)
         names = [f"{end.node_namespace.rstrip('/')}/{end.node_name}" for end in ends]
-        if (own := self._node.get_fully_qualified_name()) in names:
-            names.remove(own)
+        if (our_name := self._node.get_fully_qualified_name()) in names:
+            names.remove(our_name)
         others = sorted(set(names))
         return "one of " * (len(others) > 1) + ", ".join(others) or "another node"

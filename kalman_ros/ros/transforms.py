@@ -1,4 +1,4 @@
-"""TF by REP 105. `tf2_msgs` is imported only when it is needed, as some installations lack it."""
+"""Reads and publishes TF (REP 105). `tf2_msgs` is imported late, as it may not be installed."""
 
 import time
 from collections import deque
@@ -19,14 +19,14 @@ from kalman_ros.ros.clock import NodeClock
 
 _DEPTH = 100
 _GRACE, _IDLE = 0.25, 5.0
-"""Seconds that /tf_static has before /tf is tried, and that /tf stays subscribed unneeded."""
-_MOST_FRAMES = 100
+"""Seconds to wait for /tf_static before subscribing to /tf, and to stay subscribed when unused."""
+_MAX_FRAMES = 100
 _REMEMBERED = 10 * _DEPTH
-"""Of the transforms sent: more than the queues can hold on their way back to this node."""
+"""How many sent transforms to remember: more than can be queued on their way back to this node."""
 
 
 def follow_static_frames(node: Node, world: World, topic: str = "/tf_static") -> Any:
-    """Gives the type of TF's messages. Without one nothing is learnt, and each sensor says so."""
+    """Subscribes to /tf_static. Returns TF's message class, or None if tf2_msgs is missing."""
     try:
         kind = import_type(TF_TYPE)
     except InputError:
@@ -64,7 +64,7 @@ class LiveFeed(Feed):
     def may_wait(self, frame: str | None, arrival: int) -> bool:
         if frame is None:
             return 0 <= self._clock.now() - arrival < WAIT_FOR_STAMP
-        if frame not in self._missed_at and len(self._missed_at) < _MOST_FRAMES:
+        if frame not in self._missed_at and len(self._missed_at) < _MAX_FRAMES:
             self._missed_at[frame] = time.monotonic()
         return time.monotonic() - self._missed_at.get(frame, 0.0) < WAIT_FOR_FRAME / SECOND
 
@@ -82,7 +82,7 @@ class LiveFeed(Feed):
 
 
 class TransformPublisher:
-    """Publishes odom to base; in a map, the map to odom that puts the base at the estimate."""
+    """Publishes odom to base or, if the world frame is a map, the correction map to odom."""
 
     def __init__(self, node: Node, world: World, warn: Callable[[str], None]) -> None:
         if not isinstance(world.feed, LiveFeed):
@@ -99,7 +99,7 @@ class TransformPublisher:
             world.feed.keep()
 
     def publish(self, stamp: int, pose: Transform, offset: int = 0) -> None:
-        # Listeners complain of a stamp that they have had before.
+        # tf2 listeners warn of a repeated stamp (TF_REPEATED_DATA).
         if stamp == self._published:
             return
         if self._is_map:
@@ -118,7 +118,7 @@ class TransformPublisher:
         self._publisher.publish(self._message)
 
     def has_sent(self, stamped: Any) -> bool:
-        """Tells by the content, since rclpy does not say who published a message."""
+        """Recognises our transforms by content, since rclpy does not name a message's sender."""
         stamp, pose = stamped.header.stamp, stamped.transform
         return (
             stamp.sec * SECOND + stamp.nanosec,

@@ -21,15 +21,15 @@ class ArrivalEstimator:
         self._offset = self._latest = 0
 
     def arrivals(self, sent: Sequence[int], now: int) -> list[int]:
-        """For all that was taken at `now`. Call it after every take, also an empty one."""
+        """The arrival times of a batch taken at `now`. Call it after every take, even if empty."""
         earliest = min(self._previous_take, now) - _LONGEST_TRANSIT
         self._previous_take = now
         if not sent:
             return []
         if not earliest <= max(sent) + self._offset <= now:
             self._offset = now - max(sent)
-        found = []
+        times = []
         for stamp in sent:
             self._latest = min(max(stamp + self._offset, earliest, self._latest), now)
-            found.append(self._latest)
-        return found
+            times.append(self._latest)
+        return times

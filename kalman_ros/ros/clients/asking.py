@@ -1,4 +1,4 @@
-"""A service call that outlives a lost answer."""
+"""A service call that is repeated until it is answered."""
 
 import math
 import time
@@ -11,18 +11,18 @@ _ASK_AGAIN = 1.0
 
 @contextmanager
 def asking(client: Any, request: Any) -> Iterator[Callable[[], list[Any]]]:
-    """Gives a condition to spin on: the answers so far. The request must be safe to repeat."""
+    """Yields a function to spin on, which returns the responses. The request must be idempotent."""
     futures: list[Any] = []
     asked_at = -math.inf
 
     def answers() -> list[Any]:
         nonlocal asked_at
-        found = [future.result() for future in futures if future.done()]
+        responses = [future.result() for future in futures if future.done()]
         # DDS drops an answer to a client that it has not yet discovered.
-        if not found and time.monotonic() - asked_at > _ASK_AGAIN:
+        if not responses and time.monotonic() - asked_at > _ASK_AGAIN:
             asked_at = time.monotonic()
             futures.append(client.call_async(request))
-        return found
+        return responses
 
     try:
         yield answers

@@ -42,7 +42,7 @@ FILTER: Values = {
     "sensors.raw.noise": 0.09,
 }
 _DEPTH = 1000
-_PATIENCE = 30.0
+_TIMEOUT = 30.0
 
 
 class DemoError(RuntimeError):
@@ -50,7 +50,7 @@ class DemoError(RuntimeError):
 
 
 def record(count: int, on_reading: Callable[[], object]) -> Trace:
-    """Run both programs until the filter has answered `count` readings."""
+    """Run both programs until the filter has answered `count` measurements."""
     namespace = f"/kalman_demo_{uuid.uuid4().hex[:8]}"
     # The simulator waits for the filter and for us, and nothing is dropped: every run is the same.
     simulator = {**SIMULATOR, "wait_for_subscribers": 2}
@@ -68,20 +68,20 @@ def record(count: int, on_reading: Callable[[], object]) -> Trace:
         except RuntimeError as error:
             raise DemoError(f"ROS did not start: {error}") from None
         stack.callback(node.destroy_node)
-        return _Listener(node, programs).record(count, on_reading)
+        return _Recorder(node, programs).record(count, on_reading)
 
 
 @contextmanager
 def endless() -> Iterator[str]:
-    """Run both programs, with some false readings to doubt. Gives the filter's name."""
+    """Runs both programs with some outliers in the data, and yields the filter's name."""
     namespace = f"/kalman_demo_{uuid.uuid4().hex[:8]}"
     simulator = {**SIMULATOR, "signal.type": "sine", "outlier_probability": 0.02}
     simulator |= {"outlier_size": 2.0, "signal.amplitude": 2.0, "signal.period": 7.0}
     del simulator["signal.slope"], simulator["signal.process_noise"]
-    doubting = {**FILTER, "model.process_noise": 2.0, "sensors.raw.false_share": 0.02}
+    robust = {**FILTER, "model.process_noise": 2.0, "sensors.raw.false_share": 0.02}
     with tempfile.TemporaryDirectory() as folder:
         _keep_to_this_machine(folder)
-        with _running(["sim"], simulator, namespace), _running([], doubting, namespace):
+        with _running(["sim"], simulator, namespace), _running([], robust, namespace):
             yield f"{namespace}/kalman"
 
 
@@ -113,7 +113,7 @@ def _running(which: list[str], values: Values, namespace: str) -> Iterator[subpr
                 process.kill()
 
 
-class _Listener:
+class _Recorder:
     def __init__(self, node: Any, programs: dict[str, subprocess.Popen[bytes]]) -> None:
         self._node = node
         self._programs = programs
@@ -147,21 +147,21 @@ class _Listener:
         return messages
 
     def _greet(self, name: str) -> None:
-        """Discovery is ordered, so a node that answers has also seen our earlier subscriptions."""
+        """Waits for a reply. Discovery is ordered, so the node then knows our subscriptions."""
         client = self._node.create_client(ListParameters, f"{name}/list_parameters")
         self._wait(client.service_is_ready, f"the node {name}")
         with asking(client, ListParameters.Request()) as answers:
             self._wait(answers, f"an answer from {name}")
 
     def _wait(self, condition: Callable[[], object], what: str) -> None:
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _TIMEOUT
         while not condition():
             for name, process in self._programs.items():
                 if process.poll() is not None:
                     raise DemoError(f"{name} ended early, with status {process.returncode}")
             if time.monotonic() > deadline:
                 raise DemoError(
-                    f"waited {_PATIENCE:g} s for {what}; check that the loopback interface is up "
+                    f"waited {_TIMEOUT:g} s for {what}; check that the loopback interface is up "
                     "and that no firewall blocks UDP on it"
                 )
             rclpy.spin_once(self._node, timeout_sec=0.1)

@@ -29,12 +29,14 @@ _TICKS_KEPT = 10_000
 
 
 class Listener:
+    """A temporary node in its own rclpy context. Use it in a `with` statement."""
+
     def __init__(self, use_sim_time: bool = False) -> None:
         self._clock_topic = "/clock" if use_sim_time else None
         self._ticks: list[tuple[int, int]] = []
-        """When each recent message of the clock came, and its simulated time."""
+        """The wall time and the simulated time of each recent /clock message."""
         self.is_cancelled = False
-        """Set from another thread, it ends every wait."""
+        """Another thread may set this to end every wait."""
 
     def __enter__(self) -> "Listener":
         with ExitStack() as stack:
@@ -75,7 +77,7 @@ class Listener:
         self.wait_until(lambda: self._ticks, f"simulated time on {topic}", DISCOVERY)
 
     def time_at(self, wall_time: int) -> int:
-        """What the simulated time was at that moment if one is followed, else the moment itself."""
+        """Converts a wall time to simulated time, if a /clock topic is being followed."""
         if not (ticks := self._ticks):
             return wall_time
         return ticks[max(bisect.bisect(ticks, wall_time, key=lambda tick: tick[0]) - 1, 0)][1]
@@ -88,7 +90,7 @@ class Listener:
         depth: int = _DEPTH,
         raw: bool = False,
     ) -> Any:
-        """Best effort, which hears every publisher and holds none of them up."""
+        """Subscribes best effort, which matches every publisher and never blocks one."""
         qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         return self.node.create_subscription(kind, topic, callback, qos, raw=raw)
 
@@ -116,7 +118,7 @@ class Listener:
     ) -> list[tuple[str, int, Any]]:
         """Each message with its topic and its time of arrival, for `seconds` of wall time.
 
-        `types` settles the type of some topics. Those in `optional` need no publisher.
+        `types` gives the message type of some topics. Topics in `optional` need no publisher.
         """
         heard: list[tuple[str, int, bytes]] = []
         classes: dict[str, Any] = {}
@@ -163,9 +165,9 @@ class Listener:
             raise InputError(f"nothing publishes {topic}; {advice}")
 
     def _type_of(self, topic: str, wanted: str) -> str:
-        found = published_types(self.node, topic)
-        if wanted and wanted not in found:
-            raise InputError(f"{topic} carries {', '.join(found)}, not {wanted}")
-        if not wanted and len(found) != 1:
-            raise InputError(f"{topic} must carry one type, and has: {', '.join(found) or 'none'}")
-        return wanted or found[0]
+        types = published_types(self.node, topic)
+        if wanted and wanted not in types:
+            raise InputError(f"{topic} carries {', '.join(types)}, not {wanted}")
+        if not wanted and len(types) != 1:
+            raise InputError(f"{topic} must carry one type, and has: {', '.join(types) or 'none'}")
+        return wanted or types[0]

@@ -14,7 +14,7 @@ from kalman_ros.config.configuration import Configuration, configure
 from kalman_ros.config.groups import read_settings
 from kalman_ros.errors import InputError
 from kalman_ros.frames.world import TF_TYPE, World
-from kalman_ros.parameters.table import TableReader, is_ros_own
+from kalman_ros.parameters.table import TableReader, is_ros_builtin
 from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.recording import Event, message_events
 from kalman_ros.recordings.transforms import RecordedFeed
@@ -26,6 +26,8 @@ _DIAGNOSTICS_TYPE = "diagnostic_msgs/msg/DiagnosticArray"
 
 
 class RunningFilter:
+    """A client of a running filter node, which reads and sets its parameters."""
+
     def __init__(self, listener: Listener, name: str) -> None:
         self._listener = listener
         self._clients: dict[str, Any] = {}
@@ -41,7 +43,7 @@ class RunningFilter:
     def record(
         self, configuration: Configuration, seconds: float, progress: Progress, warn: Warn
     ) -> list[Event]:
-        """What the filter hears in that time, read with this configuration."""
+        """Records the filter's input topics, and reads them with the given configuration."""
         sources = configuration.settings.sources
         named = self.source_topics()
         topics = {
@@ -66,7 +68,7 @@ class RunningFilter:
         return list(message_events(messages, topics, configuration, warn, world))
 
     def apply(self, changes: Mapping[str, object]) -> None:
-        """All of the changes or none."""
+        """Sets the parameters atomically."""
         parameters = [Parameter(n, value=value).to_parameter_msg() for n, value in changes.items()]
         # A repeated change could undo a later one, or reach the node after its restart. So an
         # empty request is repeated until DDS links both ends, and the change is then sent once.
@@ -95,7 +97,7 @@ class RunningFilter:
             lambda: self._tf_topics(is_latched=True), f"the /tf_static topic of {self.name}"
         )[0]
         follow_static_frames(node, world, static)
-        # A filter has no end on /tf until it needs one. The two are nearly always remapped alike.
+        # A filter subscribes to /tf only on demand, so assume it is remapped like /tf_static.
         sibling = static.rpartition("/")[0] + "/tf"
         return next(iter(self._tf_topics(is_latched=False)), sibling)
 
@@ -117,8 +119,8 @@ class RunningFilter:
         return self._topic_of(endpoints, _DIAGNOSTICS_TYPE)
 
     def _nodes(self) -> list[str]:
-        found = self._listener.node.get_node_names_and_namespaces()
-        return [f"{space.rstrip('/')}/{name}" for name, space in found]
+        nodes = self._listener.node.get_node_names_and_namespaces()
+        return [f"{space.rstrip('/')}/{name}" for name, space in nodes]
 
     def read_configuration(self) -> Configuration:
         names = self._call("list_parameters", ListParameters).result.names
@@ -138,13 +140,13 @@ class RunningFilter:
             with contextlib.suppress(InputError):
                 read_settings(reader)
             return configure(
-                {k: v for k, v in values.items() if k in reader.declared or is_ros_own(k)}
+                {k: v for k, v in values.items() if k in reader.declared or is_ros_builtin(k)}
             )
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
 
     def source_topics(self) -> dict[str, str]:
-        """By the source's name. Only the filter knows how launch has remapped them."""
+        """Each source's topic after remapping, taken from the filter's diagnostics."""
         topics: dict[str, str] = {}
 
         def read(report: Any) -> None:
@@ -162,13 +164,13 @@ class RunningFilter:
     def _topic_of(self, endpoints: Any, kind: str) -> str:
         space, _, name = self.name.rpartition("/")
 
-        def found() -> list[str]:
+        def topics() -> list[str]:
             try:
                 return [topic for topic, kinds in endpoints(name, space or "/") if kind in kinds]
             except RuntimeError:
                 raise InputError(f"{self.name} has stopped; start it again") from None
 
-        return self._listener.wait_until(found, f"the {kind} topic of {self.name}")[0]
+        return self._listener.wait_until(topics, f"the {kind} topic of {self.name}")[0]
 
     def _call(self, service: str, kind: Any, **request: object) -> Any:
         name = f"{self.name}/{service}"

@@ -38,7 +38,7 @@ class _Tap:
         self._estimator = ArrivalEstimator(time.time_ns())
 
     def take(self) -> list[tuple[int, int, bytes]]:
-        """When each waiting message was sent and heard, and its bytes."""
+        """The send time, arrival time and bytes of each waiting message."""
         taken = compatibility.take_waiting(self._subscription, _DEPTH)
         estimates = self._estimator.arrivals([message.sent for message in taken], time.time_ns())
         return [
@@ -48,7 +48,10 @@ class _Tap:
 
 
 class Taps:
-    """No executor spins `node`: a wake-up for each message would cost more than the drawing."""
+    """Subscriptions to a running filter's topics, which fill the window's history.
+
+    No executor spins `node`, because waking for each message would cost more than the drawing.
+    """
 
     def __init__(
         self,
@@ -94,11 +97,13 @@ class Taps:
                     self.problems[source] = str(error)
 
     def drain(self, clock: Callable[[int], int]) -> bool:
-        """Whether anything came. `clock` turns this machine's time into the filter's."""
-        # Answers first, so that the reading of each is at hand.
-        innovations = {source: own.take() for source, own in self._innovations.items()}
+        """Takes all waiting messages; True if any came. `clock` maps wall time to the filter's."""
+        # Take the outputs first, so that the measurement behind each is sure to be taken too.
+        innovations = {source: tap.take() for source, tap in self._innovations.items()}
         states, covariances = self._state.take(), self._covariance.take()
-        heard = [(at, s, data) for s, own in self._inputs.items() for _, at, data in own[0].take()]
+        heard = [
+            (at, s, data) for s, (tap, _) in self._inputs.items() for _, at, data in tap.take()
+        ]
         for at, source, data in sorted(heard, key=lambda message: message[0]):
             try:
                 reading = self._inputs[source][1].read(data, arrival := clock(at) or 1)
@@ -112,9 +117,9 @@ class Taps:
             if abs(at - self._kept_at) >= _STATE_PERIOD:
                 self._kept_at, state = at, deserialize_message(data, JointState)
                 # A state's covariance is the next thing that the node sends.
-                own = covariances[min(bisect.bisect_left(sent_at, sent), len(sent_at) - 1)][2]
+                P = covariances[min(bisect.bisect_left(sent_at, sent), len(sent_at) - 1)][2]
                 stamp = state.header.stamp.sec * SECOND + state.header.stamp.nanosec
-                self.history.add_state(stamp, state.position, _numbers(own))
+                self.history.add_state(stamp, state.position, _numbers(P))
         for source, messages in innovations.items():
             for _, at, data in messages:
                 self.history.add_innovation(source, _numbers(data), at)

@@ -1,4 +1,4 @@
-"""A running filter as the window's subject. A thread follows its parameters and its restarts."""
+"""Connects the window of `kalman view` to a running filter."""
 
 import queue
 import threading
@@ -21,10 +21,12 @@ from kalman_ros.view.subject import PlotData, Status
 
 _SILENCE = 3.0
 """Seconds without a report, after which the filter is taken to be gone."""
-_LOOK_ROUND = 0.5
+_POLL_PERIOD = 0.5
 
 
 class WatchedFilter:
+    """A running filter as the window sees it. A thread follows its parameters and restarts."""
+
     is_live = True
 
     def __init__(self, listener: Listener, name: str) -> None:
@@ -71,18 +73,21 @@ class WatchedFilter:
         if self._is_gone():
             return Status("unknown", f"Waiting for {self.title}", "It has stopped reporting.")
         if self._taps and (problem := self._taps.problems.get(source)):
-            return Status("bad", "Its readings cannot be shown here", problem)
+            return Status("bad", "Its measurements cannot be shown here", problem)
         sensor = self.configuration.system.sensors_by_source.get(source)
-        own, overall = self._reports.get(sensor.name if sensor else ""), self._reports.get("filter")
-        if not (own and overall):
+        sensor_report, overall = (
+            self._reports.get(sensor.name if sensor else ""),
+            self._reports.get("filter"),
+        )
+        if not (sensor_report and overall):
             return Status("unknown", "Listening")
-        values = {pair.key: pair.value for pair in own.values}
+        values = {pair.key: pair.value for pair in sensor_report.values}
         figures = f"{float(values['rate']):.3g} Hz; {values['used']} used, "
-        figures += f"{values.get('doubted', 0)} doubted, {values['dropped']} dropped."
+        figures += f"{values.get('doubted', 0)} outliers, {values['dropped']} dropped."
         if "mean_nis" in values:
             ratio = float(values["mean_nis"]) / float(values["expected_nis"])
-            figures = f"NIS is {ratio:.2f} times its due. {figures}"
-        for report in own, overall:
+            figures = f"NIS / degrees of freedom is {ratio:.2f}. {figures}"
+        for report in sensor_report, overall:
             if report.level != DiagnosticStatus.OK:
                 text = report.message[:1].upper() + report.message[1:]
                 return Status("bad", "It needs attention", f"{text}.\n{figures}")
@@ -100,7 +105,7 @@ class WatchedFilter:
             assert self._taps
             if not self._taps.history.events:
                 topics = ", ".join(sorted(set(self._taps.topics.values())))
-                raise InputError(f"nothing has come here on {topics} yet; fit once readings show")
+                raise InputError(f"nothing has come here on {topics} yet; fit once data shows")
             return list(self._taps.history.events)
 
     def _is_gone(self) -> bool:
@@ -134,7 +139,7 @@ class WatchedFilter:
             self._taps = Taps(self._node, self.title, configuration, topics, world)
             self._taps.discover()
             self.configuration, self._known = configuration, identity or self._identity()
-        self._is_changed = True  # in case it did while nobody listened
+        self._is_changed = True  # parameters may have changed while we were not subscribed
 
     def _on_report(self, report: Any) -> None:
         for status in report.status:
@@ -148,7 +153,7 @@ class WatchedFilter:
     def _follow(self) -> None:
         while not self._listener.is_cancelled:
             self._listener.happens(
-                lambda: self._is_changed or not self._requests.empty(), _LOOK_ROUND
+                lambda: self._is_changed or not self._requests.empty(), _POLL_PERIOD
             )
             if not self._requests.empty():
                 changes, answer = self._requests.get()
@@ -166,7 +171,7 @@ class WatchedFilter:
                     self._read_again()
             except InputError:  # It is busy, stopping or starting, so look again after a pause.
                 self._is_changed = True
-                self._listener.happens(lambda: not self._requests.empty(), _LOOK_ROUND)
+                self._listener.happens(lambda: not self._requests.empty(), _POLL_PERIOD)
             with self._lock:
                 assert self._taps
                 self._taps.discover()

@@ -11,7 +11,7 @@ from rclpy.parameter import Parameter
 
 from kalman_ros.errors import InputError
 from kalman_ros.parameters import values as v
-from kalman_ros.parameters.table import Values, is_ros_own
+from kalman_ros.parameters.table import Values, is_ros_builtin
 from kalman_ros.ros.filter.bond import Bond
 from kalman_ros.ros.filter.wiring import Filter, checked
 from kalman_ros.ros.parameters import declare_as_given, plain_value
@@ -112,7 +112,7 @@ class ManagedFilterNode(LifecycleNode):  # type: ignore[misc]
 
     def _undeclare(self) -> None:
         for name in self.get_parameters_by_prefix(""):
-            if not is_ros_own(name):
+            if not is_ros_builtin(name):
                 self.undeclare_parameter(name)
 
     def _remember(self, parameters: Sequence[Parameter]) -> SetParametersResult:

@@ -17,6 +17,8 @@ _WORLD, _BASE = "map", "base_link"
 
 
 class FlightScenario:
+    """Publishes a simulated flying body."""
+
     def __init__(self, values: Values) -> None:
         self.settings, self.declared = read_flight_settings(values)
         self._flight = self.settings.make_flight()
@@ -38,7 +40,7 @@ class FlightScenario:
         self._truth = node.create_publisher(Odometry, "truth", DEPTH)
         return f"a flying body on {', '.join(p.topic_name for p in self._awaited())}"
 
-    def audience(self) -> int:
+    def subscriber_count(self) -> int:
         return min(int(publisher.get_subscription_count()) for publisher in self._awaited())
 
     def change(self, values: Values) -> None:
@@ -48,7 +50,7 @@ class FlightScenario:
     def sample(self, stamp: int, interval: int) -> list[tuple[int, Any, Any]]:
         sample, settings = self._flight.sample(interval, self._sensors), self.settings
         self._truth.publish(_odometry(stamp, sample.truth))
-        due = {}  # in the order of their stamps; the IMU leads the filter up to the others'
+        due = {}  # in stamp order, with the IMU before the sensors that share its stamp
         if sample.mag is not None:
             due["imu/mag"] = self._mag_message(stamp - sample.mag_age, sample.mag)
         if settings.imu__rate:

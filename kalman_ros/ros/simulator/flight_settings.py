@@ -24,6 +24,8 @@ def _rate(value: object) -> float:
 
 @dataclass(frozen=True)
 class FlightSettings(CommonSettings):
+    """The parameters of the `flight` scenario."""
+
     datum: tuple[float, ...] = parameter([48.0, 11.0, 500.0], place, "The origin, on the ground.")
     flight__position: tuple[float, ...] = parameter(
         list(Plan.position),
@@ -52,7 +54,7 @@ class FlightSettings(CommonSettings):
     accelerometer__bias: tuple[float, ...] = parameter(
         list(Sensors.accelerometer_bias), _xyz, "In m/s².", Live.YES
     )
-    mag__rate: float = parameter(50.0, _rate, "Readings per second.")
+    mag__rate: float = parameter(50.0, _rate, "Measurements per second.")
     mag__noise: float = parameter(Sensors.mag_noise, variance, "In T².", Live.YES)
     mag__strength: float = parameter(Sensors.mag_strength, parse.between(0, 1), "In T.", Live.YES)
     mag__dip: float = parameter(
@@ -67,12 +69,12 @@ class FlightSettings(CommonSettings):
     gnss__rate: float = parameter(10.0, _rate, "Fixes per second.")
     gnss__noise: float = parameter(Sensors.gnss_noise, variance, "In m², on each axis.", Live.YES)
     gnss__outage: tuple[float, ...] = parameter(
-        "", outages, "Pairs of from and until, in seconds.", Live.YES
+        "", outages, "The start and end of each outage, in seconds.", Live.YES
     )
-    pressure__rate: float = parameter(25.0, _rate, "Readings per second.")
+    pressure__rate: float = parameter(25.0, _rate, "Measurements per second.")
     pressure__noise: float = parameter(Sensors.pressure_noise, variance, "In Pa².", Live.YES)
     pressure__offset: float = parameter(0.0, moderate, "In Pa.", Live.YES)
-    range__rate: float = parameter(25.0, _rate, "Readings per second.")
+    range__rate: float = parameter(25.0, _rate, "Measurements per second.")
     range__noise: float = parameter(Sensors.range_noise, variance, "In m².", Live.YES)
     range__limit: float = parameter(
         Sensors.range_limit, parse.between(0, 1e6), "Metres beyond which it reads +inf.", Live.YES
@@ -80,7 +82,7 @@ class FlightSettings(CommonSettings):
 
     @property
     def rate(self) -> float:
-        """Of the samples and the truth. Without an IMU, the fastest sensor sets it."""
+        """The sampling rate: the IMU's or, without an IMU, the fastest sensor's."""
         others = self.mag__rate, self.gnss__rate, self.pressure__rate, self.range__rate
         return self.imu__rate or max(others) or 10.0
 

@@ -16,9 +16,9 @@ MESSAGE_CLASSES = {
     "geometry_msgs/msg/PointStamped": PointStamped,
     "sensor_msgs/msg/Imu": Imu,
 }
-DEPTH = 1000  # of each publisher: room for the burst that follows a stall
+DEPTH = 1000  # each publisher's queue has room for the burst that follows a stall
 _MAX_RANGE = 1000.0
-NOT_MEASURED = -1.0  # sensor_msgs/Imu's mark, in the first entry of a covariance
+NOT_MEASURED = -1.0  # in a covariance's first entry, sensor_msgs/Imu's marker for no data
 
 
 def stamped(message: Any, frame: str, stamp: int) -> Any:

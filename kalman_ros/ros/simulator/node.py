@@ -1,7 +1,7 @@
 """kalman_sim: a seeded noisy sensor, robot or flight, with ground truth.
 
-The node keeps time. A scenario publishes each sample's truth, and returns its readings, each with
-the time at which to send it and its publisher.
+The node keeps time. A scenario publishes each sample's truth, and returns its measurements, each
+with the time at which to send it and its publisher.
 """
 
 import math
@@ -17,7 +17,7 @@ from kalman_ros.ros.simulator.sensor import SensorScenario
 from kalman_ros.ros.simulator.settings import read_scenario
 from kalman_ros.simulation.timing import DelayLine, Schedule
 
-_LONGEST_TICK = 10_000_000  # nanoseconds; how finely a delay is kept
+_LONGEST_TICK = 10_000_000  # nanoseconds; the resolution of a simulated delay
 _SCENARIOS: dict[str, type[SensorScenario | RobotScenario | FlightScenario]] = {
     "sensor": SensorScenario,
     "robot": RobotScenario,
@@ -26,6 +26,8 @@ _SCENARIOS: dict[str, type[SensorScenario | RobotScenario | FlightScenario]] = {
 
 
 class SimNode(Node):  # type: ignore[misc]
+    """The simulator's node, which samples a scenario at a fixed rate."""
+
     def __init__(self, name: str, values: Values, **options: Any) -> None:
         self._scenario = _SCENARIOS[read_scenario(values)](values)
         super().__init__(name, **options)
@@ -43,7 +45,7 @@ class SimNode(Node):  # type: ignore[misc]
 
     @property
     def _tick_period(self) -> int:
-        """A whole fraction of the period, so that readings leave evenly spaced."""
+        """Divides the period evenly, so that messages are sent evenly spaced."""
         return math.ceil(self._period / math.ceil(self._period / _LONGEST_TICK))
 
     def _apply(self, values: Values) -> None:
@@ -55,8 +57,8 @@ class SimNode(Node):  # type: ignore[misc]
     def _tick(self) -> None:
         now, scenario = self.get_clock().now().nanoseconds, self._scenario
         if self._schedule is None:
-            has_audience = scenario.audience() >= scenario.settings.wait_for_subscribers
-            if now == 0 or not has_audience:  # simulated time is zero until /clock speaks
+            is_ready = scenario.subscriber_count() >= scenario.settings.wait_for_subscribers
+            if now == 0 or not is_ready:  # simulated time is zero until the first /clock
                 return
             self._schedule = self._schedule_from(now)
         elif self._schedule.has_jumped(now):

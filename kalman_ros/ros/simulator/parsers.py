@@ -9,10 +9,10 @@ moderate = parse.between(-1e6, 1e6)
 
 def three(**parts: parse.Parser[float]) -> parse.Parser[tuple[float, ...]]:
     def parse_each(value: object) -> tuple[float, ...]:
-        found = parse.numbers(value)
-        if len(found) != len(parts):
+        numbers = parse.numbers(value)
+        if len(numbers) != len(parts):
             raise InputError(f"found {parse.shown(value)}, expected [{', '.join(parts)}]")
-        return tuple(check(number) for check, number in zip(parts.values(), found, strict=True))
+        return tuple(check(number) for check, number in zip(parts.values(), numbers, strict=True))
 
     return parse_each
 

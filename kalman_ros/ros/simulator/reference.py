@@ -20,7 +20,7 @@ TABLES = {
 def with_tables(page: str) -> str:
     """The page, with a fresh table under each `<!-- parameters: NAME -->`."""
     marked = r"(<!-- parameters: (\w+) -->\n)(?:\|.*\n)*"
-    return re.sub(marked, lambda found: found[1] + _table(TABLES[found[2]]), page)
+    return re.sub(marked, lambda match: match[1] + _table(TABLES[match[2]]), page)
 
 
 def _table(table: type) -> str:

@@ -16,6 +16,8 @@ _UNKNOWN = 1e6  # the variance that drivers give to what they do not measure
 
 
 class RobotScenario:
+    """Publishes a simulated differential-drive robot."""
+
     def __init__(self, values: Values) -> None:
         self.settings, self.declared = read_robot_settings(values)
         self._robot = self.settings.make_robot()
@@ -30,7 +32,7 @@ class RobotScenario:
         topics = ", ".join(p.topic_name for p in (self._wheels, self._gyro, self._gnss))
         return f"a differential-drive robot on {topics}"
 
-    def audience(self) -> int:
+    def subscriber_count(self) -> int:
         return min(int(p.get_subscription_count()) for p in (self._wheels, self._gyro, self._gnss))
 
     def change(self, values: Values) -> None:
@@ -49,7 +51,7 @@ class RobotScenario:
         ]
 
     def _reckon(self, speed: float, yaw_rate: float, seconds: float) -> None:
-        """The pose that a wheel driver adds up, drift and all."""
+        """Dead-reckons the pose as a wheel driver does, including its drift."""
         x, y, yaw = self._wheel_pose
         distance, turn = speed * seconds, yaw_rate * seconds
         x += distance * math.cos(yaw + turn / 2)

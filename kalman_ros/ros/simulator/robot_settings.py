@@ -11,6 +11,8 @@ from kalman_ros.simulation.robot import Robot, RobotSensors, RobotTruth
 
 @dataclass(frozen=True)
 class RobotSimSettings(CommonSettings):
+    """The parameters of the `robot` scenario."""
+
     rate: float = parameter(
         10.0, parse.between(1, 1000), "Samples per second of the wheels, gyro and truth.", Live.YES
     )
@@ -47,7 +49,7 @@ class RobotSimSettings(CommonSettings):
     gnss__outage: tuple[float, ...] = parameter(
         "",
         outages,
-        "No fix from and until these seconds since the start; any number of pairs.",
+        "The start and end of each outage, in seconds since the simulation began.",
         Live.YES,
     )
 

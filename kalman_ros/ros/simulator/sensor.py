@@ -13,9 +13,11 @@ from kalman_ros.simulation import sensor
 
 
 class SensorScenario:
+    """Publishes one simulated sensor."""
+
     def __init__(self, values: Values) -> None:
         self.settings, self.declared = read_sim_settings(values)
-        # Two streams, so that the truth does not depend on the sensor's flaws.
+        # Two random streams, so that the truth does not depend on the sensor's errors.
         motion_seed, sensor_seed = np.random.SeedSequence(self.settings.seed).spawn(2)
         self._motion = self.settings.make_motion(np.random.default_rng(motion_seed))
         self._sensor_random = np.random.default_rng(sensor_seed)
@@ -28,7 +30,7 @@ class SensorScenario:
         self._true_state = node.create_publisher(Float64MultiArray, "true_state", DEPTH)
         return f"{self.settings.signal__type} as {self.settings.type} on {self._raw.topic_name}"
 
-    def audience(self) -> int:
+    def subscriber_count(self) -> int:
         return int(self._raw.get_subscription_count())
 
     def change(self, values: Values) -> None:

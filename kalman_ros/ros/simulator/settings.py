@@ -1,4 +1,4 @@
-"""The simulator's parameter table, and the motion and flaws that it describes."""
+"""The simulator's parameter table, and the motion and sensor errors that it describes."""
 
 from dataclasses import dataclass
 
@@ -24,10 +24,10 @@ _LARGEST = 1e12
 
 def _per_axis(lowest: float = -_LARGEST) -> parse.Parser[tuple[float, ...]]:
     def parse_each(value: object) -> tuple[float, ...]:
-        found = tuple(map(parse.between(lowest, _LARGEST), parse.numbers(value)))
-        if not found:
+        numbers = tuple(map(parse.between(lowest, _LARGEST), parse.numbers(value)))
+        if not numbers:
             raise InputError("found nothing, expected one number, or one for each axis")
-        return found
+        return numbers
 
     return parse_each
 
@@ -43,6 +43,8 @@ def _message_type(value: object) -> str:
 
 @dataclass(frozen=True)
 class CommonSettings:
+    """The parameters of every scenario."""
+
     scenario: str = parameter(
         "sensor", parse.choice("sensor", "robot", "flight"), "One of sensor, robot and flight."
     )
@@ -54,6 +56,8 @@ class CommonSettings:
 
 @dataclass(frozen=True)
 class SimSettings(CommonSettings):
+    """The parameters of the `sensor` scenario."""
+
     type: str = parameter(
         "Float64", _message_type, "The message: Float64, Range, PointStamped or Imu."
     )
@@ -76,20 +80,20 @@ class SimSettings(CommonSettings):
     )
     rate: float = parameter(50.0, parse.between(0.001, 2000), "Samples per second.", Live.YES)
     noise: tuple[float, ...] = parameter(
-        0.04, _per_axis(0), "The variance of each reading's Gaussian noise.", Live.YES
+        0.04, _per_axis(0), "The variance of each measurement's Gaussian noise.", Live.YES
     )
-    bias: tuple[float, ...] = parameter(0.0, _per_axis(), "Added to each reading.", Live.YES)
+    bias: tuple[float, ...] = parameter(0.0, _per_axis(), "Added to each measurement.", Live.YES)
     outlier_probability: float = parameter(
-        0.0, parse.between(0, 1), "The share of readings that are outliers.", Live.YES
+        0.0, parse.between(0, 1), "The fraction of measurements that are outliers.", Live.YES
     )
     outlier_size: float = parameter(
         10.0, parse.between(0, _LARGEST), "How far an outlier is off, up or down.", Live.YES
     )
     dropout_probability: float = parameter(
-        0.0, parse.between(0, 1), "The share of readings that are never sent.", Live.YES
+        0.0, parse.between(0, 1), "The fraction of measurements that are never sent.", Live.YES
     )
     delay: float = parameter(
-        0.0, parse.between(0, 60), "Seconds from a reading's stamp until it is sent.", Live.YES
+        0.0, parse.between(0, 60), "Seconds from a measurement's stamp until it is sent.", Live.YES
     )
 
     def flaws(self) -> Flaws:
