@@ -9,7 +9,7 @@ from kalman_ros.config.configuration import configure
 from kalman_ros.errors import InputError
 from kalman_ros.migration.conversion import Conversion
 from kalman_ros.migration.leftovers import note_unknown
-from kalman_ros.migration.original import INPUT, Original
+from kalman_ros.migration.original import INPUT, Original, covers
 from kalman_ros.parameters import values as v
 
 _MAG_BIAS = ("mag_bias_x", "mag_bias_y", "mag_bias_z")
@@ -24,7 +24,6 @@ _COMPLEMENTARY_KEYS = {
 _SHARED_KEYS = {"use_mag", "reverse_tf", "constant_dt", "orientation_stddev"}
 _NODE_NAMES = ("madgwick", "complementary", "imu_filter")
 
-# Switches that we do not support. They are off by default, so only `true` needs a note.
 _SWITCHES = {
     "stateless": "the gyro is always used.",
     "remove_gravity_vector": "the acceleration is passed on with gravity in it; let its reader "
@@ -58,7 +57,7 @@ def convert_imu_filter(path: Path, node: str | None) -> Conversion | None:
         raise InputError(f"{path}: has several filters; choose with --node: {choices}")
     original = Original(files.values_for_node(sections, name) or {})
     for pattern in sections:
-        if files.values_for_node({pattern: {}}, name) is None:
+        if not covers(pattern, name):
             original.note(pattern, "another node's settings, not imported.")
     try:
         values = _converted(original, _is_complementary(name, original.values))
@@ -99,11 +98,8 @@ def _converted(original: Original, is_complementary: bool) -> dict[str, object]:
             "the intervals come from the stamps; if those are wrong, set "
             "sensors.imu.time_source to arrival.",
         )
-    for key, consequence in _SWITCHES.items():
-        if original.get(key, v.boolean, False):
-            original.note(key, consequence)
-    for keys, consequence in _OTHERS.items():
-        original.note(original.take(*keys), consequence)
+    original.note_enabled(_SWITCHES)
+    original.note_present(_OTHERS)
     note_unknown(original)
     return values
 

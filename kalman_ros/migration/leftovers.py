@@ -4,7 +4,6 @@ from kalman_ros.errors import nearest
 from kalman_ros.migration.original import Original
 from kalman_ros.parameters import values as v
 
-# Switches that we do not support. They are off by default, so only `true` needs a note.
 _SWITCHES = {
     "permit_corrected_publication": "a late reading shows in the next output; none is repeated.",
     "debug": "no debug file is written; see /diagnostics and ~/<sensor>/innovation.",
@@ -19,17 +18,14 @@ _OTHERS = {
 
 def note_leftovers(original: Original) -> None:
     """Call this last, because it reports every key that has not been read."""
-    for key, consequence in _SWITCHES.items():
-        if original.get(key, v.boolean, False):
-            original.note(key, consequence)
+    original.note_enabled(_SWITCHES)
     if not original.get("print_diagnostics", v.boolean, True):
         original.note("print_diagnostics", "/diagnostics is always published.")
     if original.get("transform_timeout", v.number, 0.0):
         original.note(
             "transform_timeout", "a reading waits 0.3 s for a transform, and blocks no other."
         )
-    for keys, consequence in _OTHERS.items():
-        original.note(original.take(*keys), consequence)
+    original.note_present(_OTHERS)
     note_unknown(original)
 
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from kalman_ros.config import files
 from kalman_ros.errors import InputError
-from kalman_ros.parameters.values import Parser
+from kalman_ros.parameters.values import Parser, boolean
 
 T = TypeVar("T")
 
@@ -52,6 +52,16 @@ class Original:
             if (note := f"{keys}: {consequence}") not in self.notes:
                 self.notes.append(note)
 
+    def note_enabled(self, switches: Mapping[str, str]) -> None:
+        """For unsupported switches, which are off by default: notes those that are on."""
+        for key, consequence in switches.items():
+            if self.get(key, boolean, False):
+                self.note(key, consequence)
+
+    def note_present(self, unsupported: Mapping[tuple[str, ...], str]) -> None:
+        for keys, consequence in unsupported.items():
+            self.note(self.take(*keys), consequence)
+
 
 def read_filter(path: Path, node: str | None, folds_navsat: bool) -> tuple[str, Original]:
     """The chosen filter's name and parameters, with what it inherits from wildcards."""
@@ -61,7 +71,7 @@ def read_filter(path: Path, node: str | None, folds_navsat: bool) -> tuple[str, 
     for pattern in sections:
         if folds_navsat and _is_navsat(pattern, sections[pattern]):
             original.navsat = Original(sections[pattern])
-        elif not _covers(pattern, name):
+        elif not covers(pattern, name):
             original.note(pattern, _fate_of(pattern, sections[pattern]))
     return name, original
 
@@ -82,7 +92,7 @@ def _is_filter(values: Mapping[str, object]) -> bool:
     return any(INPUT.fullmatch(key.partition("_")[0]) or key in _FILTER_KEYS for key in values)
 
 
-def _covers(pattern: str, name: str) -> bool:
+def covers(pattern: str, name: str) -> bool:
     return files.values_for_node({pattern: {}}, name) is not None
 
 
@@ -94,14 +104,14 @@ def _choose(path: Path, sections: files.Sections, node: str | None) -> str:
         )
     # A wildcard section from which other filters inherit is not itself a filter.
     filters = [
-        p for p in candidates if not any(p != o and _covers(p, o) for o in candidates)
+        p for p in candidates if not any(p != o and covers(p, o) for o in candidates)
     ] or candidates
     if node is not None:
         name = "/" + node.strip("/")
         if name in filters:
             return name
         ending = [pattern for pattern in filters if pattern.endswith(name)]
-        if not ending and any(_covers(pattern, name) for pattern in candidates):
+        if not ending and any(covers(pattern, name) for pattern in candidates):
             return name
         if not ending:
             raise InputError(f"{path}: has no filter {name}; choose from {', '.join(filters)}")

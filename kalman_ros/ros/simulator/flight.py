@@ -9,7 +9,7 @@ from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix, Range
 from kalman_ros.parameters.table import Values
 from kalman_ros.ros.compatibility import set_range_variance
 from kalman_ros.ros.simulator.flight_settings import read_flight_settings
-from kalman_ros.ros.simulator.messages import DEPTH, NOT_MEASURED, fix_message, stamped
+from kalman_ros.ros.simulator.messages import DEPTH, NOT_MEASURED, fill_vector, fix_message, stamped
 from kalman_ros.simulation.flight import Sample, Truth
 from kalman_ros.simulation.flight_path import Vector
 
@@ -70,15 +70,15 @@ class FlightScenario:
     def _imu_message(self, stamp: int, sample: Sample) -> Any:
         message = stamped(Imu(), _BASE, stamp)
         message.orientation_covariance[0] = NOT_MEASURED
-        _fill(message.angular_velocity, sample.gyro)
+        fill_vector(message.angular_velocity, sample.gyro)
         message.angular_velocity_covariance[::4] = self._sensors.gyro_noise
-        _fill(message.linear_acceleration, sample.accelerometer)
+        fill_vector(message.linear_acceleration, sample.accelerometer)
         message.linear_acceleration_covariance[::4] = self._sensors.accelerometer_noise
         return message
 
     def _mag_message(self, stamp: int, field: Vector) -> Any:
         message = stamped(MagneticField(), _BASE, stamp)
-        _fill(message.magnetic_field, field)
+        fill_vector(message.magnetic_field, field)
         message.magnetic_field_covariance[::4] = self._sensors.mag_noise
         return message
 
@@ -93,11 +93,7 @@ def _odometry(stamp: int, truth: Truth) -> Any:
     message = stamped(Odometry(child_frame_id=_BASE), _WORLD, stamp)
     turn = message.pose.pose.orientation
     turn.x, turn.y, turn.z, turn.w = truth.quaternion
-    _fill(message.pose.pose.position, truth.position)
-    _fill(message.twist.twist.linear, truth.velocity)
-    _fill(message.twist.twist.angular, truth.angular_rate)
+    fill_vector(message.pose.pose.position, truth.position)
+    fill_vector(message.twist.twist.linear, truth.velocity)
+    fill_vector(message.twist.twist.angular, truth.angular_rate)
     return message
-
-
-def _fill(vector: Any, values: Vector) -> None:
-    vector.x, vector.y, vector.z = values

@@ -1,5 +1,6 @@
 """The messages that the simulator sends."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import pymap3d
@@ -37,11 +38,11 @@ def sensor_message(type_name: str, frame: str, stamp: int, values: Array, varian
         message.range, message.max_range = float(values[0]), _MAX_RANGE
         set_range_variance(message, float(variances[0]))
     elif isinstance(message, Imu):
-        _fill_vector(message.linear_acceleration, values)
+        fill_vector(message.linear_acceleration, values)
         message.linear_acceleration_covariance[: 4 * len(values) : 4] = variances
         message.orientation_covariance[0] = message.angular_velocity_covariance[0] = NOT_MEASURED
     else:
-        _fill_vector(message.point, values)
+        fill_vector(message.point, values)
     return message
 
 
@@ -70,6 +71,6 @@ def state_message(state: Array) -> Any:
     return message
 
 
-def _fill_vector(vector: Any, values: Array) -> None:
-    for axis, value in zip("xyz", values.tolist(), strict=False):
-        setattr(vector, axis, value)
+def fill_vector(vector: Any, values: Iterable[float]) -> None:
+    for axis, value in zip("xyz", values, strict=False):
+        setattr(vector, axis, float(value))
