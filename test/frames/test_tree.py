@@ -1,4 +1,4 @@
-"""The TF tree, and the map's place on the Earth."""
+"""The TF tree."""
 
 import numpy as np
 import pytest

@@ -59,7 +59,7 @@ def schedule():
 
 @functools.cache
 def messages(is_flat):
-    found = []
+    results = []
     for step, name in schedule():
         z, variances = drive(is_flat).readings[name][step], DEVIATIONS**2
         if name == "imu0":
@@ -73,8 +73,8 @@ def messages(is_flat):
             drivers.fill(pose.pose.orientation, Rotation.from_euler("xyz", z[3:6]).as_quat())
             drivers.fill(twist.twist.angular, z[9:12])
             pose.covariance[::7], twist.covariance[::7] = variances[:6], variances[6:12]
-        found.append((name, drivers.EPOCH * 10**9 + round(step * DT * 1e9), message))
-    return found
+        results.append((name, drivers.EPOCH * 10**9 + round(step * DT * 1e9), message))
+    return results
 
 
 def ours(file):
@@ -163,8 +163,8 @@ def test_any_selection_gives_the_same_estimate_and_covariance(seed):
 @pytest.mark.parametrize("seed", range(16))
 def test_with_thresholds_and_differential_it_is_no_further_from_the_truth(seed):
     file = random_file(seed, with_options=True)
-    found, allowed = (errors(run(file)[0], file["two_d_mode"]) for run in (ours, theirs))
-    assert (found < 1.1 * allowed + [0.05, 0.02]).all()
+    results, allowed = (errors(run(file)[0], file["two_d_mode"]) for run in (ours, theirs))
+    assert (results < 1.1 * allowed + [0.05, 0.02]).all()
 
 
 def test_a_fused_acceleration_does_not_become_sliding():

@@ -189,7 +189,7 @@ LOPSIDED = (0.5 * np.eye(15) + np.eye(15, k=1)).ravel().tolist()
         ({"imu0": "", "imu0_config": flags("")}, {}),
     ],
 )
-def test_a_flaw_that_robot_localization_starts_with_is_named_and_no_refusal(
+def test_an_error_that_robot_localization_tolerates_is_noted_and_not_refused(
     imported, flawed, meant
 ):
     values, notes = imported(**flawed)
@@ -238,8 +238,8 @@ def test_ros_reads_what_was_meant(ros, tmp_path):
     assert "# - a\\nb: c: unknown" in (tmp_path / "out.yaml").read_text()
     parser = ros.start(sys.executable, "-c", ROS_PARSER)
     assert parser.wait() == 0
-    found, meant = json.loads(parser.stdout), convert(path).values
-    assert {key: found[key] for key in meant} == meant
+    parsed, meant = json.loads(parser.stdout), convert(path).values
+    assert {key: parsed[key] for key in meant} == meant
 
 
 def test_the_imported_filter_takes_the_old_topics(ros, tmp_path):

@@ -152,6 +152,6 @@ def test_a_bad_parameter_is_named(name, value):
 
 def test_the_gyros_scale_multiplies_the_true_rates():
     scaled = replace(PERFECT, gyro_scale=(2.0, -1.0, 0.5))
-    true, read = (Flight(Plan(rest=0), 1).sample(10**8, own).gyro for own in (PERFECT, scaled))
+    true, read = (Flight(Plan(rest=0), 1).sample(10**8, s).gyro for s in (PERFECT, scaled))
     assert all(true)
     assert read == pytest.approx((2 * true[0], -true[1], true[2] / 2))

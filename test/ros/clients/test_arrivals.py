@@ -15,11 +15,11 @@ TAKE_PERIOD = SECOND // 10
 
 
 def estimated(truth, sent):
-    estimator, found = ArrivalEstimator(START), []
+    estimator, arrivals = ArrivalEstimator(START), []
     for now in range(START + TAKE_PERIOD, truth[-1] + TAKE_PERIOD, TAKE_PERIOD):
         batch = (now - TAKE_PERIOD < truth) & (truth <= now)
-        found += estimator.arrivals(sent[batch].tolist(), now)
-    return np.array(found)
+        arrivals += estimator.arrivals(sent[batch].tolist(), now)
+    return np.array(arrivals)
 
 
 def arrival_times(seed):
@@ -38,9 +38,9 @@ def test_the_offset_of_a_publishers_clock_is_removed_also_after_a_jump(seed, off
     truth = arrival_times(seed)
     sent = truth + offset * SECOND
     sent[500:] += 60 * SECOND
-    found = estimated(truth, sent)
-    errors = np.abs(found - truth) / SECOND
-    assert (np.diff(found) >= 0).all()
+    arrivals = estimated(truth, sent)
+    errors = np.abs(arrivals - truth) / SECOND
+    assert (np.diff(arrivals) >= 0).all()
     assert max(errors[:480].max(), errors[520:].max()) < 0.02
     assert np.median(errors) < 0.002
 
