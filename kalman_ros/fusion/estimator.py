@@ -5,13 +5,13 @@ from collections import deque
 from collections.abc import Callable
 
 from kalman_ros.core.kalman import Estimate, Gaussian
-from kalman_ros.fusion.clocks import LONGEST_DELAY, Clocks
 from kalman_ros.fusion.health import Health
 from kalman_ros.fusion.initialisation import overridden
 from kalman_ros.fusion.records import BLANK, SECOND, Context, Outcome, Override, Reading, Snapshot
 from kalman_ros.fusion.steppers import stepper_for
 from kalman_ros.fusion.system import System
-from kalman_ros.fusion.timeline import CONFIRMATIONS, LONGEST_GAP, Held, Timeline
+from kalman_ros.fusion.timing.clocks import LONGEST_DELAY, Clocks
+from kalman_ros.fusion.timing.timeline import CONFIRMATIONS, LONGEST_GAP, Held, Timeline
 
 MAX_HISTORY_READINGS = 20_000
 _MOST_FAILURES = 20

@@ -11,7 +11,7 @@ from kalman_ros.fusion.estimator import Estimator, Listener
 from kalman_ros.fusion.health import advice_on_one_side, advice_on_runs
 from kalman_ros.fusion.mixture_stepper import MixtureStepper
 from kalman_ros.fusion.records import BLANK, SECOND, Outcome, Reading, Snapshot
-from kalman_ros.fusion.timeline import LONGEST_GAP
+from kalman_ros.fusion.timing.timeline import LONGEST_GAP
 from kalman_ros.recordings.recording import Event
 
 

@@ -12,7 +12,7 @@ from kalman_ros.fusion.gate import silence_limit
 from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import SECOND, Reading
 from kalman_ros.fusion.system import System
-from kalman_ros.fusion.timeline import CONFIRMATIONS, Timeline
+from kalman_ros.fusion.timing.timeline import CONFIRMATIONS, Timeline
 
 _SLACK = SECOND // 4
 """What transport and a coarse /clock can explain."""

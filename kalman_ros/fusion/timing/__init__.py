@@ -1,0 +1,1 @@
+"""Judges stamps. `timeline.Timeline.judge` is the way in."""
