@@ -2,20 +2,22 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from kalman_ros.core.kalman import Estimate, Gaussian
 from kalman_ros.fusion.health import Health
 from kalman_ros.fusion.initialisation import overridden
-from kalman_ros.fusion.records import BLANK, SECOND, Context, Outcome, Override, Reading, Snapshot
+from kalman_ros.fusion.records import BLANK, Context, Outcome, Override, Reading, Snapshot
 from kalman_ros.fusion.steppers import stepper_for
 from kalman_ros.fusion.system import System
-from kalman_ros.fusion.timing.clocks import LONGEST_DELAY, Clocks
-from kalman_ros.fusion.timing.timeline import CONFIRMATIONS, LONGEST_GAP, Held, Timeline
+from kalman_ros.fusion.timing.timeline import HeldReading, Timeline, TimingVerdict
 
 MAX_HISTORY_READINGS = 20_000
+"""Bounds the memory when stamps stand still, so that the history never ages."""
 _MOST_FAILURES = 20
+"""After so many failed steps in a row, the fault lies in the state and not in the readings."""
 _BEYOND_RADIANS = 6.4
+"""A little over 2π."""
 
 Listener = Callable[[Snapshot], None]
 
@@ -23,8 +25,9 @@ Listener = Callable[[Snapshot], None]
 class Estimator:
     """Fuses readings in the order of their stamps, whatever the order in which they come.
 
-    `on_fused` hears of each reading as it is fused. `on_final` hears of each, in the order of time,
-    once no late reading can change it any more.
+    An out-of-sequence reading rewinds the filter to the snapshot before its stamp, and the later
+    readings are fused again. `on_fused` is called for each reading as it is first fused. `on_final`
+    is called for each in the order of time, once no late reading can change its snapshot.
     """
 
     def __init__(
@@ -32,11 +35,9 @@ class Estimator:
     ) -> None:
         self.on_fused, self.on_final = on_fused, on_final
         self.health = [Health(bool(system.rivals.get(k))) for k in range(len(system.sources))]
-        self.timeline = Timeline(len(system.sources), len(system.controls), system.history)
-        self._clocks = Clocks(
-            system, self.timeline, [health.notices for health in self.health], self._shift_time
-        )
-        self._patience, self._has_shifted = 0, False
+        notices = [health.notices for health in self.health]
+        self.timeline = Timeline(system, notices, self._shift_snapshot)
+        self._extra_history, self._has_shifted = 0, False
         self.restarts = 0
         self.latest_jump = 0
         self._failures = 0
@@ -45,66 +46,45 @@ class Estimator:
         self.reconfigure(system)
 
     def reconfigure(self, system: System) -> None:
-        """New values for the same states and sources. The estimate is kept."""
+        """Takes new parameter values for the same states and sources, and keeps the estimate."""
         self.system = system
         self.stepper = stepper_for(system)
-        self.timeline.history, self._clocks.system = system.history + self._patience, system
-        self._relied_on = system.sensors_by_source if len(system.sensors) > 1 else {}
+        self.timeline.reconfigure(system, self._extra_history)
+        # A lone sensor that sticks shows in the output. Among others it drags them along unseen.
+        self._watched_for_sticking = system.sensors_by_source if len(system.sensors) > 1 else {}
         self._radians = {
             source: rows
             for source, sensor in system.sensors_by_source.items()
             if (rows := [row for row in sensor.model.angles if row not in sensor.circles])
         }
 
-    def be_patient(self, extra: int) -> None:
-        """Keeps this much more history, while readings are held up on our side."""
-        self._patience, self.timeline.history = extra, self.system.history + extra
+    def extend_history(self, extra: int) -> None:
+        """Keeps this much more history, for readings that the caller is holding back."""
+        self._extra_history = extra
+        self.timeline.reconfigure(self.system, extra)
 
     def add(self, reading: Reading) -> Outcome:
         """A reading answered with LATE or FUTURE may still be fused, if the next ones agree."""
-        timeline = self.timeline
-        if reading.arrival:
-            judged = self._clocks.judged(reading)
-            if judged is None:
-                return self.drop(reading.source, Outcome.FUTURE)
-            timeline.hear(reading)
-            reading = judged
-        if reading.source in self._relied_on:
+        if reading.source in self._watched_for_sticking:
             self.health[reading.source].watch_for_sticking(reading.values)
         if reading.source in self._radians:
             self._watch_for_degrees(reading)
         if not math.isfinite(sum(reading.values)):
             if not self._is_usable(reading):
+                self.timeline.hear(reading)
                 return self.drop(reading.source, Outcome.NOT_FINITE)
             values = [value if math.isfinite(value) else math.nan for value in reading.values]
             reading = reading._replace(values=values)
-        objection = timeline.objection(reading)
-        if objection is None:
-            if timeline.held:
-                self._take_back(timeline.overtaken_by(reading), reading)
-            return self._insert(reading)
-        self.drop(reading.source, objection)
-        release = timeline.set_aside(reading, objection)
-        if release is None:
-            self._note_strays(reading)
-            return objection
-        if release.jump:
-            self.restarts += 1
-            self.latest_jump = release.jump
-            if self.system.restarts_on_jump or self.latest is BLANK:
-                self.reset()
-            else:
-                self._shift_time(release.held[0].reading.stamp - self.latest.reading.stamp)
-            self._clocks.forget()
-        return self._take_back(release.held, reading)
+        verdict = self.timeline.judge(reading)
+        return self._insert(verdict) if isinstance(verdict, Reading) else self._follow(verdict)
 
     def drop(self, source: int, reason: Outcome) -> Outcome:
-        """Count a message that gave no reading."""
+        """Counts a message that gave no reading."""
         self.health[source].counts[reason] += 1
         return reason
 
     def estimate_at(self, stamp: int) -> Estimate | None:
-        """A prediction, which leaves no trace in the filter."""
+        """Predicts the state at a stamp, without changing the filter."""
         return self.stepper.look_ahead(self.latest, max(stamp, self.latest.reading.stamp))
 
     def reset(self, *, keep_controls: bool = False) -> None:
@@ -117,7 +97,7 @@ class Estimator:
             health.forget()
 
     def set_state(self, override: Override) -> None:
-        """Takes effect now, or else just before the first reading."""
+        """Overrides states now or, if there is no estimate yet, at the first reading."""
         self._finalise_all()
         snapshot = self.latest
         if snapshot.state is None:
@@ -139,24 +119,32 @@ class Estimator:
         self.latest = self._base = snapshot
 
     def skip_to(self, stamp: int) -> None:
-        """The same estimate at a later time, as if nothing had moved."""
+        """Moves the estimate to a later time without predicting, as if nothing had moved."""
         if self.latest.state is not None and stamp > self.latest.reading.stamp:
             self._shift_snapshot(stamp - self.latest.reading.stamp)
 
     def finish(self) -> None:
-        """At the end of a recording. Last readings after a silence have none to confirm them."""
-        newest = self.timeline.newest or 0
-        held = [h for h in self.timeline.held if 0 < h.reading.stamp - newest <= LONGEST_GAP]
-        self.timeline.held.clear()
-        self._take_back(sorted(held, key=lambda held: held.reading.stamp), None)
+        """Ends a recording: every snapshot becomes final."""
+        self._fuse_released(self.timeline.finish(), None)
         self._finalise_all()
 
-    def _shift_time(self, offset: int) -> None:
-        """The same estimate, told on another clock."""
-        self._shift_snapshot(offset)
-        self.timeline.shift(offset)
+    def _follow(self, verdict: TimingVerdict) -> Outcome:
+        reading, objection, released, jump = verdict
+        if objection is None:
+            self._fuse_released(released, None)
+            return self._insert(reading)
+        self.drop(reading.source, objection)
+        if jump:
+            self.restarts += 1
+            self.latest_jump = jump
+            if self.system.restarts_on_jump or self.latest is BLANK:
+                self.reset()
+            else:
+                self._shift_snapshot(released[0].reading.stamp - self.latest.reading.stamp)
+        return self._fuse_released(released, reading) or objection
 
     def _shift_snapshot(self, offset: int) -> None:
+        """Adds an offset to the stamps of the estimate. The history before it becomes final."""
         self._finalise_all()
         snapshot = self.latest
         if snapshot is not BLANK:
@@ -172,26 +160,6 @@ class Estimator:
             )
             self._has_shifted = True
 
-    def _note_strays(self, reading: Reading) -> None:
-        track, prefix = self.timeline.tracks[reading.source], self.system.prefix(reading.source)
-        if track.strays < CONFIRMATIONS:
-            return
-        offset = track.offset / SECOND
-        mended = self.system.sources[reading.source].time_offset / SECOND + offset
-        text = (
-            f"its stamps are {abs(offset):.3f} s {'behind' if offset > 0 else 'ahead of'} the "
-            f"filter's time; set {prefix}time_offset to {mended:.3f} or "
-            f"{prefix}time_source to arrival"
-        )
-        if 0 < track.offset < LONGEST_DELAY:
-            text = (
-                f"its readings come {offset:.3f} s late, and are dropped; raise history to "
-                f"{1.5 * offset:.2g}. Only if it is its clock that is wrong, "
-                f"set {prefix}time_source "
-                "to arrival"
-            )
-        self.health[reading.source].notices.say("clock", text)
-
     def _watch_for_degrees(self, reading: Reading) -> None:
         for row in self._radians[reading.source]:
             if _BEYOND_RADIANS < abs(reading.values[row]) < math.inf:
@@ -202,13 +170,16 @@ class Estimator:
                 )
 
     def _is_usable(self, reading: Reading) -> bool:
-        """A sensor's reading needs one good value, a control's needs all."""
+        """A sensor's reading needs one finite value, and a control's needs all."""
         needs = all if reading.source < len(self.system.controls) else any
         return needs(map(math.isfinite, reading.values))
 
-    def _take_back(self, held: list[Held], asked: Reading | None) -> Outcome:
-        answer = Outcome.LATE
-        for reading, objection in held:
+    def _fuse_released(
+        self, released: Sequence[HeldReading], asked: Reading | None
+    ) -> Outcome | None:
+        """Fuses readings that had counted as dropped. Gives the outcome of the one asked about."""
+        answer = None
+        for reading, objection in released:
             self.health[reading.source].counts[objection] -= 1
             outcome = self._insert(reading)
             if reading is asked:
@@ -246,13 +217,13 @@ class Estimator:
         return outcome
 
     def _fail(self, reading: Reading) -> Outcome:
-        """When no step succeeds any more, it is the state that is beyond repair."""
         self._failures += 1
         if self._failures >= _MOST_FAILURES:
             self.reset(keep_controls=True)
         return self.drop(reading.source, Outcome.MODEL_FAILED)
 
     def _rewind_for(self, reading: Reading) -> Snapshot | None:
+        """Fuses an out-of-sequence reading in its place, and then the later ones again."""
         recent = self._recent
         later: list[Snapshot] = []
         while recent and recent[-1].reading[:2] > reading[:2]:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from kalman_ros.fusion.gate import silence_limit
 from kalman_ros.fusion.health import advice_on_runs
+from kalman_ros.fusion.pace import silence_limit
 from kalman_ros.fusion.records import SECOND, Outcome
 from kalman_ros.messages.output import set_stamp
 from kalman_ros.ros.filter.runtime import Runtime
@@ -124,14 +124,14 @@ class Diagnostics:
 
     def _source_verdict(self, source: Source, recent: Counter[Outcome], now: int) -> Verdict:
         name, index, sensor = source.settings.name, source.index, source.sensor
-        track = self._runtime.estimator.timeline.tracks[index]
+        times = self._runtime.estimator.timeline.sources[index]
         health = self._runtime.estimator.health[index]
         if not source.recipe.enabled:
             return OK, "disabled"
         heard = any(health.counts.values()) or bool(source.waiting)
         silence = now - source.heard_at
         timeout = self._runtime.estimator.system.sources[index].timeout
-        limit = silence_limit(timeout, max(track.interval, track.period) or 2 * SECOND)
+        limit = silence_limit(timeout, times.interval or 2 * SECOND)
         if not heard or (silence > limit and (sensor or timeout)):
             problem = graph_problem(
                 self._runtime.node, source.settings, source.kind, source.subscription, heard
@@ -202,12 +202,13 @@ class Diagnostics:
 
     def _source_values(self, source: Source, recent: int, elapsed: float) -> dict[str, object]:
         estimator = self._runtime.estimator
-        health, track = estimator.health[source.index], estimator.timeline.tracks[source.index]
-        is_slow = track.period > elapsed * SECOND / 3
+        health, times = estimator.health[source.index], estimator.timeline.sources[source.index]
+        period = times.arrivals.interval
+        is_slow = period > elapsed * SECOND / 3
         values: dict[str, object] = {
             "topic": self._runtime.node.resolve_topic_name(source.settings.topic_name),
-            "rate": SECOND / track.period if is_slow else recent / elapsed,
-            "delay": track.delay / SECOND,
+            "rate": SECOND / period if is_slow else recent / elapsed,
+            "delay": times.delay / SECOND,
             "used": health.used,
             "dropped": sum(health.dropped.values()),
             **{f"dropped.{reason.value}": count for reason, count in health.dropped.items()},

@@ -63,7 +63,7 @@ class Runtime:
     def retry_soon(self, attempt: Callable[[], bool]) -> None:
         """Tries until it gives True. Meanwhile the estimator keeps the history that it may need."""
         if not self._waiting:
-            self.estimator.be_patient(WAIT_FOR_FRAME)
+            self.estimator.extend_history(WAIT_FOR_FRAME)
             self._timer = self._timer or self.clock.steady_timer(_RETRY_PERIOD, self._retry)
             self._timer.reset()
         self._waiting[attempt] = None
@@ -71,7 +71,7 @@ class Runtime:
     def _retry(self) -> None:
         self._waiting = {attempt: None for attempt in self._waiting if not attempt()}
         if not self._waiting:
-            self.estimator.be_patient(0)
+            self.estimator.extend_history(0)
             self._timer.cancel()
 
     def restart_notice(self) -> str:

@@ -5,12 +5,15 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from kalman_ros.fusion.pace import silence_limit
 from kalman_ros.fusion.records import SECOND, nanoseconds
 from kalman_ros.parameters.settings import GeneralSettings
 from kalman_ros.ros.filter.estimates import EstimatePublisher
 from kalman_ros.ros.filter.runtime import Runtime
 
 _LONGEST_PERIOD = 1e6
+"""In seconds. A longer period could overflow a timer."""
+_LEAST_COAST = 2 * SECOND
 
 
 class TimedOutput:
@@ -94,10 +97,11 @@ class TimedOutput:
             self._output.publish(stamp, state)
 
     def _has_coasted_too_long(self, now: int) -> bool:
-        if not self._max_coast and -SECOND < now - self.fed_at <= 2 * SECOND:
+        if not self._max_coast and -SECOND < now - self.fed_at <= _LEAST_COAST:
             return False
         estimator = self._estimator
-        tracks = estimator.timeline.tracks[len(estimator.system.controls) :]
-        limit = self._max_coast or max(2 * SECOND, *(3 * track.interval for track in tracks))
+        sensors = estimator.timeline.sources[len(estimator.system.controls) :]
+        slowest = max(times.stamps.interval for times in sensors)
+        limit = self._max_coast or max(_LEAST_COAST, silence_limit(0, slowest))
         # After the node's clock has gone back, the estimate is of another time.
         return not -SECOND < now - self.fed_at <= limit
