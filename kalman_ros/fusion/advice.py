@@ -16,18 +16,18 @@ _ADVICE = {
     Outcome.UNKNOWN_NOISE: "the message's covariance is zero or absent, which means unknown; "
     "set {0}noise",
     Outcome.BAD_COVARIANCE: "the message's covariance is NaN, negative, singular or not "
-    "symmetric; mend the driver, or set {0}noise",
+    "symmetric; fix the driver, or set {0}noise",
     Outcome.NO_CLOCK: "it has no stamp and there is no clock: use_sim_time is waiting for /clock",
     Outcome.DISABLED: "{0}enabled is false",
     Outcome.FIRST_POSE: "{0}differential has no earlier pose to compare it with",
     Outcome.OTHER_FRAME: "it is not in {0}frame",
-    Outcome.NO_TRANSFORM: "its pose cannot be carried into the filter's frame",
-    Outcome.WAITING: "TF never came for it",
+    Outcome.NO_TRANSFORM: "its pose cannot be transformed into the filter's frame",
+    Outcome.WAITING: "the transform that it needs never arrived on TF",
     Outcome.MODEL_FAILED: "the filter's step failed on it",
 }
 
 
 def advice_on(reason: Outcome, prefix: str, failure: str = "") -> str:
-    """`failure` is what the stepper says went wrong, if it is at hand."""
+    """`failure` is the stepper's account of what went wrong, if there is one."""
     text = _ADVICE[reason].format(prefix)
     return f"{text}: {failure}" if failure and reason is Outcome.MODEL_FAILED else text

@@ -1,14 +1,16 @@
-"""What was worked around, in words, for diagnostics and for the end of a run."""
+"""Warnings about faults that the filter works around."""
 
 from collections import Counter
 
 
 class Notices:
+    """Collects warnings by kind, for diagnostics and for the summary of a run."""
+
     def __init__(self) -> None:
         self.texts: dict[str, str] = {}
-        """The latest of each kind."""
+        """The latest text of each kind."""
         self.counts: Counter[str] = Counter()
-        """A kind whose count still rises is a fault that lasts."""
+        """How often each kind was said. While a count rises, its fault persists."""
 
     def say(self, kind: str, text: str) -> None:
         self.texts[kind] = text

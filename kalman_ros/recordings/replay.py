@@ -22,6 +22,7 @@ def replay(
     *,
     fills_gaps: bool = False,
 ) -> Estimator:
+    """Fuses all events. With `fills_gaps`, invalid-value markers get a predicted snapshot."""
     estimator = Estimator(configuration.system, on_final=on_final)
     gaps = None
     if (
@@ -29,7 +30,7 @@ def replay(
         and configuration.system.has_mixture
         and isinstance(estimator.stepper, MixtureStepper)
     ):
-        gaps = _Gaps(estimator.stepper, on_final)
+        gaps = _GapFiller(estimator.stepper, on_final)
         estimator.on_final, events = gaps.on_final, gaps.noted(events)
     add, drop = estimator.add, estimator.drop
     for _, source, reading in events:
@@ -47,9 +48,11 @@ def replay(
     return estimator
 
 
-class _Gaps:
-    """Adds a prediction for each message outside `valid_range`. Otherwise the row before it would
-    stand for the whole gap, with a variance that no longer holds."""
+class _GapFiller:
+    """Adds a prediction for each message outside `valid_range`.
+
+    Otherwise the row before a gap would stand for all of it, with a variance that is too small.
+    """
 
     def __init__(self, stepper: MixtureStepper, listener: Listener) -> None:
         self._stepper, self._listener, self._last = stepper, listener, BLANK
@@ -58,10 +61,10 @@ class _Gaps:
     def noted(self, events: Iterable[Event]) -> Iterator[Event]:
         delays: dict[int, int] = {}
         for event in events:
-            arrival, source, found = event
-            if isinstance(found, Reading):
-                delays[source] = arrival - found.stamp
-            elif found is Outcome.OUT_OF_RANGE and source in delays:
+            arrival, source, reading = event
+            if isinstance(reading, Reading):
+                delays[source] = arrival - reading.stamp
+            elif reading is Outcome.OUT_OF_RANGE and source in delays:
                 heapq.heappush(self._waiting, (arrival - delays[source], source))
             yield event
 
@@ -79,6 +82,7 @@ class _Gaps:
 
 
 def summary(configuration: Configuration, estimator: Estimator) -> Iterator[str]:
+    """Lines that say how many readings of each source were used or dropped, and why."""
     for source, health in enumerate(estimator.health):
         settings = configuration.settings.sources[source]
         yield f"{settings.name}: {health.used} used, {sum(health.dropped.values())} dropped"
@@ -93,16 +97,16 @@ def summary(configuration: Configuration, estimator: Estimator) -> Iterator[str]
             and "too low" in text
         ):
             yield f"  Warning: {text}"
-        if health.innovation_mean.has_held:
+        if health.innovation_mean.was_biased:
             yield f"  Warning: at times {advice_on_one_side(configuration.system, source)}"
-        if doubted := health.counts[Outcome.PROBABLE_OUTLIER]:
-            yield f"  doubted, of those used: {doubted}"
-        if leaps := health.counts[Outcome.JUMP]:
-            yield f"  leaps followed: {leaps}"
+        if outliers := health.counts[Outcome.PROBABLE_OUTLIER]:
+            yield f"  probable outliers (doubted), of those used: {outliers}"
+        if jumps := health.counts[Outcome.JUMP]:
+            yield f"  jumps followed: {jumps}"
         if health.refuses_motion:
             yield "  " + advice_on_runs(configuration.system, source).replace("`", "")
         if recoveries := health.counts[Outcome.RECOVERED]:
-            yield f"  recovered from a lock-out {recoveries} times"
+            yield f"  recovered from divergence {recoveries} times"
     if estimator.restarts and configuration.system.restarts_on_jump:
         yield (
             f"The filter restarted {estimator.restarts} times because the clock jumped, last by "

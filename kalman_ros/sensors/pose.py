@@ -1,4 +1,4 @@
-"""Poses taken against earlier ones: `relative` and `differential`."""
+"""Compares a sensor's poses with its earlier ones, for `relative` and `differential`."""
 
 import math
 from typing import NamedTuple
@@ -7,78 +7,92 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.rotations import rotation_vector
-from kalman_ros.frames.transform import Transform
+from kalman_ros.frames.transform import IDENTITY, Transform
+from kalman_ros.fusion.pace import NO_PACE
 from kalman_ros.fusion.records import SECOND
 from kalman_ros.sensors.height import Altimeter
 
-_HARDEST = np.array([10.0, 50.0])
-"""Accelerations, in m/s² and rad/s²."""
-_SMALLEST_LEAP = np.array([0.05, 0.1])
+# Each pair has a linear and an angular value.
+_HARDEST_ACCELERATION = np.array([10.0, 50.0])
+"""In m/s² and rad/s²: more than a robot's drive can do."""
+_SMALLEST_JUMP = np.array([0.05, 0.1])
+"""In m and rad. A smaller step may be one count of a coarse encoder."""
+_SCATTERS = 8
+"""Gaussian noise practically never exceeds its mean size by this factor."""
 _SETTLING = 5
+"""Steps until the velocity and the scatter are known. Until then only a huge step is a jump."""
+_PAUSE = 3
+"""In usual intervals. Stamps can be off by this much, and a longer interval is a pause."""
 
 
 class Increment(NamedTuple):
+    """The motion between two poses."""
+
     velocities: Vector
-    """Linear, then angular: the steady ones that lead from the last pose to this one, on a
-    screw."""
+    """The constant twist, linear and then angular, that leads from the last pose to this one."""
     turn: Matrix
-    """From a change of position in the world to the linear velocity times the interval."""
+    """Maps a change of position in the world to the linear velocity times the interval."""
     interval: float
 
 
 class PoseHistory:
+    """What one sensor's earlier poses say: its origin, its velocity, and whether it has jumped."""
+
     def __init__(self) -> None:
         self.origin: Transform | None = None
         self.altimeter = Altimeter()
         self.has_jumped = False
-        self._previous: tuple[int, Transform] | None = None
+        self._pose, self._pace = IDENTITY, NO_PACE
         self._was_behind = False
         self._steps = 0
-        self._usual_interval = 0.0
         self._scatter = np.zeros(2)
+        """The mean distance of a pose from where constant velocity would have put it."""
         self._velocities = self._refused = np.zeros(6)
 
     def step_to(self, stamp: int, pose: Transform) -> Increment | None:
-        """None for the first pose, a stamp out of order, or a leap, which is no motion."""
-        previous, had_jumped, self.has_jumped = self._previous, self.has_jumped, False
-        is_behind = previous is not None and stamp <= previous[0]
-        # One stamp in the past is a wild one; two in a row show that the last was, or a jump.
+        """Gives None for the first pose, an out-of-sequence one, or a jump, which is no motion."""
+        before, pace, had_jumped, self.has_jumped = self._pose, self._pace, self.has_jumped, False
+        is_behind = pace.stamp is not None and stamp <= pace.stamp
+        # One stamp in the past is ignored. Two in a row show that the stamp before was wrong.
         if self._was_behind or not is_behind:
-            self._previous = stamp, pose
+            self._pose, self._pace = pose, pace.after(stamp)
         self._was_behind = is_behind and not self._was_behind
-        if previous is None or is_behind:
+        if pace.stamp is None or is_behind:
             return None
-        dt, before = (stamp - previous[0]) / SECOND, previous[1]
+        dt, usual = (stamp - pace.stamp) / SECOND, pace.usual / SECOND
         angle = np.array(rotation_vector(before.inverted().then(pose).rotation))
-        turn = _unscrew(angle).dot(before.matrix().T)
+        turn = _inverse_left_jacobian(angle).dot(before.matrix().T)
         moved = turn.dot(np.subtract(pose.translation, before.translation))
         velocities = np.concatenate([moved, angle]) / dt
-        # A second step that agrees with a refused one was an abrupt start after all.
+        # If this step agrees with the one taken for a jump, that was an abrupt start after all.
         if had_jumped and _sizes(velocities - self._refused)[0] < _sizes(velocities)[0] / 2:
             self._velocities = self._refused
-        self.has_jumped = self._is_leap(velocities, dt) or self._is_restart(before, pose, dt)
+        self.has_jumped = self._is_jump(velocities, dt, usual) or self._is_restart(
+            before, pose, dt, usual
+        )
         if self.has_jumped:
             self._refused = velocities
             return None
         self._steps += 1
         weight = max(1 / self._steps, 0.1)
         self._scatter += weight * (_sizes(velocities - self._velocities) * dt - self._scatter)
-        self._usual_interval += weight * (dt - self._usual_interval)
         self._velocities = velocities
         return Increment(velocities, turn, dt)
 
-    def _is_leap(self, velocities: Vector, dt: float) -> bool:
-        """Beyond what acceleration, the sensor's scatter and the jitter of its stamps explain."""
-        jitter = 3 * _sizes(self._velocities) * self._usual_interval
-        allowed = _SMALLEST_LEAP + _HARDEST * dt * dt + 8 * self._scatter + jitter
+    def _is_jump(self, velocities: Vector, dt: float, usual: float) -> bool:
+        """Whether a step is more than acceleration, noise and the jitter of stamps explain."""
+        jitter = _PAUSE * _sizes(self._velocities) * usual
+        allowed = (
+            _SMALLEST_JUMP + _HARDEST_ACCELERATION * dt * dt + _SCATTERS * self._scatter + jitter
+        )
         if self._steps < _SETTLING:
             allowed = allowed + 1 + 100 * dt
         return bool((_sizes(velocities - self._velocities) * dt > allowed).any())
 
-    def _is_restart(self, before: Transform, pose: Transform, dt: float) -> bool:
-        """After a pause any speed is possible, but not a landing just at the origin."""
-        is_pause = self._steps >= _SETTLING and dt > 3 * self._usual_interval
-        reach = 2 * _sizes(self._velocities)[0] * self._usual_interval + 1e-3
+    def _is_restart(self, before: Transform, pose: Transform, dt: float, usual: float) -> bool:
+        """After a pause any step is possible, but one that ends at the origin is a restart."""
+        is_pause = self._steps >= _SETTLING and dt > _PAUSE * usual
+        reach = 2 * _sizes(self._velocities)[0] * usual + 1e-3
         return (
             is_pause and math.hypot(*pose.translation) < reach < math.hypot(*before.translation) / 3
         )
@@ -88,8 +102,8 @@ def _sizes(velocities: Vector) -> Vector:
     return np.hypot(np.hypot(velocities[::3], velocities[1::3]), velocities[2::3])
 
 
-def _unscrew(angle: Vector) -> Matrix:
-    """The inverse of the mean rotation over a steady turn."""
+def _inverse_left_jacobian(angle: Vector) -> Matrix:
+    """The inverse of the left Jacobian of SO(3), as in Barfoot (2017)."""
     (x, y, z), half = angle.tolist(), math.hypot(*angle) / 2
     cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
     factor = (1 - half / math.tan(half)) / (4 * half * half) if half > 1e-4 else 1 / 12

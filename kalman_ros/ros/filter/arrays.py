@@ -10,7 +10,7 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 
 class ArrayPublisher:
-    """Serialises the message once, and afterwards only replaces its data."""
+    """Publishes arrays of one shape. For speed, it serialises once and then replaces the data."""
 
     def __init__(self, publisher: Any, dimensions: Sequence[tuple[str, int]]) -> None:
         self._publish = publisher.publish

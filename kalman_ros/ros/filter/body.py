@@ -1,4 +1,4 @@
-"""What a filter with a pose has beyond any other: `~/set_pose`, and TF in and out."""
+"""The part of the node that only a filter with a pose has."""
 
 import functools
 from collections.abc import Sequence
@@ -23,9 +23,12 @@ from kalman_ros.sensors.components import LINEAR, MAGNETIC, NAMES
 _UNSTATED = np.diag([0.25] * 3 + [0.07] * 3)
 """For a pose without a covariance: half a metre and 15°, about as well as one can click."""
 _IN_FLIGHT = SECOND // 10
+"""A new pose is dated back by this much, so that readings still on their way are not late."""
 
 
 class Body:
+    """Publishes the pose on TF, follows the TF tree, and serves `~/set_pose`."""
+
     def __init__(self, runtime: Runtime, family: BodyFamily) -> None:
         self._runtime, self._family = runtime, family
         node, world = runtime.node, runtime.world
@@ -67,7 +70,7 @@ class Body:
             self._runtime.retry_soon(attempt)
 
     def _try_pose(self, message: PoseWithCovarianceStamped, arrival: int) -> bool:
-        """False while TF may still come."""
+        """Gives False while the transform that the pose needs may still arrive."""
         world, header = self._runtime.world, message.header
         frame, target = header.frame_id.lstrip("/"), world.frames.world
         stamp = header.stamp.sec * SECOND + header.stamp.nanosec or arrival
@@ -94,15 +97,15 @@ class Body:
             self._runtime.warnings.throttled("set_pose", f"~/set_pose ignored: {error}", 1.0)
         return True
 
-    def _override(self, given: Any, carry: Transform) -> Override:
+    def _override(self, given: Any, to_world: Transform) -> Override:
         position, q = given.pose.position, given.pose.orientation
         pose = Transform((position.x, position.y, position.z), (q.x, q.y, q.z, q.w))
         if not is_rotation(pose.rotation):
             raise InputError("its orientation is not a valid quaternion")
         covariance = np.reshape(given.covariance, (6, 6))
-        if carry != IDENTITY:
-            turn = np.kron(np.eye(2), carry.matrix())
-            pose, covariance = carry.then(pose), turn.dot(covariance).dot(turn.T)
+        if to_world != IDENTITY:
+            turn = np.kron(np.eye(2), to_world.matrix())
+            pose, covariance = to_world.then(pose), turn.dot(covariance).dot(turn.T)
         override = self._family.placed(pose, covariance)
         is_stated = override.covariance is None or override.covariance.any()
         return override if is_stated else self._family.placed(pose, _UNSTATED)

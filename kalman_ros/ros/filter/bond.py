@@ -12,7 +12,7 @@ _PERIOD, _TIMEOUT = 0.1, 4.0
 
 
 class Bond:
-    """Our half of a bond. Like Nav2's own nodes, we go on if the manager dies.
+    """This node's half of a bond. Like Nav2's nodes, it keeps running if the manager dies.
 
     Raises ImportError where the package `bond`, which comes with Nav2, is not installed.
     """

@@ -11,12 +11,13 @@ from kalman_ros.fusion.pace import silence_limit
 from kalman_ros.fusion.records import SECOND, Outcome
 from kalman_ros.messages.output import set_stamp
 from kalman_ros.ros.filter.runtime import Runtime
-from kalman_ros.ros.filter.source import Source
+from kalman_ros.ros.filter.source import RECOVERY, Subscriber
 from kalman_ros.ros.filter.timed_output import TimedOutput
 from kalman_ros.ros.graph import graph_problem
 
 OK, WARN, ERROR, STALE = (getattr(DiagnosticStatus, n) for n in ("OK", "WARN", "ERROR", "STALE"))
 _RECENT_REPORTS = 5
+"""A fault stays in this many reports, long enough for a person or a monitor to see it."""
 _START_UP = 2.5
 """Seconds that discovery may take before a missing publisher is worth a line in the log."""
 _OVERLOAD = (
@@ -28,8 +29,10 @@ Verdict = tuple[bytes, str]
 
 
 class Diagnostics:
+    """Judges the filter and each source once a second, and logs and publishes the result."""
+
     def __init__(
-        self, runtime: Runtime, sources: Sequence[Source], timed_output: TimedOutput
+        self, runtime: Runtime, sources: Sequence[Subscriber], timed_output: TimedOutput
     ) -> None:
         self._runtime, self._sources, self._timed_output = runtime, sources, timed_output
         self._publisher = runtime.topics.publisher(DiagnosticArray, "/diagnostics")
@@ -122,7 +125,7 @@ class Diagnostics:
                 values[f"deviation.{name}"] = deviation
         return values
 
-    def _source_verdict(self, source: Source, recent: Counter[Outcome], now: int) -> Verdict:
+    def _source_verdict(self, source: Subscriber, recent: Counter[Outcome], now: int) -> Verdict:
         name, index, sensor = source.settings.name, source.index, source.sensor
         times = self._runtime.estimator.timeline.sources[index]
         health = self._runtime.estimator.health[index]
@@ -131,6 +134,7 @@ class Diagnostics:
         heard = any(health.counts.values()) or bool(source.waiting)
         silence = now - source.heard_at
         timeout = self._runtime.estimator.system.sources[index].timeout
+        # Until its interval is known, a source may be a slow one.
         limit = silence_limit(timeout, times.interval or 2 * SECOND)
         if not heard or (silence > limit and (sensor or timeout)):
             problem = graph_problem(
@@ -152,7 +156,7 @@ class Diagnostics:
     def _with_notices(
         self, index: int, name: str, counts: Counter[str], texts: dict[str, str], verdict: Verdict
     ) -> Verdict:
-        """What was worked around lately comes first, as it may be the cause of the rest."""
+        """Puts recent notices before the verdict, since they may be its cause."""
         past = self._noticed.setdefault(index, deque([Counter()], maxlen=_RECENT_REPORTS))
         lasting = list(counts - past[0])
         past.append(counts)
@@ -163,11 +167,11 @@ class Diagnostics:
         parts = [texts[kind] for kind in lasting] + [verdict[1]] * (verdict[0] != OK)
         return max(WARN, verdict[0]), ". Also: ".join(parts)
 
-    def _reading_verdict(self, source: Source, recent: Counter[Outcome]) -> Verdict:
+    def _reading_verdict(self, source: Subscriber, recent: Counter[Outcome]) -> Verdict:
         name, index, sensor = source.settings.name, source.index, source.sensor
         health = self._runtime.estimator.health[index]
         if recent[Outcome.RECOVERED]:
-            return WARN, "recovered from a lock-out: the filter follows this sensor again"
+            return WARN, RECOVERY
         if sensor and health.refuses_motion and health.in_runs > self._in_runs[0][index]:
             text = advice_on_runs(self._runtime.estimator.system, index).replace("`", "")
             return self._logged((index, "runs"), WARN, name, text)
@@ -176,12 +180,12 @@ class Diagnostics:
             return WARN, advice
         return self._drop_verdict(source, recent)
 
-    def _drop_verdict(self, source: Source, recent: Counter[Outcome]) -> Verdict:
+    def _drop_verdict(self, source: Subscriber, recent: Counter[Outcome]) -> Verdict:
         total = sum(recent.values())
         has_restarted = self._runtime.estimator.restarts > self._restarts[0]
         for reason, count in recent.most_common():
             if has_restarted and reason in (Outcome.LATE, Outcome.FUTURE):
-                continue  # those stamps were right: the filter has moved to their time
+                continue  # Those stamps were right: the filter has moved to their time.
             # A few outliers are what a gate is for.
             is_normal = reason in (Outcome.OUTLIER, Outcome.FIRST_POSE) and count <= max(
                 1, total / 4
@@ -191,7 +195,10 @@ class Diagnostics:
                 text = f"dropping readings ({reason.value}): {source.advice(reason)}"
                 return ERROR if count == total else WARN, text
         if recent[Outcome.PROBABLE_OUTLIER] > max(5, total / 2):
-            return WARN, "most readings are doubted: it is faulty, or contradicts another sensor"
+            return (
+                WARN,
+                "most readings are outliers: it is faulty, or contradicts another sensor",
+            )
         for field, reason in source.dropped_fields() - self._dropped_fields[source.index]:
             text = f"dropping the field {field} ({reason.value}): {source.advice(reason)}"
             self._runtime.warnings.throttled(
@@ -200,7 +207,7 @@ class Diagnostics:
             return WARN, text
         return OK, "ok"
 
-    def _source_values(self, source: Source, recent: int, elapsed: float) -> dict[str, object]:
+    def _source_values(self, source: Subscriber, recent: int, elapsed: float) -> dict[str, object]:
         estimator = self._runtime.estimator
         health, times = estimator.health[source.index], estimator.timeline.sources[source.index]
         period = times.arrivals.interval

@@ -20,11 +20,13 @@ _NOISE = "process_noise_covariance"
 
 
 class DropInNode(FilterNode):
+    """A filter node that is configured and commanded like robot_localization's."""
+
     def __init__(self, name: str, values: Values, **options: Any) -> None:
         conversion = convert_values(values)
         super().__init__(name, conversion.values, topics=conversion.topics, **options)
         self._original = values
-        # So that they can be read as before. Ours stand beside them, and many of those are live.
+        # The original parameters stay readable, beside the converted ones that take effect.
         declare_as_given(self, {_NOISE: conversion.process_noise, **values}, [_NOISE])
         self.add_on_set_parameters_callback(self._follow_noise)
         self.create_service(Empty, "reset", self._reset_all)
@@ -40,8 +42,10 @@ class DropInNode(FilterNode):
         for parameter in parameters:
             if parameter.name == _NOISE:
                 try:
-                    theirs = {k: v for k, v in self._original.items() if k != "model.process_noise"}
-                    noise = convert_values({**theirs, _NOISE: plain_value(parameter)}).values[
+                    original = {
+                        k: v for k, v in self._original.items() if k != "model.process_noise"
+                    }
+                    noise = convert_values({**original, _NOISE: plain_value(parameter)}).values[
                         "model.process_noise"
                     ]
                 except InputError as error:

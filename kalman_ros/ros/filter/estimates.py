@@ -17,6 +17,8 @@ from kalman_ros.ros.filter.qos import Topics
 
 
 class EstimatePublisher:
+    """Owns `~/estimate`, `~/covariance`, `~/state` and the configured outputs."""
+
     def __init__(self, topics: Topics, configuration: Configuration) -> None:
         states, self._space = configuration.system.model.states, configuration.system.space
         dimension = ",".join(states), len(states)
@@ -27,7 +29,7 @@ class EstimatePublisher:
         self._state = topics.publisher(JointState, "~/state")
         self._by_name = JointState(name=list(states))
         self.listeners: list[Callable[[int, Estimate], None]] = []
-        """Told of each estimate that is published."""
+        """Called with each estimate that is published."""
         self._outputs = [
             (topics.publisher(type(output.message), settings.topic or settings.name), output)
             for (settings, _), output in zip(
@@ -38,7 +40,7 @@ class EstimatePublisher:
             output.use_bytes(serialize_message)
 
     def publish(self, stamp: int, state: Estimate) -> None:
-        outputs = [own for own in self._outputs if own[0].get_subscription_count()]
+        outputs = [pair for pair in self._outputs if pair[0].get_subscription_count()]
         wants_mean, wants_covariance = self._mean.wanted(), self._covariance.wanted()
         wants_state = self._state.get_subscription_count()
         if outputs or wants_mean or wants_covariance or wants_state:

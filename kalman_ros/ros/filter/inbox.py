@@ -1,8 +1,8 @@
-"""With timed output, the node sleeps through its messages and takes them all at each tick.
+"""Takes messages from the subscriptions' queues in batches, which saves CPU time.
 
-Waking up costs more than filtering. If the middleware records when each message arrived, the
-estimator sees the same as if it had been woken, and those times also put a backlog in order.
-On any other middleware the inbox does nothing, and each message goes to its callback.
+Waking the executor for a message costs more than filtering it. So, with timed output, subscriptions
+are detached from the executor ("asleep") and emptied at each tick of the output. That needs a
+middleware that records when each message arrived; on any other, each message goes to its callback.
 """
 
 import operator
@@ -11,26 +11,32 @@ from collections.abc import Callable, Sequence
 
 from kalman_ros.ros import compatibility
 from kalman_ros.ros.filter.runtime import Runtime
-from kalman_ros.ros.filter.source import Source
+from kalman_ros.ros.filter.source import Subscriber
 
 _SLOWEST_TICK = 10.0
-"""In Hz."""
+"""In Hz. At a lower output rate, messages would wait too long, so no subscription sleeps."""
 _FEW = 3
+"""Filtering more messages than this takes long enough for new ones to arrive."""
 _LATE = 2.0
-"""In periods of the output."""
-_REVIEW_PERIOD, _LOOK_PERIOD = 0.5, 0.025
+"""A tick is late if it comes this many output periods after the last."""
+_REVIEW_PERIOD = 0.5
+"""Seconds between decisions on which subscriptions may sleep."""
+_LISTENER_CHECK_PERIOD = 0.025
+"""Seconds between checks for listeners to a sensor's topics, which need an answer at once."""
 _CALLBACKS_SHARE = 0.25
-"""Of the time that a sweep took, before the next."""
-_Taken = tuple[int, bytes, Source]
+"""After a sweep, other callbacks get this share of the time that it took before the next."""
+_Taken = tuple[int, bytes, Subscriber]
 _ARRIVAL = operator.itemgetter(0)
 
 
 class Inbox:
-    def __init__(self, runtime: Runtime, sources: Sequence[Source]) -> None:
+    """Decides which subscriptions sleep, and delivers their messages in the order of arrival."""
+
+    def __init__(self, runtime: Runtime, sources: Sequence[Subscriber]) -> None:
         self._runtime, self._sources = runtime, sources
-        self._sleeping: list[Source] = []
+        self._sleeping: list[Subscriber] = []
         self._counts, self._reviewed_at = [0] * len(sources), time.monotonic()
-        self._has_arrival_times, self._looked_at = compatibility.records_arrival(), 0.0
+        self._has_arrival_times, self._checked_at = compatibility.records_arrival(), 0.0
         self._taken_at = self._next_sweep = 0.0
         self.saw_disorder = False
         """A reading came after a newer one, so others may be waiting."""
@@ -46,7 +52,7 @@ class Inbox:
         return self._runtime.configuration.settings.general.publish_rate
 
     def tick(self) -> None:
-        # Those that came while the first lot was filtered are the freshest.
+        # Take a second batch, so that the output includes what arrived during the first.
         if self._take() > _FEW:
             self._take()
         now = time.monotonic()
@@ -59,10 +65,10 @@ class Inbox:
             self._take()
 
     def sweep(self) -> None:
-        """Takes all that waits, in the order of arrival.
+        """Takes the waiting messages of all subscriptions, in the order of arrival.
 
         An executor serves the queues in turn, so a fast sensor's backlog comes after a slow one's.
-        Each of its readings then rewinds the filter, at a cost that keeps the backlog for good.
+        Each of its readings then rewinds the filter, which is so slow that the backlog never ends.
         """
         start, self.saw_disorder = time.monotonic(), False
         clock = self._runtime.clock
@@ -86,17 +92,17 @@ class Inbox:
     def _take(self) -> int:
         taken: list[_Taken] = []
         to_wake, now = [], time.monotonic()
-        if looks := now - self._looked_at > _LOOK_PERIOD:
-            self._looked_at = now
+        if is_check_due := now - self._checked_at > _LISTENER_CHECK_PERIOD:
+            self._checked_at = now
         # Waking would only make a tick that is late for want of CPU later still.
         is_late, self._taken_at = (now - self._taken_at) * self._rate > _LATE, now
         for source in self._sleeping:
-            own = _waiting_for(source)
-            taken += own
-            count, room = len(own), source.room
-            if count == room and is_late:
+            messages = _waiting_for(source)
+            taken += messages
+            count, depth = len(messages), source.depth
+            if count == depth and is_late:
                 self.on_overload()
-            if (2 * count > room and not is_late) or (looks and source.is_listened_to()):
+            if (2 * count > depth and not is_late) or (is_check_due and source.is_listened_to()):
                 to_wake.append(source)
         self._wake(to_wake)
         for arrival, message, source in self._in_order(taken):
@@ -111,14 +117,14 @@ class Inbox:
         """Gives every subscription back to the node."""
         self._wake(self._sleeping)
 
-    def _wake(self, sources: Sequence[Source]) -> None:
+    def _wake(self, sources: Sequence[Subscriber]) -> None:
         for source in list(sources):
             self._sleeping.remove(source)
             source.is_asleep = False
             compatibility.attach(self._runtime.node, source.subscription)
 
     def _review(self, elapsed: float) -> None:
-        """A source sleeps once it has shown that a tick's messages fill little of its queue."""
+        """A source sleeps once it has shown that one tick's messages fill little of its queue."""
         rate = self._rate
         may_sleep = (
             self._has_arrival_times and rate >= _SLOWEST_TICK and not self._runtime.clock.simulated
@@ -128,18 +134,18 @@ class Inbox:
                 source.received - self._counts[source.index],
                 source.received,
             )
-            fits = 0 < count / elapsed < rate * source.room / 4
+            fits = 0 < count / elapsed < rate * source.depth / 4
             if may_sleep and fits and not (source.is_asleep or source.is_listened_to()):
                 self._put_to_sleep(source)
 
-    def _put_to_sleep(self, source: Source) -> None:
+    def _put_to_sleep(self, source: Subscriber) -> None:
         if compatibility.can_detach(self._runtime.node, source.subscription):
             self._sleeping.append(source)
             source.is_asleep = True
             compatibility.detach(self._runtime.node, source.subscription)
 
 
-def _waiting_for(source: Source) -> list[_Taken]:
-    """At most a queue's worth, since a flood refills it."""
-    waiting = compatibility.take_waiting(source.subscription, source.room)
+def _waiting_for(source: Subscriber) -> list[_Taken]:
+    """Takes at most one queue's depth, since a flood would refill the queue without end."""
+    waiting = compatibility.take_waiting(source.subscription, source.depth)
     return [(arrived, data, source) for data, _, arrived in waiting]

@@ -21,6 +21,8 @@ _KINDS = ("timer", "subscription", "publisher", "service")
 
 
 class ManagedFilterNode(LifecycleNode):  # type: ignore[misc]
+    """A lifecycle node that builds a new filter from its parameters at each configure."""
+
     def __init__(self, name: str, values: Values, **options: Any) -> None:
         self._values = dict(values)
         autostart = v.boolean(self._values.pop(_AUTOSTART, False))
@@ -34,7 +36,7 @@ class ManagedFilterNode(LifecycleNode):  # type: ignore[misc]
         self._entities = {kind: list(getattr(self, kind + "s")) for kind in _KINDS}
         declare_as_given(self, self._values, self._values)
         self.add_on_set_parameters_callback(self._remember)
-        self._parameter_callbacks.clear()  # those so far are the node's own, and stay
+        self._parameter_callbacks.clear()  # Those so far belong to the node, and must stay.
         if autostart and self.trigger_configure() == TransitionCallbackReturn.SUCCESS:
             self.trigger_activate()
 
@@ -103,7 +105,7 @@ class ManagedFilterNode(LifecycleNode):  # type: ignore[misc]
         while self._parameter_callbacks:
             self.remove_on_set_parameters_callback(self._parameter_callbacks.pop())
         for kind, kept in self._entities.items():
-            for entity in [own for own in getattr(self, kind + "s") if own not in kept]:
+            for entity in [entity for entity in getattr(self, kind + "s") if entity not in kept]:
                 if getattr(entity, "topic", "") != "/clock":
                     getattr(self, f"destroy_{kind}")(entity)
         self._undeclare()
@@ -116,7 +118,7 @@ class ManagedFilterNode(LifecycleNode):  # type: ignore[misc]
                 self.undeclare_parameter(name)
 
     def _remember(self, parameters: Sequence[Parameter]) -> SetParametersResult:
-        """What was set outlives a cleanup. While unconfigured, any key may be set or deleted."""
+        """Keeps parameters across a cleanup. While unconfigured, any key may be set or deleted."""
         for parameter in () if self._is_rebuilding else parameters:
             if self._filter and not self.has_parameter(parameter.name):
                 reason = f"{parameter.name}: no such parameter; a new one needs a cleanup first"

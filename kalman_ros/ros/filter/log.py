@@ -8,6 +8,8 @@ _QUIET_PERIOD = 30.0
 
 
 class Warnings:
+    """Logs a warning at once, and then keeps quiet about the same key for a while."""
+
     def __init__(self, logger: Any) -> None:
         self._logger = logger
         self._quiet_until: dict[object, float] = {}

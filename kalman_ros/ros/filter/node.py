@@ -1,4 +1,4 @@
-"""The filter node, which runs from its start to its end."""
+"""The plain filter node. `lifecycle.py` has the managed one."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +11,8 @@ from kalman_ros.ros.filter.wiring import Filter, checked
 
 
 class FilterNode(Node):  # type: ignore[misc]
+    """A node that filters from its construction until it is destroyed."""
+
     def __init__(
         self, name: str, values: Values, topics: Mapping[str, str] | None = None, **options: Any
     ) -> None:

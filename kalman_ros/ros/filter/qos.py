@@ -17,8 +17,10 @@ _POLICIES = [QoSPolicyKind[name] for name in ("HISTORY", "DEPTH", "RELIABILITY",
 
 
 class Topics:
+    """Creates the publishers and subscriptions of one node."""
+
     def __init__(self, node: Node, values: Values, names: Mapping[str, str]) -> None:
-        """`names` has others for some of the node's own topics."""
+        """`names` renames some of the node's topics, as the drop-in nodes need."""
         self._node, self._names = node, names
         self._overrides = [name for name in values if name.startswith("qos_overrides.")]
 
@@ -26,8 +28,7 @@ class Topics:
         return self._names.get(topic, topic)
 
     def publisher(self, kind: Any, topic: str) -> Any:
-        # The default executor pays for each QoS event at every turn, and subscribers are warned
-        # anyway.
+        # Each QoS event handler slows every spin of the executor, and subscribers warn anyway.
         quiet = PublisherEventCallbacks(use_default_callbacks=False)
         return self._create(
             self._node.create_publisher,

@@ -19,6 +19,8 @@ _RETRY_PERIOD = 0.02
 
 
 class Runtime:
+    """The node, the configuration, the estimator and the run state of one filter."""
+
     def __init__(self, node: Node, configuration: Configuration, topics: Mapping[str, str]) -> None:
         self.node, self.configuration = node, configuration
         self.clock = NodeClock(node)
@@ -30,13 +32,13 @@ class Runtime:
         self.failure: InputError | None = None
         """A mistake that shows only while the filter runs, and ends it."""
         self.is_active = True
-        """A managed node that is not reads nothing and publishes nothing."""
+        """False while a managed node is inactive: it then reads and publishes nothing."""
         self.is_frozen = False
-        """Readings are passed over, and the estimate goes out as it stands."""
+        """While True, readings are ignored and the estimate is published unchanged."""
         self.catch_up: Callable[[], None] = lambda: None
-        """Takes the messages that wait for the next tick, as they came before what happens now."""
+        """Fuses the messages that wait for the next tick, before a command takes effect."""
         self.restarters: list[Callable[[], None]] = []
-        """Each makes a part forget earlier messages."""
+        """Called at a reset, so that each part forgets earlier messages."""
         self._waiting: dict[Callable[[], bool], None] = {}
         self._timer: Any = None
 
@@ -61,7 +63,7 @@ class Runtime:
         self.is_frozen = is_frozen
 
     def retry_soon(self, attempt: Callable[[], bool]) -> None:
-        """Tries until it gives True. Meanwhile the estimator keeps the history that it may need."""
+        """Repeats an attempt until it gives True. Meanwhile the estimator keeps more history."""
         if not self._waiting:
             self.estimator.extend_history(WAIT_FOR_FRAME)
             self._timer = self._timer or self.clock.steady_timer(_RETRY_PERIOD, self._retry)

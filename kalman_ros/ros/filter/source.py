@@ -20,10 +20,14 @@ from kalman_ros.ros.filter.arrays import ArrayPublisher
 from kalman_ros.ros.filter.runtime import Runtime
 from kalman_ros.ros.graph import published_types
 
+RECOVERY = "recovered from divergence: the filter follows this sensor again"
 _MOST_WAITING = 5000
+"""Bounds the memory of messages that wait for a transform."""
 
 
-class Source:
+class Subscriber:
+    """Feeds one topic to the estimator, and publishes its `filtered` and `innovation` topics."""
+
     def __init__(self, runtime: Runtime, index: int) -> None:
         self._runtime = runtime
         self.index = index
@@ -31,10 +35,10 @@ class Source:
         """The message type; empty until a publisher shows it."""
         self.subscription: Any = None
         self.heard_at = self.received = 0
-        self.room = 0
+        self.depth = 0
         """How many messages its queue holds."""
         self.is_asleep = False
-        """Then nobody listens to its own topics, and the inbox takes its messages."""
+        """True while the inbox takes its messages, which needs its topics to have no listener."""
         self._channel: AnyChannel | None = None
         self._filtered: Any = None
         self._unanswered: Any = None
@@ -52,7 +56,7 @@ class Source:
             self._subscribe(self.settings.type)
 
     def check(self, configuration: Configuration) -> None:
-        """Raise InputError if a live change cannot work with this source's messages."""
+        """Raises InputError if a live change cannot work with this source's messages."""
         recipe, channel = configuration.recipes[self.index], self._channel
         switches = recipe.noise is None and self.recipe.noise is not None
         if switches and channel and not channel.reader.layout.variances:
@@ -74,7 +78,7 @@ class Source:
             self._channel.restart()
 
     def discover(self) -> None:
-        """Subscribe, if a publisher has appeared."""
+        """Subscribes, if a publisher has appeared."""
         errors = []
         for kind in published_types(self._runtime.node, self.settings.topic_name):
             try:
@@ -103,13 +107,13 @@ class Source:
         self.subscription = runtime.topics.subscription(
             message_class, self.settings, self._receive, raw=True
         )
-        topic, self.room = self.subscription.topic_name, self.subscription.qos_profile.depth
+        topic, self.depth = self.subscription.topic_name, self.subscription.qos_profile.depth
         runtime.node.get_logger().info(f"{self.settings.name}: reading {topic} ({kind})")
 
     def _refuse_own_output(self) -> None:
-        resolve, own = self._runtime.node.resolve_topic_name, f"~/{self.settings.name}/filtered"
+        resolve, output = self._runtime.node.resolve_topic_name, f"~/{self.settings.name}/filtered"
         topic = resolve(self.settings.topic_name)
-        if self.sensor and topic == resolve(self._runtime.topics.name(own)):
+        if self.sensor and topic == resolve(self._runtime.topics.name(output)):
             raise InputError(
                 f"{self.settings.name} would read its own output on {topic}, without end; give "
                 "the output a topic of its own"
@@ -136,7 +140,7 @@ class Source:
             self._runtime.retry_soon(self._retry)
 
     def _retry(self) -> bool:
-        """Whether no message waits for TF any more."""
+        """Takes the messages that waited for TF, and gives True once none is left."""
         if self._runtime.is_paused:
             self.waiting.clear()
         while self.waiting and self._take(*self.waiting[0]):
@@ -149,7 +153,7 @@ class Source:
             self._filtered.publish(message)
 
     def _take(self, message: bytes, arrival: int) -> bool:
-        """False if it has to wait."""
+        """Reads and fuses a message. Gives False if it has to wait for a transform."""
         runtime, channel = self._runtime, self._channel
         assert channel is not None
         wanted = (
@@ -183,15 +187,14 @@ class Source:
             channel.reader.stamps.used_arrival = False
             channel.notices.say(
                 "zero stamp",
-                "a message has a zero stamp; its time of arrival is used instead. Mend the driver, "
+                "a message has a zero stamp; its time of arrival is used instead. Fix the driver, "
                 f"or set {self.settings.prefix}time_source to arrival",
             )
             warnings.once(
                 (self.index, "zero stamp"), f"{name}: {channel.notices.texts['zero stamp']}"
             )
         if outcome is Outcome.RECOVERED:
-            text = f"{name}: recovered from a lock-out: the filter follows this sensor again"
-            warnings.throttled((self.index, outcome), text, 1.0)
+            warnings.throttled((self.index, outcome), f"{name}: {RECOVERY}", 1.0)
         elif outcome not in USED and not self.is_expected(outcome):
             text = f"{name}: dropped a reading ({outcome.value}): {self.advice(outcome)}"
             warnings.throttled((self.index, outcome), text)
@@ -199,17 +202,18 @@ class Source:
     def is_expected(self, reason: Outcome) -> bool:
         """Whether to drop a message for this reason is what the user asked for."""
         by_name = any(re.search(r"\[\s*[^\d\s-]", field) for field in self.settings.fields)
-        is_anothers = reason is Outcome.MISSING and by_name  # joints of a second publisher
-        return is_anothers or reason in (Outcome.DISABLED, Outcome.FIRST_POSE, Outcome.OTHER_FRAME)
+        if reason is Outcome.MISSING and by_name:
+            return True  # A second publisher on the topic may send other joints.
+        return reason in (Outcome.DISABLED, Outcome.FIRST_POSE, Outcome.OTHER_FRAME)
 
     def notices(self) -> tuple[Counter[str], dict[str, str]]:
         """How often each kind was said, and its latest text."""
-        own = self._runtime.estimator.health[self.index].notices
-        others = self._channel.notices if self._channel else Notices()
-        return own.counts + others.counts, own.texts | others.texts
+        fusing = self._runtime.estimator.health[self.index].notices
+        reading = self._channel.notices if self._channel else Notices()
+        return fusing.counts + reading.counts, fusing.texts | reading.texts
 
     def dropped_fields(self) -> Counter[tuple[str, Outcome]]:
-        """By name and reason, in messages whose other fields were used."""
+        """Counts, by name and reason, fields dropped from messages that were otherwise used."""
         if self._channel is None:
             return Counter()
         fields, counts = self._channel.reader.recipe.fields, self._channel.reader.dropped_fields
@@ -219,20 +223,20 @@ class Source:
         return advice_on(reason, self.settings.prefix, self._runtime.estimator.stepper.failure)
 
     def answer(self, snapshot: Snapshot) -> None:
-        """Publish what became of a sensor's reading."""
+        """Publishes what became of a sensor's reading."""
         if self.is_asleep:
             return
         reading, sensor = snapshot.reading, self.sensor
         assert sensor is not None
-        # A reading that was set aside and proved right later has already passed unchanged.
+        # A reading that was held and proved right later has already been passed on unchanged.
         is_due = reading.message is not None and reading.message is self._unanswered
         measured = is_due and self._runtime.estimator.stepper.as_measured(snapshot)
         if measured and self._channel:
             self._unanswered = None
             self._filtered.publish(self._channel.filtered(reading, *measured))
         if self._innovation.wanted():
-            is_believed = (
+            is_accepted = (
                 snapshot.outcome in USED and snapshot.outcome is not Outcome.PROBABLE_OUTLIER
             )
             innovation = snapshot.innovation or [0.0] * sensor.size
-            self._innovation.publish([*innovation, snapshot.nis, float(is_believed)])
+            self._innovation.publish([*innovation, snapshot.nis, float(is_accepted)])

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from kalman_ros.fusion.pace import silence_limit
 from kalman_ros.fusion.records import SECOND, nanoseconds
+from kalman_ros.fusion.schedule import silence_limit
 from kalman_ros.parameters.settings import GeneralSettings
 from kalman_ros.ros.filter.estimates import EstimatePublisher
 from kalman_ros.ros.filter.runtime import Runtime
@@ -17,14 +17,16 @@ _LEAST_COAST = 2 * SECOND
 
 
 class TimedOutput:
+    """Publishes the estimate at a fixed rate, and stops when the sensors have been silent."""
+
     def __init__(self, runtime: Runtime, output: EstimatePublisher) -> None:
         self._runtime, self._clock, self._estimator = runtime, runtime.clock, runtime.estimator
         self._output = output
         runtime.restarters.append(self.forget)
         self._timer: Any = None
-        """For simulated time. Reused, as the executor may hold events for it."""
+        """Only for simulated time. It is reused, since the executor may hold events for it."""
         self._period, self._due = 0.0, math.inf
-        self._pace = 0.0, False
+        self._schedule = 0.0, False
         self._max_coast = self._predict_after = 0
         self._published = 0, 0
         self.before_tick: Callable[[], None] = lambda: None
@@ -32,17 +34,17 @@ class TimedOutput:
         self.fed_at = 0
         """When the last reading that was used arrived. Outliers do not keep the output going."""
         self.has_stopped = False
-        """Because no reading came for `max_coast`."""
+        """True while nothing is published because no reading came for `max_coast`."""
 
     def follow(self, settings: GeneralSettings) -> None:
         self._max_coast = nanoseconds(settings.max_coast)
         self._predict_after = nanoseconds(settings.predict_after)
-        pace = settings.publish_rate, self._clock.simulated
-        if pace == self._pace:
+        schedule = settings.publish_rate, self._clock.simulated
+        if schedule == self._schedule:
             return
         if self._timer:
             self._timer.cancel()
-        self._pace, self.has_stopped = pace, False
+        self._schedule, self.has_stopped = schedule, False
         self.is_on, self._due = settings.publish_rate > 0, math.inf
         if not self.is_on:
             return
@@ -56,10 +58,9 @@ class TimedOutput:
             self._timer = self._clock.timer(self._period, self._publish)
 
     def poll(self) -> float:
-        """Publishes if that is due, and gives the seconds until it is again.
+        """Publishes if that is due, and gives the seconds until it is next due.
 
-        Outside simulated time the program's own loop keeps the pace: an executor's timer costs
-        more.
+        Outside simulated time the main loop calls this, because an executor's timer costs more.
         """
         if (now := time.monotonic()) >= self._due:
             self._due += self._period * (1 + (now - self._due) // self._period)

@@ -20,7 +20,7 @@ from kalman_ros.ros.filter.diagnostics import Diagnostics
 from kalman_ros.ros.filter.estimates import EstimatePublisher
 from kalman_ros.ros.filter.inbox import Inbox
 from kalman_ros.ros.filter.runtime import Runtime
-from kalman_ros.ros.filter.source import Source
+from kalman_ros.ros.filter.source import Subscriber
 from kalman_ros.ros.filter.timed_output import TimedOutput
 from kalman_ros.ros.parameters import declare
 
@@ -34,6 +34,8 @@ def checked(values: Values) -> Configuration:
 
 
 class Filter:
+    """One running filter with all its topics and services, on a plain or a managed node."""
+
     def __init__(
         self,
         node: Node,
@@ -55,11 +57,11 @@ class Filter:
         self.body: Any = None
         self.timed_output.follow(configuration.settings.general)
         if isinstance(configuration.family, BodyFamily):
-            from kalman_ros.ros.filter.body import Body  # others need not load its messages
+            from kalman_ros.ros.filter.body import Body  # Its message types are slow to load.
 
             self.body = Body(runtime, configuration.family)
             self._estimates.listeners.append(self.body.publish)
-        self.sources = [Source(runtime, index) for index in range(len(configuration.recipes))]
+        self.sources = [Subscriber(runtime, index) for index in range(len(configuration.recipes))]
         self._inbox = Inbox(runtime, self.sources)
         self.timed_output.before_tick = self._inbox.tick
         self._diagnostics = Diagnostics(runtime, self.sources, self.timed_output)
@@ -76,6 +78,7 @@ class Filter:
         self._inbox.close()
 
     def poll(self) -> tuple[float, bool]:
+        """Gives the seconds until the next call, and whether every subscription is asleep."""
         if self._inbox.saw_disorder:
             self._inbox.sweep()
         return self.timed_output.poll(), self._inbox.is_asleep
@@ -136,7 +139,7 @@ class Filter:
         return response
 
     def _set_state(self, message: Float64MultiArray) -> None:
-        """The states, optionally followed by their covariance row by row."""
+        """Takes the states, optionally followed by their covariance row by row."""
         self._inbox.drain()
         system, data = self.estimator.system, np.array(message.data)
         sizes = {len(system.model.states), system.motion_size}
