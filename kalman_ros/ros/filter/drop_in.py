@@ -42,12 +42,9 @@ class DropInNode(FilterNode):
         for parameter in parameters:
             if parameter.name == _NOISE:
                 try:
-                    original = {
-                        k: v for k, v in self._original.items() if k != "model.process_noise"
-                    }
-                    noise = convert_values({**original, _NOISE: plain_value(parameter)}).values[
-                        "model.process_noise"
-                    ]
+                    values = {**self._original, _NOISE: plain_value(parameter)}
+                    values.pop("model.process_noise", None)
+                    noise = convert_values(values).values["model.process_noise"]
                 except InputError as error:
                     return SetParametersResult(successful=False, reason=str(error))
                 return self.set_parameters_atomically(
