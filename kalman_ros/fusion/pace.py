@@ -25,7 +25,8 @@ class Pace(NamedTuple):
         if last is not None:
             step = abs(stamp - last)
             interval, usual = step or interval, usual or float(step)
-            usual += (min(step, _LONGEST * usual) - usual) / _SMOOTHING
+            longest = _LONGEST * usual
+            usual += ((step if step < longest else longest) - usual) / _SMOOTHING
         return tuple.__new__(Pace, (stamp, interval, usual))  # faster than Pace(...)
 
 

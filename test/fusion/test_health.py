@@ -45,15 +45,15 @@ def test_a_few_readings_give_no_advice():
     assert not advice(fed(walk(0, 1), noise(20, 5)))
 
 
-def test_a_narrow_gate_hides_neither_a_low_noise_nor_feigns_a_high_one():
+def test_the_advice_on_noise_allows_for_what_the_gate_cuts_off():
     assert "too low" in advice(fed(walk(0, 1, gate=0.99, recover_after=0), [0, *noise(200, 2)]))
     assert not advice(fed(walk(0, 1, gate=0.7, recover_after=0), [0, *noise(200)]))
 
 
 @pytest.mark.parametrize(
     ("outliers", "is_motion"),
-    [([9] * 6, True), ([9] * 4, False), ([9] * 6 + [9, -9, 0] * 15, False)],
-    ids=["a long run", "a short run", "a run among many scattered"],
+    [([9] * 6, True), ([9] * 4, False), ([9, -9] * 3, False), ([9] * 6 + [9, -9, 0] * 15, False)],
+    ids=["a long run", "a short run", "a scattered run", "a run among many scattered"],
 )
 def test_rejections_are_motion_if_many_come_in_long_runs(outliers, is_motion):
     assert fed(walk(0, 1, gate=0.99), [0] * 50 + outliers).health().refuses_motion == is_motion

@@ -122,6 +122,25 @@ def test_a_latency_that_changes_is_no_drift(delay):
     assert not blamed(kalman)
 
 
+@pytest.mark.parametrize(
+    ("a", "b"),
+    [
+        (during(1, 99, lambda t: t + 0.2), lambda t: t + 0.3),
+        (since_boot, lambda t: since_boot(t - 0.6)),
+        (lambda t: 1.05 * t, lambda t: 1.05 * t - 0.6),
+        (lambda t: 0.95 * t, during(1, 99, lambda t: 0.95 * t)),
+        (lambda t: 1.05 * t - 0.9 * (t > 1),) * 2,
+    ],
+    ids=["both a little ahead", "one late", "fast, one late", "slow, one joins", "stall, catch up"],
+)
+def test_two_sensors_on_one_clock_do_not_contradict_each_other(a, b):
+    assert not blamed(play(24, a=a, b=b))
+
+
+def test_a_lone_clock_that_is_a_little_ahead_needs_no_advice():
+    assert not said(play(3, raw=lambda t: t + 0.5), "raw")
+
+
 def test_a_delay_that_the_history_allows_is_not_another_clock():
     kalman = play(20, top={"history": 15}, good=right, slow=during(13, 99, lambda t: t - 12))
     assert not said(kalman, "slow") and not lost(kalman, "slow")
@@ -137,9 +156,39 @@ def test_two_wild_stamps_do_not_condemn_a_clock():
     assert not blamed(kalman) and lost(kalman, "slow") == 4
 
 
-def test_a_clock_that_is_corrected_is_trusted_again():
-    kalman = play(8, good=right, bad=lambda t: t - 0.2 + 30 * (t < 3))
-    assert kalman.estimator.timeline.sources[kalman.sources["bad"]].delay / SECOND > 0.19
+@pytest.mark.parametrize(
+    "clock",
+    [lambda t: t - 0.5 + 30 * (t < 3), lambda t: t - 0.05 * min(t, 10)],
+    ids=["set", "held"],
+)
+def test_a_clock_that_is_corrected_is_trusted_again(clock):
+    kalman = play(20, good=right, bad=clock)
+    assert blamed(kalman) == ["bad"]
+    assert kalman.estimator.timeline.sources[kalman.sources["bad"]].delay / SECOND > 0.49
+
+
+def test_stamps_in_whole_seconds_are_not_trusted_at_the_start_of_each():
+    assert_ends_at(play(5, good=during(0, 3.95), bad=during(0, 4.25, math.floor)), 4.2)
+
+
+@pytest.mark.parametrize("ahead", [0.9, 5])
+def test_a_clock_that_led_the_filter_ahead_does_not_make_the_next_sensor_late(ahead):
+    kalman = play(5, top={"history": 0.1}, bad=lambda t: t + ahead, good=during(2, 99))
+    assert_ends_at(kalman, 4.9)
+    assert blamed(kalman) == ["bad"] and lost(kalman, "good") < 6
+
+
+def test_beside_a_punctual_sensor_no_other_clock_is_followed():
+    kalman = play(
+        9, good=lambda t: t - 0.2 * (t > 1), bad=lambda t: t + 0.5 * (t > 5) + DAY * (t > 7)
+    )
+    assert_ends_at(kalman, 8.9)
+    assert not lost(kalman, "good")
+
+
+def test_of_two_foreign_clocks_the_followed_one_wins_over_a_rare_newcomer():
+    kalman = play(9, good=since_boot, bad=lambda t: t - DAY if 0 < t % 1 < 0.05 < t else None)
+    assert blamed(kalman) == ["bad"]
 
 
 def test_a_bad_clock_stays_replaced_while_its_witness_is_silent():
@@ -183,9 +232,41 @@ def test_when_the_followed_sensor_dies_another_takes_its_place():
     assert lost(kalman, "frozen") < 20 and not lost(kalman, "second")
 
 
-def test_a_message_queued_before_the_clock_went_back_is_dropped():
-    kalman = play(5, raw=right)
+@pytest.mark.parametrize("clock", [right, lambda t: t + 0.5 * (t < 1)])
+def test_a_message_queued_before_the_clock_went_back_is_dropped(clock):
+    kalman = play(5, raw=clock)
     assert kalman.add(EPOCH + 5, 0, arrival=EPOCH + 0.001) is Outcome.FUTURE
+
+
+def test_long_after_the_clock_went_back_a_stamp_ahead_is_a_bad_clock_again():
+    def node(t):
+        return t - 20 * (t > 1)
+
+    assert blamed(play(7, node, good=node, bad=during(5, 99))) == ["bad"]
+
+
+def test_a_bad_clock_stays_replaced_when_the_nodes_clock_goes_back():
+    kalman = play(9, lambda t: t - 20 * (t > 3), good=right, bad=during(1, 99, lambda t: t + DAY))
+    assert lost(kalman, "bad") < 30  # For 2 s, its messages pass for queued ones.
+
+
+def test_a_step_back_of_the_nodes_clock_is_no_interval():
+    kalman = play(1, raw=right)
+    kalman.add(EPOCH - DAY, 0, arrival=EPOCH - DAY)
+    assert kalman.estimator.timeline.sources[0].interval < SECOND
+
+
+def test_punctual_readings_beyond_a_short_history_restart_nothing():
+    assert_ends_at(play(3, top={"history": 0.2}, good=right, late=lambda t: t - 0.5), 2.9)
+
+
+@pytest.mark.parametrize("other_ends", [1, 99], ids=["dead", "follows"])
+def test_a_jump_is_followed_within_three_readings_unless_a_live_sensor_stays(other_ends):
+    def clock(t):
+        return since_boot(t - 5 * (t > 2.65))
+
+    kalman = play(3, raw=clock, other=during(0, other_ends, clock))
+    assert_ends_at(kalman, clock(2.9), restarts=1)
 
 
 def test_sensors_on_their_own_clock_ignore_a_step_back_of_the_nodes():
@@ -248,10 +329,14 @@ def test_a_sensor_that_stays_holds_the_timeline_until_it_has_been_silent_for_a_s
     assert_ends_at(kalman, DAY + 1.2, restarts=1)
 
 
-def test_a_control_neither_moves_the_timeline_nor_holds_it_back():
+def pushed():
     tree = walk(1, 1, {"type": "continuous", "states": "x", "dynamics": 0, "control_input": 1})
     del tree["model"]["axes"]
-    kalman = Filter({**tree, "controls": {"push": {"fields": "data"}}})
+    return Filter({**tree, "controls": {"push": {"fields": "data"}}})
+
+
+def test_a_control_neither_moves_the_timeline_nor_holds_it_back():
+    kalman = pushed()
     add_all(kalman, [0, 0.1])
     add_all(kalman, [DAY, DAY + 1, DAY + 2, DAY + 3], "push")
     assert_ends_at(kalman, 0.1)
@@ -267,7 +352,9 @@ def test_a_control_neither_moves_the_timeline_nor_holds_it_back():
     ids=["bursts", "one pause"],
 )
 def test_bursts_without_stamps_are_named(arrival, is_named):
-    kalman = sensors("raw")
+    kalman = pushed()
     for k in range(100):
-        kalman.add(EPOCH + arrival(k), 0, arrival=EPOCH + arrival(k))
+        for name in ("push", "raw"):
+            kalman.add(EPOCH + arrival(k), 0, name, EPOCH + arrival(k))
+    assert not kalman.health("push").notices.texts
     assert ("bursts" in kalman.health().notices.texts) == is_named

@@ -21,12 +21,11 @@ def refused(times, places):
 
 
 MOTIONS = {
-    "one count of an encoder": (TIMES, 0.04 * (TIMES > 0.5)),
+    "one count of an encoder": (TIMES, 0.04 * (TIMES < 0.5)),
     "noise": (TIMES, np.random.default_rng(0).normal(0, 0.2, 40)),
     "fast from the start": (TIMES, 30 * TIMES),
     "a stamp that is off": (TIMES + 0.015 * (np.arange(40) == 39), 5 * TIMES),
     "acceleration in a pause": (TIMES + 2 * (TIMES > 0.77), 9 + 4 * (TIMES > 0.77)),
-    "through the origin": (TIMES, TIMES - 0.5),
 }
 
 

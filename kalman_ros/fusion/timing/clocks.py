@@ -88,7 +88,7 @@ class ClockMonitor:
     def _judge(self, source: SourceTimes, trusted: list[SourceTimes], now: int) -> None:
         """Raises, renews or clears the fault of a source's clock."""
         clock = source.clock
-        if now - clock.stamp_since > TOLERANCE:
+        if abs(now - clock.stamp_since) > TOLERANCE:
             clock.fault = advice.on_frozen_stamps(self.system, source.index)
             clock.fault_seen_at = now
         elif self._is_punctual(source) and not clock.is_drifting:
@@ -113,11 +113,11 @@ class ClockMonitor:
     def _prefer_nodes_clock(
         self, punctual: SourceTimes, trusted: list[SourceTimes], now: int
     ) -> None:
-        """Once one source is on the node's clock, the filter leaves any clock of another epoch."""
+        """Once one source is on the node's clock, the filter leaves a clock that is far from it."""
         reference = self._reference
         if reference is None or reference is punctual:
             return
-        if abs(reference.clock.offset - punctual.clock.delay) > LONGEST_DELAY:
+        if abs(reference.clock.offset - punctual.clock.delay) > max(self.system.history, SECOND):
             self._shift_time(reference.clock.offset)
             self._reference = None
             for other in trusted:
@@ -125,16 +125,17 @@ class ClockMonitor:
                     self._blame(other, now)
 
     def _contradicts(self, witness: SourceTimes, suspect: SourceTimes) -> bool:
-        sound, doubtful = witness.clock, suspect.clock
-        is_punctual = self._is_punctual(witness)
-        if abs(sound.delay - doubtful.delay) > self._longest_delay:
-            # Of two epochs the node's wins, and otherwise the one that the filter follows.
-            return is_punctual or self._reference is not suspect
-        if sound.is_drifting or abs(sound.offset - sound.initial_offset) > TOLERANCE / 2:
+        witness_clock, clock = witness.clock, suspect.clock
+        if abs(witness_clock.delay - clock.delay) > self._longest_delay:
+            # Of two epochs, the one that the filter follows wins.
+            return self._reference is not suspect
+        has_moved = abs(witness_clock.offset - witness_clock.initial_offset) > TOLERANCE / 2
+        if witness_clock.is_drifting or has_moved:
             return False  # Both clocks move against the node's, as in a simulation.
         # A stamp that is behind may be merely late, but none can be ahead.
-        least_delay = min(sound.delay, 0 if is_punctual else doubtful.initial_offset)
-        return doubtful.is_drifting or doubtful.delay < least_delay - TOLERANCE
+        usual_delay = 0 if self._is_punctual(witness) else clock.initial_offset
+        least_delay = min(witness_clock.delay, usual_delay)
+        return clock.is_drifting or clock.delay < least_delay - TOLERANCE
 
     def _blame(self, source: SourceTimes, now: int) -> None:
         clock = source.clock
@@ -169,4 +170,4 @@ class ClockMonitor:
 
 def _is_constant(clock: SourceClock) -> bool:
     """Whether a `time_offset` would correct this clock."""
-    return not clock.is_drifting and abs(clock.offset - clock.initial_offset) <= TOLERANCE
+    return abs(clock.offset - clock.initial_offset) <= TOLERANCE

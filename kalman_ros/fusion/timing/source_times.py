@@ -51,7 +51,7 @@ class SourceClock:
     fault_seen_at: int = 0
 
     def hear(self, stamp: int, arrival: int) -> None:
-        if stamp != self.stamp or arrival < self.stamp_since:
+        if stamp != self.stamp:
             self.stamp, self.stamp_since = stamp, arrival
         self.delay = delay = arrival - stamp
         if not 0 <= self.window_end - arrival <= _WINDOW:
@@ -100,10 +100,9 @@ class SourceTimes:
         return max(self.stamps.interval, self.arrivals.interval)
 
     def hear(self, stamp: int, arrival: int) -> None:
-        last = self.arrivals.stamp
-        if last is not None and arrival < last:  # The node's clock went back.
-            self.arrivals = NO_PACE
-        self.arrivals = self.arrivals.after(arrival)
+        arrivals = self.arrivals
+        has_gone_back = arrival < (arrivals.stamp or 0)
+        self.arrivals = (NO_PACE if has_gone_back else arrivals).after(arrival)
         self.clock.hear(stamp, arrival)
 
     def is_alive(self, now: int) -> bool:

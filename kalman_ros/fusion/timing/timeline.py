@@ -88,7 +88,7 @@ class Timeline:
 
     def hear(self, reading: Reading) -> Reading | None:
         """The first half of `judge`, and all that a reading without usable values needs."""
-        stamp, index, arrival = reading[0], reading[1], reading[4]
+        stamp, index, arrival = reading.stamp, reading.source, reading.arrival
         if not arrival:
             return reading
         if self._clocks.was_queued(stamp, arrival):
@@ -155,7 +155,8 @@ class Timeline:
             return Outcome.LATE
         if ahead <= self._margin:
             return None
-        stamps, is_timed = self.sources[reading.source].stamps, self._newest_arrival and reading[4]
+        stamps = self.sources[reading.source].stamps
+        is_timed = self._newest_arrival and reading.arrival
         elapsed = reading.arrival - self._newest_arrival if is_timed else 0
         if stamps.stamp is not None and not any(other.stamps.interval for other in self.sources):
             elapsed = LONGEST_GAP  # No interval is known yet, so this may be the usual one.
