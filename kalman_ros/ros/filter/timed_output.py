@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from kalman_ros.fusion.pace import silence_limit
 from kalman_ros.fusion.records import SECOND, nanoseconds
-from kalman_ros.fusion.schedule import silence_limit
 from kalman_ros.parameters.settings import GeneralSettings
 from kalman_ros.ros.filter.estimates import EstimatePublisher
 from kalman_ros.ros.filter.runtime import Runtime
