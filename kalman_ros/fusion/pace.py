@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 _SECOND = 1_000_000_000
-_SMOOTHING = 20
+_SMOOTHING = 20.0
 """The usual interval averages about this many samples, enough to remove the jitter of stamps."""
 _LONGEST = 3
 """An interval this many times the usual one is a gap: messages were lost, or the source paused."""
@@ -21,13 +21,15 @@ class Pace(NamedTuple):
 
     def after(self, stamp: int) -> "Pace":
         """The pace once a sample with this stamp has come. A step back counts by its size."""
-        last, interval, usual = self
-        if last is not None:
-            step = abs(stamp - last)
-            interval, usual = step or interval, usual or float(step)
-            longest = _LONGEST * usual
-            usual += ((step if step < longest else longest) - usual) / _SMOOTHING
-        return tuple.__new__(Pace, (stamp, interval, usual))  # faster than Pace(...)
+        if self.stamp is None:
+            return self._replace(stamp=stamp)
+        # This runs for every reading, so it keeps to floats and skips Pace's constructor.
+        step = abs(stamp - self.stamp)
+        size = float(step)
+        usual = self.usual or size
+        longest = _LONGEST * usual
+        usual += ((size if size < longest else longest) - usual) / _SMOOTHING
+        return tuple.__new__(Pace, (stamp, step or self.interval, usual))
 
 
 NO_PACE = Pace()
