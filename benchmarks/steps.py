@@ -48,7 +48,7 @@ def estimator_job(system, count=3000, lateness=0, general=False):
     def job():
         estimator = Estimator(system)
         if general:
-            estimator.stepper = Stepper(system)
+            estimator.stepper = Stepper(system, is_general=True)
         for k in order:
             estimator.add(Reading(stamps[k], k % sensors, values[k], noise))
         return count

@@ -23,9 +23,12 @@ _MAGNETOMETER_WAIT = 2.0
 
 
 def imu_models() -> list[str]:
+    """The families whose sensors measure nothing but what an IMU and a magnetometer do."""
     from kalman_ros.models import registry
+    from kalman_ros.sensors.components import ANGULAR
 
-    return [name for name in registry.names() if registry.family_of(name).needs_only_an_imu]
+    families = {name: registry.family_of(name) for name in registry.names()}
+    return [name for name, family in families.items() if min(family.offered, default=0) >= ANGULAR]
 
 
 def check_options(arguments: argparse.Namespace) -> None:

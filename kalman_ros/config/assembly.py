@@ -1,20 +1,19 @@
-"""Puts model, sensors, biases and start together into the estimator's system."""
+"""Puts the model, the sensors with their errors, and the start together into a `System`."""
 
 import dataclasses
 
 import numpy as np
 
 from kalman_ros.config.groups import Settings
-from kalman_ros.config.models import check_names, given_density
-from kalman_ros.config.sensors import bias_names, build_sensor
-from kalman_ros.core.biases import BiasedModel
+from kalman_ros.config.sensors import build_sensor, error_blocks
+from kalman_ros.core.blocks import ErrorBlock
 from kalman_ros.core.extended import near
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import nanoseconds
 from kalman_ros.fusion.system import Control, Initial, Manoeuvres, System
-from kalman_ros.models.family import StateNames
 from kalman_ros.parameters import matrices, plugins
-from kalman_ros.parameters.settings import ModelSettings
+from kalman_ros.parameters.names import StateNames, check_names
+from kalman_ros.parameters.settings import CUSTOM, ModelSettings
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.parameters.values import shown
 
@@ -22,50 +21,53 @@ from kalman_ros.parameters.values import shown
 def build_system(
     settings: Settings, names: StateNames, sizes: list[int], mistakes: Mistakes
 ) -> System:
+    """`sizes` has the number of fields of each control and sensor, and 0 after a mistake."""
     controls = tuple(
         Control(control.name, size, nanoseconds(control.timeout), nanoseconds(control.time_offset))
         for control, size in zip(settings.controls, sizes, strict=False)
     )
-    own = len(names.all)
-    densities, biases = _biases(settings, names, mistakes)
-    initial = _initial(settings.model, own, own + len(densities), mistakes)
-    typical = near(initial.state, own)
+    usable = [s for s, size in zip(settings.sensors, sizes[len(controls) :], strict=True) if size]
+    published, first = names.all, len(names.layout.states)
+    errors: list[list[tuple[int, ErrorBlock]]] = []
+    for sensor in usable:
+        errors.append([])
+        for block in error_blocks(sensor, names, mistakes):
+            errors[-1].append((first, block))
+            published, first = published + block.states, first + len(block.states)
+        with mistakes.about(sensor.prefix[:-1]):
+            check_names(published)
+    # The parameters are given for the published states, which may include a detector's memory.
+    places = [names.all.index(state) for state in names.layout.states]
+    initial = _initial(settings.model, names, places, len(published), mistakes)
+    typical = near(initial.state, len(places))
     sensors = tuple(
-        build_sensor(sensor, size, names, settings.family, typical, indices, mistakes)
-        for sensor, size, indices in zip(
-            settings.sensors, sizes[len(controls) :], biases, strict=True
-        )
-        if size
+        build_sensor(sensor, names, settings.family, typical, tuple(blocks), mistakes)
+        for sensor, blocks in zip(usable, errors, strict=True)
     )
-    measured = frozenset().union(*(sensor.measured for sensor in sensors))
-    density, family = None, settings.family
+    density, rows = None, settings.model.process_noise
     with mistakes.about("model.process_noise"):
-        density = given_density(settings.model, names)
-    inputs = sum(control.size for control in controls)
-    model = family.model(settings.model, names, density, inputs, measured, mistakes)
-    if (wide := family.diffuse_variances(model, measured)) is not None:
-        initial = dataclasses.replace(initial, wide=np.pad(wide, (0, len(densities))))
-    if densities:
-        model = BiasedModel(model, densities)
-    history = nanoseconds(settings.general.history)
-    lively, unscented = _lively(settings.model, own, mistakes), settings.model.method == "unscented"
+        if not isinstance(rows, str):
+            density = matrices.process_noise(rows, len(names.all), len(names.default))
+            density = density[np.ix_(places, places)]
+    measured = frozenset().union(*(sensor.measured for sensor in sensors))
     system = System(
-        model,
+        settings.family.model(names, density, sum(control.size for control in controls), measured),
+        published,
         sensors,
         controls,
         initial,
-        history,
-        lively,
-        unscented,
+        nanoseconds(settings.general.history),
+        _manoeuvres(settings.model, len(places), mistakes),
+        settings.model.method == "unscented",
         settings.general.restart_on_jump,
     )
-    if names.custom:
+    if settings.model.kind == CUSTOM:
         with mistakes.about("model.type"), plugins.trial():
             system.typical_transition()
     return system
 
 
-def _lively(settings: ModelSettings, states: int, mistakes: Mistakes) -> tuple[Manoeuvres, ...]:
+def _manoeuvres(settings: ModelSettings, states: int, mistakes: Mistakes) -> tuple[Manoeuvres, ...]:
     axes, columns = len(settings.axes) or 1, []
     for key, default in Manoeuvres._field_defaults.items():
         given = getattr(settings, f"lively_{key}")
@@ -79,39 +81,27 @@ def _lively(settings: ModelSettings, states: int, mistakes: Mistakes) -> tuple[M
     return tuple(map(Manoeuvres, *columns))
 
 
-def _biases(
-    settings: Settings, names: StateNames, mistakes: Mistakes
-) -> tuple[dict[str, float], list[tuple[int, ...]]]:
-    """The density of each bias state by name, and each sensor's indices."""
-    densities: dict[str, float] = {}
-    indices = []
-    for sensor in settings.sensors:
-        first = len(names.all) + len(densities)
-        with mistakes.about(sensor.prefix + "bias_noise"):
-            biases = bias_names(sensor, names)
-            check_names((*names.all, *densities, *biases))
-            densities.update(dict.fromkeys(biases, sensor.bias_noise))
-        indices.append(tuple(range(first, len(names.all) + len(densities))))
-    return densities, indices
-
-
-def _initial(settings: ModelSettings, own: int, total: int, mistakes: Mistakes) -> Initial:
-    """Biases may be left out of both the state and the covariance."""
+def _initial(
+    settings: ModelSettings, names: StateNames, places: list[int], total: int, mistakes: Mistakes
+) -> Initial:
+    """The sensors' errors may be left out of both the state and the covariance."""
     state = covariance = None
-    given = settings.initial_state
+    given, count = settings.initial_state, len(names.all)
+    places = [*places, *range(count, total)]
     if not isinstance(given, str):
-        if len(given) in (own, total) and max(map(abs, given)) < 1e100:
-            state = np.array(given + (0.0,) * (total - len(given)))
+        if len(given) in (count, total) and max(map(abs, given)) < 1e100:
+            state = np.array(given + (0.0,) * (total - len(given)))[places]
         else:
             mistakes.add(
                 "model.initial_state",
-                f"found {shown(given)}, expected one moderate number per state ({own}), or 'auto'",
+                f"found {shown(given)}, expected a moderate number per state ({count}), or 'auto'",
             )
     rows = settings.initial_covariance
     if not isinstance(rows, str):
         with mistakes.about("model.initial_covariance"):
-            size = total if np.size(rows) in (1, total, total**2) and len(rows) != own else own
-            covariance = matrices.covariance(rows, size)
+            size = total if np.size(rows) in (1, total, total**2) and len(rows) != count else count
+            kept = [place for place in places if place < size]
+            covariance = matrices.covariance(rows, size)[np.ix_(kept, kept)]
     return Initial(state, covariance, steady=rows == "steady_state")
 
 

@@ -14,13 +14,18 @@ from kalman_ros.frames.world import World
 from kalman_ros.fusion.system import System
 from kalman_ros.messages.channel import AnyChannel, Decode
 from kalman_ros.messages.recipe import Recipe
-from kalman_ros.models.family import Family, StateNames
+from kalman_ros.models.family import Family
+from kalman_ros.parameters.names import StateNames
 from kalman_ros.parameters.settings import MAX_ALL_FIELDS, MAX_FIELDS, OutputSettings
 from kalman_ros.parameters.table import Declared, Live, Mistakes, TableReader, Values
+from kalman_ros.sensors.mounted.channel import open_channel
+from kalman_ros.sensors.mounted.conversion import MountedSensor
 
 
 @dataclass(frozen=True, eq=False)
 class Configuration:
+    """A valid, immutable set of parameters, and all that is built from them."""
+
     values: Values
     declared: Mapping[str, Declared]
     settings: Settings
@@ -28,8 +33,9 @@ class Configuration:
     recipes: tuple[Recipe, ...]
     """One for each of `system.sources`."""
     outputs: tuple[tuple[OutputSettings, Sequence[int]], ...]
-    """The user's and the model's own, each with the states that it writes."""
+    """The user's outputs and the model's, each with the states that it writes."""
     foreign: Sequence[str] = ()
+    """The names that resemble none of ours, such as a launch file's global parameters."""
     file_warnings: Sequence[str] = ()
 
     @property
@@ -37,17 +43,17 @@ class Configuration:
         return self.settings.family
 
     def new_world(self) -> World:
-        return self.family.world(self.settings.general, self.recipes)
+        return self.family.world(self.recipes)
 
     @property
     def needs_tf(self) -> bool:
-        return self.family.needs_tf(self.recipes)
+        return any(recipe.mounting and recipe.mounting.is_derived for recipe in self.recipes)
 
     def open_channel(
         self, source: int, sample: Any, world: World, decode: Decode | None = None
     ) -> AnyChannel:
         """For messages of the sample's type. With `decode`, they come as bytes."""
-        return self.family.channel(sample, self.recipes[source], world, decode)
+        return open_channel(sample, self.recipes[source], world, decode)
 
     def changed(self, changes: Values) -> "Configuration":
         """With new values for live parameters. Raises InputError for any other change."""
@@ -56,7 +62,13 @@ class Configuration:
             with mistakes.about(name):
                 self._check_live(name, value)
         mistakes.raise_any()
-        return configure({**self.values, **changes})
+        after = configure({**self.values, **changes})
+        if states := set(after.system.names).symmetric_difference(self.system.names):
+            raise InputError(
+                f"{', '.join(changes)}: adding or removing a state needs a restart "
+                f"({', '.join(sorted(states))})"
+            )
+        return after
 
     def _check_live(self, name: str, value: object) -> None:
         if name not in self.declared:
@@ -65,14 +77,12 @@ class Configuration:
         after = row.parse(value)
         if row.live is Live.NO and after != before:
             raise InputError("is read-only; change it in the file and restart")
-        if name.endswith(".bias_noise") and bool(before) != bool(after):
-            raise InputError("adding or removing a bias state needs a restart")
 
     def warnings(self) -> list[str]:
         found = [
-            f"sensors.{sensor.name}.gate rejects a leap before it can be weighed; set it to 0"
+            f"sensors.{sensor.name}.gate rejects a jump before it can be weighed; set it to 0"
             for sensor in self.system.sensors
-            if sensor.gate and any(doubt.leap_rate for doubt in sensor.outliers)
+            if sensor.gate and any(row.leap_rate for row in sensor.outliers)
         ]
         found += self.file_warnings
         found += [f"{name} is no parameter of this filter, and is ignored" for name in self.foreign]
@@ -102,7 +112,7 @@ def configure(values: Values) -> Configuration:
     reader = TableReader(values)
     settings = read_settings(reader)
     mistakes, family = reader.mistakes, settings.family
-    names = None if "model.type" in mistakes else family.states(settings.model, mistakes)
+    names = None if "model.type" in mistakes else family.states()
     sizes = [field_count(source, family, mistakes) for source in settings.sources]
     if sum(sizes) > MAX_ALL_FIELDS:
         problem = f"{sum(sizes)} fields with the controls', over the limit of {MAX_ALL_FIELDS}"
@@ -115,17 +125,19 @@ def configure(values: Values) -> Configuration:
     system = build_system(settings, names, sizes, mistakes)
     noises = {f"sensors.{sensor.name}.": sensor.noise for sensor in system.sensors}
     recipes = tuple(
-        build_recipe(source, index, size, noises.get(source.prefix, ()), names, family, mistakes)
+        build_recipe(source, index, size, noises.get(source.prefix, ()), family, mistakes)
         for index, (source, size) in enumerate(zip(settings.sources, sizes, strict=True))
         if size
     )
-    homes = [family.home(settings.general), *(output.frame_id for output in settings.outputs)]
+    homes = [family.frame, *(output.frame_id for output in settings.outputs)]
     home = next(filter(None, homes), "").lstrip("/")
     recipes = tuple(replace(recipe, home=home) for recipe in recipes)
-    all_names = names._replace(all=system.model.states)
+    all_names = names._replace(all=system.names)
     outputs = [(out, _output_states(out, all_names, mistakes)) for out in settings.outputs]
-    outputs += family.outputs(settings.general)
-    family.check(settings.general, recipes, mistakes)
+    outputs += family.outputs()
+    for recipe in (r for r in recipes if r.mounting and not r.mounting.is_derived):
+        with mistakes.about(recipe.prefix + "fields"):
+            MountedSensor.of_fields(recipe, World())
     mistakes.raise_any()
     if system.initial.steady:
         system = with_steady_start(system)

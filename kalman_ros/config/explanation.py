@@ -19,20 +19,20 @@ def explain(configuration: Configuration, rate: float | None) -> Iterator[str]:
     model = system.model
     dt = 1 / rate if rate else model.period or 1 / _DEFAULT_RATE
     yield f"Model: {configuration.settings.model.type}"
-    yield f"States: {', '.join(model.states)}"
+    yield f"States: {', '.join(system.names)}"
     if model.period == 0:
         yield "Each reading is one step."
     else:
         yield f"For readings at {1 / dt:g} Hz" + (":" if rate else " (change this with --rate):")
     _, F, Q = system.typical_transition(dt)
     if model.linear:
-        yield from _matrix("F", F, model.states)
+        yield from _matrix("F", F, model.layout.states)
     if system.controls and isinstance(model, LinearModel):
         with np.errstate(all="ignore"):
             B = model.over(max(dt, model.period or 0))[1]
-        yield from _matrix("B", B, model.states)
+        yield from _matrix("B", B, model.layout.states)
     if model.linear:
-        yield from _matrix("Q", Q, model.states)
+        yield from _matrix("Q", Q, model.layout.states)
     yield from _sources(configuration)
     yield ""
     yield from _steady_state(system, dt)
@@ -47,18 +47,18 @@ def _sources(configuration: Configuration) -> Iterator[str]:
     for control in settings.controls:
         yield f"\nControl {control.name}: {', '.join(control.fields)} from {control.topic_name}"
     recipes = configuration.recipes[len(settings.controls) :]
-    for sensor, own, recipe in zip(system.sensors, settings.sensors, recipes, strict=True):
-        labels = own.fields or own.states
-        yield f"\nSensor {sensor.name}: {', '.join(labels)} from {own.topic_name}"
-        if driven := [labels[row] for row in sensor.model.driven]:
-            yield f"  Integrated: {', '.join(driven)} move the state, and have no innovations."
-        if sensor.model.is_cautious:
-            yield "  It corrects the heading alone, and is skipped while the field is disturbed."
+    for sensor, given, recipe in zip(system.sensors, settings.sensors, recipes, strict=True):
+        labels = given.fields or given.states
+        yield f"\nSensor {sensor.name}: {', '.join(labels)} from {given.topic_name}"
+        if integrated := [labels[row] for row in sensor.input_rows]:
+            yield f"  Integrated: {', '.join(integrated)} move the state, and have no innovations."
+        if sensor.model.detector:
+            yield f"  {sensor.model.detector.description}"
         if sensor.model.linear:
             yield from _matrix("H", system.predict(sensor, system.typical_state)[1], labels)
-        if sensor.noise is None and sensor.model.is_cautious:
-            yield "  R may be left out: how the surroundings bend the field counts for more."
-        elif sensor.noise is None and driven and any(recipe.fallback):
+        if sensor.noise is None and not (sensor.model.tested_rows or integrated):
+            yield "  R may be left out: its disturbances count for more."
+        elif sensor.noise is None and integrated and any(recipe.fallback):
             yield "  R comes with each message. Where that states none:"
             rows = [row for row, variance in enumerate(recipe.fallback) if variance]
             defaults = np.array(recipe.fallback)[rows, None]
@@ -71,11 +71,11 @@ def _sources(configuration: Configuration) -> Iterator[str]:
             yield f"  A NIS above {quantile(sensor.gate, sensor.size):.4g} marks an outlier."
         for label, (false_share, leap_rate, factor, _) in zip(labels, sensor.outliers, strict=True):
             if false_share:
-                yield f"  {label}: one reading in {1 / false_share:.0f} is taken to be false."
+                yield f"  {label}: one reading in {1 / false_share:.0f} is taken to be an outlier."
             if leap_rate:
-                yield f"  {label}: the truth is taken to leap every {1 / leap_rate:.3g} s."
+                yield f"  {label}: the truth is taken to jump every {1 / leap_rate:.3g} s."
             if factor > 1:
-                yield f"  {label}: R is {factor:.3g} times larger in a lively spell."
+                yield f"  {label}: R is {factor:.3g} times larger in the manoeuvre mode."
 
 
 def _steady_state(system: System, dt: float) -> Iterator[str]:
@@ -86,10 +86,10 @@ def _steady_state(system: System, dt: float) -> Iterator[str]:
             "noise, and no state that drifts unobserved."
         )
         return
-    states = system.model.states
+    states = system.model.layout.states
     yield (
         "Steady state"
-        + " while calm" * system.has_mixture
+        + " in the nominal mode" * system.has_mixture
         + (", with all sensors at this rate:" if system.sensors[1:] else ":")
     )
     yield from _matrix("gain", steady.gain, states)

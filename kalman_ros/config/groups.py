@@ -5,7 +5,6 @@ import re
 from dataclasses import dataclass
 from typing import TypeVar
 
-from kalman_ros.config.models import family_for
 from kalman_ros.errors import InputError
 from kalman_ros.models import registry
 from kalman_ros.models.family import Family
@@ -21,14 +20,18 @@ from kalman_ros.parameters.settings import (
     SourceSettings,
 )
 from kalman_ros.parameters.table import TableReader
+from kalman_ros.sensors import kinds
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Sensors, controls and outputs are in the order of their names, as in a parameter dump,
-    unless the family changes that."""
+    """All parameters, parsed.
+
+    Sensors, controls and outputs are in the order of their names, as in a parameter dump, unless
+    the family changes that.
+    """
 
     model: ModelSettings
     controls: tuple[ControlSettings, ...]
@@ -43,47 +46,47 @@ class Settings:
 
 
 def read_settings(reader: TableReader) -> Settings:
-    kind, family = TableReader(reader.values).read(ModelSettings, "model.").kind, Family()
+    kind, family_type = TableReader(reader.values).read(ModelSettings, "model.").kind, Family
     if not kind:
         reader.read(ModelSettings, "model.")  # to say first if the type does not even parse
     with reader.mistakes.about("model.type"):
-        family = family_for(kind)
-    if type(family) is Family:
+        family_type = registry.family_for(kind)
+    if family_type is Family:
         kind = ""
 
     def group(table: type[T], word: str) -> tuple[T, ...]:
         names = _members(reader, word)
         return tuple(reader.read(table, f"{word}.{name}.", kind, name=name) for name in names)
 
-    def with_arguments(sensor: SensorSettings) -> SensorSettings:
+    def completed(sensor: SensorSettings) -> SensorSettings:
         arguments = reader.read_all(sensor.prefix + "parameters.", ARGUMENT) if sensor.model else {}
-        return dataclasses.replace(sensor, parameters=arguments)
+        extensions: dict[type, object] = {
+            table: reader.read(table, sensor.prefix, kind) for table in kinds.tables()
+        }
+        return dataclasses.replace(sensor, parameters=arguments, extensions=extensions)
 
     arguments = reader.read_all("model.parameters.", ARGUMENT) if kind == CUSTOM else {}
-    settings = Settings(
-        reader.read(family.model_table, "model.", kind, parameters=arguments),
-        group(ControlSettings, "controls"),
-        tuple(map(with_arguments, group(family.sensor_table, "sensors"))),
-        group(OutputSettings, "outputs"),
-        reader.read(family.general_table, "", kind),
-        family,
-    )
+    model = reader.read(family_type.model_table, "model.", kind, parameters=arguments)
+    controls = group(ControlSettings, "controls")
+    sensors = tuple(map(completed, group(family_type.sensor_table, "sensors")))
+    outputs = group(OutputSettings, "outputs")
+    general = reader.read(family_type.general_table, "", kind)
     if reader.unknown_names():
-        _note_keys_of_robots(reader, settings)
+        _note_keys_of_robots(reader, sensors)
     reader.refuse_unknown_names()
-    if not settings.sensors:
+    if not sensors:
         reader.mistakes.add("sensors", "at least one is required, such as sensors.raw.fields")
-        return settings
-    family, sensors = family.for_sensors(settings.model, settings.sensors, reader.mistakes)
-    return dataclasses.replace(settings, family=family, sensors=tuple(sensors))
+    family = family_type(model, sensors, general, reader.mistakes)
+    return Settings(model, controls, tuple(family.sensors), outputs, general, family)
 
 
-def _note_keys_of_robots(reader: TableReader, settings: Settings) -> None:
+def _note_keys_of_robots(reader: TableReader, sensors: tuple[SensorSettings, ...]) -> None:
+    """So that a key of another family is reported as such, and not as unknown."""
     for name in registry.names():
         family = registry.family_of(name)
         reader.note_other_model(name, family.model_table, "model.")
         reader.note_other_model(name, family.general_table, "")
-        for sensor in settings.sensors:
+        for sensor in sensors:
             reader.note_other_model(name, family.sensor_table, sensor.prefix)
 
 

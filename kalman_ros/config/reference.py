@@ -5,6 +5,7 @@ from kalman_ros.fusion.estimator import MAX_HISTORY_READINGS
 from kalman_ros.models import registry
 from kalman_ros.parameters import settings
 from kalman_ros.parameters.table import Parameter, parameters_of
+from kalman_ros.sensors import kinds
 
 _INTRODUCTION = """\
 <!-- Generated: python -m kalman_ros.config.reference > docs/parameters.md -->
@@ -56,13 +57,15 @@ _GROUPS = (
 
 
 def _rows_of(table: type) -> dict[str, Parameter]:
-    """With those that the families of robots add."""
+    """The table's rows, with those that kinds of sensor, kinds of error and families add."""
     rows = parameters_of(table)
+    for extension in kinds.tables() if table is settings.SensorSettings else ():
+        rows |= parameters_of(extension)
     common = set(rows)
     for name in registry.names():
         family = registry.family_of(name)
-        for own in (family.model_table, family.sensor_table, family.general_table):
-            for key, row in parameters_of(own).items() if issubclass(own, table) else ():
+        for extended in (family.model_table, family.sensor_table, family.general_table):
+            for key, row in parameters_of(extended).items() if issubclass(extended, table) else ():
                 if key not in common:
                     first = rows.get(key, row)
                     rows[key] = first._replace(models=(*first.models, name))

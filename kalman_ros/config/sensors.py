@@ -6,8 +6,7 @@ import re
 import numpy as np
 
 from kalman_ros.core.arrays import Vector
-from kalman_ros.core.custom import Observation
-from kalman_ros.core.extended import ExtendedMeasurement
+from kalman_ros.core.blocks import ErrorBlock
 from kalman_ros.core.linear import LinearMeasurement
 from kalman_ros.core.models import MeasurementModel
 from kalman_ros.core.space import Circle
@@ -15,17 +14,19 @@ from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Noise, as_noise, nanoseconds
 from kalman_ros.fusion.system import OutlierModel, Sensor
 from kalman_ros.messages.recipe import Recipe
-from kalman_ros.models.family import Family, StateNames
-from kalman_ros.parameters import matrices, plugins
+from kalman_ros.models.family import Family
+from kalman_ros.parameters import matrices
+from kalman_ros.parameters.names import StateNames
 from kalman_ros.parameters.settings import MAX_FIELDS, SensorSettings, SourceSettings
 from kalman_ros.parameters.table import Mistakes
 from kalman_ros.parameters.values import shown
+from kalman_ros.sensors import kinds
 
 
 def field_count(settings: SourceSettings, family: Family, mistakes: Mistakes) -> int:
-    """0 after a mistake."""
-    count = len(settings.labels if family.derives_fields else settings.fields)
-    if not count and family.derives_fields:
+    """0 after a mistake. A robot's sensor may name its states alone."""
+    count = len(settings.labels if family.offered else settings.fields)
+    if not count and family.offered:
         mistakes.add(settings.prefix + "states", "is required, such as [vx, yaw_rate]")
     elif not count:
         mistakes.add(settings.prefix + "fields", "is required: what to read, such as [range]")
@@ -35,62 +36,70 @@ def field_count(settings: SourceSettings, family: Family, mistakes: Mistakes) ->
     return count
 
 
-def bias_names(settings: SensorSettings, names: StateNames) -> tuple[str, ...]:
-    if not settings.bias_noise:
-        return ()
+def error_blocks(
+    settings: SensorSettings, names: StateNames, mistakes: Mistakes
+) -> list[ErrorBlock]:
+    """Their states are named after the state that each field measures, or else after the field."""
     labels = settings.states or names.default[: len(settings.fields)]
-    if settings.observation or settings.model or len(set(labels)) < len(settings.fields):
-        labels = tuple(re.sub(r"\W+", "_", field).strip("_") for field in settings.fields)
-    return tuple(f"{settings.name}_bias_{label}" for label in labels)
+    if kinds.kinds_of(settings) or not len(set(labels)) == len(labels) == len(settings.labels):
+        labels = tuple(re.sub(r"\W+", "_", field).strip("_") for field in settings.labels)
+    return [
+        block for kind in kinds.error_kinds() for block in kind.blocks(settings, labels, mistakes)
+    ]
 
 
 def build_sensor(
     settings: SensorSettings,
-    size: int,
     names: StateNames,
     family: Family,
     typical: Vector,
-    biases: tuple[int, ...],
+    errors: tuple[tuple[int, ErrorBlock], ...],
     mistakes: Mistakes,
 ) -> Sensor:
-    observation: MeasurementModel = LinearMeasurement(np.zeros((size, len(names.all))))
+    size, chosen = len(settings.labels), kinds.kinds_of(settings)
+    model: MeasurementModel = LinearMeasurement(np.zeros((size, len(names.layout.states))))
     noise: Noise | None = None
-    given = [key for key in ("model", "observation", "states") if getattr(settings, key)]
-    with mistakes.about(settings.prefix + [*given, "states"][0]):
-        if len(given) > 1:
-            raise InputError(
-                f"stands instead of {settings.prefix}{given[1]}; give only one of them"
-            )
-        observation = _observation(settings, size, names, family, typical)
+    keys = [kind.key for kind in chosen] + ["states"] * bool(settings.states or not chosen)
+    with mistakes.about(settings.prefix + keys[0]):
+        if len(keys) > 1:
+            raise InputError(f"stands instead of {settings.prefix}{keys[1]}; give only one of them")
+        if chosen:
+            model = chosen[0].measurement(settings, names, typical)
+        else:
+            model = family.measurement(settings, names)
+    for _, error in errors:
+        if not set(error.rows) <= set(model.tested_rows):
+            problem = f"cannot have the error {error.name}, since that field has no innovation"
+            mistakes.add(settings.prefix + "states", problem)
+            errors = ()
     with mistakes.about(settings.prefix + "noise"):
         if not isinstance(settings.noise, str):
             noise = as_noise(matrices.covariance(settings.noise, size, definite=True))
     return Sensor(
         settings.name,
-        observation,
+        model,
         noise,
         settings.gate,
         settings.recover_after,
         nanoseconds(settings.timeout),
-        biases,
-        settings.bias_variance,
-        _doubts(settings, observation, mistakes),
+        errors,
+        _outlier_models(settings, model, mistakes),
         _scaled_circles(settings, size, mistakes),
         nanoseconds(settings.time_offset),
         settings.gate_distance,
     )
 
 
-def _doubts(
-    settings: SensorSettings, observation: MeasurementModel, mistakes: Mistakes
+def _outlier_models(
+    settings: SensorSettings, model: MeasurementModel, mistakes: Mistakes
 ) -> tuple[OutlierModel, ...]:
-    size, columns = len(observation.measured), []
+    size, columns = len(model.measured), []
     for key, default in OutlierModel._field_defaults.items():
         columns.append((default,) * size)
         with mistakes.about(settings.prefix + key):
             columns[-1] = matrices.per_field(getattr(settings, key), size)
-    if any(settings.leap_rate) and max(map(len, observation.measured)) > 1:
-        problem = "leaps need a sensor whose fields each measure one state directly; set it to 0"
+    if any(settings.leap_rate) and max(map(len, model.measured)) > 1:
+        problem = "jumps need a sensor whose fields each measure one state directly; set it to 0"
         mistakes.add(settings.prefix + "leap_rate", problem)
     return tuple(map(OutlierModel, *columns))
 
@@ -108,19 +117,6 @@ def _scaled_circles(settings: SensorSettings, size: int, mistakes: Mistakes) -> 
         row: Circle(scale[row] * centre + offset[row], abs(scale[row]) * period)
         for row, (centre, period) in _circles(settings, size, mistakes).items()
     }
-
-
-def _observation(
-    settings: SensorSettings, size: int, names: StateNames, family: Family, typical: Vector
-) -> MeasurementModel:
-    n = len(names.all)
-    if settings.model:
-        custom = plugins.create(settings.model, Observation, settings.parameters, names.all)
-        with plugins.trial():
-            return ExtendedMeasurement(custom, names.all, size, typical)
-    if settings.observation:
-        return LinearMeasurement(matrices.matrix(settings.observation, size, n), names.angles)
-    return family.observation(settings, names, size)
 
 
 def _scale_and_offset(
@@ -145,7 +141,6 @@ def build_recipe(
     source: int,
     size: int,
     noise: Noise | None,
-    names: StateNames,
     family: Family,
     mistakes: Mistakes,
 ) -> Recipe:
@@ -157,16 +152,14 @@ def build_recipe(
             valid_range = _pairs(sensor.valid_range, size)
     mounting, fallback = None, (0.0,) * size
     if sensor:
+        with mistakes.about(settings.prefix + "states"):
+            mounting = family.mounting(sensor)
         with mistakes.about(settings.prefix + "fallback_noise"):
             given = matrices.per_field(sensor.fallback_noise, size)
+            defaults = (mounting and mounting.default_noise) or fallback
             fallback = tuple(
-                own or usual
-                for own, usual in zip(
-                    given, [*family.default_noise(sensor), *fallback], strict=False
-                )
+                chosen or usual for chosen, usual in zip(given, defaults, strict=False)
             )
-        with mistakes.about(settings.prefix + "states"):
-            mounting = family.mounting(sensor, names)
     return Recipe(
         source=source,
         prefix=settings.prefix,

@@ -9,7 +9,8 @@ from kalman_ros.core.kalman import Correction, Gaussian, correct
 def steady_state(F: Matrix, Q: Matrix, H: Matrix, R: Matrix) -> Correction | None:
     """The update that repeats itself: the Riccati solution. None if P grows without bound.
 
-    Each pass of the doubling algorithm covers twice as many filter steps as the last.
+    Each pass of the doubling algorithm (Anderson and Moore 1979) covers twice as many filter steps
+    as the last.
     """
     A, G, P = F.T, H.T.dot(np.linalg.solve(R, H)), Q
     with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""The update for states of which nothing is known yet."""
+"""Initialisation from a diffuse prior (Durbin and Koopman 2012, chapter 5)."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _UNBOUNDED = 1e12
 
 
 def initialise(state: Gaussian, unknown: Matrix, y: Vector, H: Matrix, R: Matrix) -> Gaussian:
-    """Start unknown states at the reading, however far it lies from their prior mean.
+    """Initialises unknown states at the reading, however far it lies from their prior mean.
 
     The columns of `unknown` are the directions in which the prior has no real bound, each as long
     as its deviation. The gain is their limit as those grow. The Joseph form holds for any gain, so

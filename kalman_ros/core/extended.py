@@ -1,13 +1,15 @@
-"""Puts users' classes behind the filter's two protocols: the extended Kalman filter."""
+"""Puts users' classes behind the estimator's interfaces: the extended Kalman filter."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from kalman_ros.core.arrays import Matrix, Vector, covariance_flaw, identity, symmetric, wrapped
+from kalman_ros.core.arrays import Matrix, Vector, covariance_flaw, symmetric, wrapped
+from kalman_ros.core.blocks import Layout
 from kalman_ros.core.custom import Model, Observation
-from kalman_ros.core.models import MeasurementModel, ProcessModel, Transition
+from kalman_ros.core.models import MeasurementModel, ProcessModel
+from kalman_ros.core.transitions import Transition, integrated_noise
 
 
 class ModelFailure(ArithmeticError):
@@ -52,9 +54,11 @@ def _name(method: Any) -> str:
 
 
 class ExtendedModel(ProcessModel):
+    """A user's `Model`, with F and Q worked out where it does not give them."""
+
     def __init__(self, model: Model, density: Matrix, angles: tuple[int, ...]) -> None:
         self._model = model
-        self.states, self.density, self.angles = tuple(model.states), density, angles
+        self.layout, self.density = Layout.plain(tuple(model.states), angles), density
 
     def propagate(self, mean: Vector, dt: float, control: Vector) -> Transition:
         model, n, W = self._model, len(mean), self.density
@@ -65,12 +69,10 @@ class ExtendedModel(ProcessModel):
 
         F = _ask(model.jacobian, (n, n), mean, dt, control.copy())
         if F is None:
-            F = numerical_jacobian(predict, mean, self.angles)
+            F = numerical_jacobian(predict, mean, self.layout.angles)
         Q = _ask(model.noise, (n, n), mean, dt, W.copy())
         if Q is None:
-            # Simpson's rule, which is exact where F is linear in dt.
-            half = (identity(n) + F) / 2
-            Q = (W + 4 * half.dot(W).dot(half.T) + F.dot(W).dot(F.T)) * (dt / 6)
+            Q = integrated_noise(W, F, dt)
         elif flaw := covariance_flaw(Q):
             raise ModelFailure(f"the result of {_name(model.noise)} {flaw}")
         return Transition(predict(mean), F, symmetric(Q))
@@ -81,6 +83,8 @@ class ExtendedModel(ProcessModel):
 
 
 class ExtendedMeasurement(MeasurementModel):
+    """A user's `Observation`, with H worked out where it does not give it."""
+
     def __init__(
         self, observation: Observation, states: tuple[str, ...], size: int, typical: Vector
     ) -> None:
@@ -94,16 +98,16 @@ class ExtendedMeasurement(MeasurementModel):
     def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         H = _ask(self._observation.jacobian, (self._size, len(mean)), mean)
         if H is None:
-            H = numerical_jacobian(self.observe, mean, self.angles)
-        return self.observe(mean), H
+            H = numerical_jacobian(self.evaluate, mean, self.angles)
+        return self.evaluate(mean), H
 
-    def observe(self, mean: Vector) -> Vector:
+    def evaluate(self, mean: Vector) -> Vector:
         result: Vector = _ask(self._observation.observe, (self._size,), mean)
         return result
 
-    def guess(self, reading: Vector) -> Mapping[int, float]:
+    def guess(self, values: Vector) -> Mapping[int, float]:
         method = self._observation.initial_state
         try:
-            return {self._states.index(k): float(v) for k, v in method(reading.copy()).items()}
+            return {self._states.index(k): float(v) for k, v in method(values.copy()).items()}
         except Exception as error:
             raise ModelFailure(f"{_name(method)} failed: {error}") from None

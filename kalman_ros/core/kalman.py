@@ -88,20 +88,21 @@ def update(
 
 
 def propagated_covariance(P: Matrix, F: Matrix, Q: Matrix) -> Matrix:
+    """F P Fᵀ + Q."""
     return symmetric(F.dot(P).dot(F.T) + Q)
 
 
 def correct(state: tuple[Vector, Matrix], y: Vector, H: Matrix, R: Matrix) -> Correction:
-    """The update for a given innovation, in Joseph form. Checks nothing."""
+    """The update for a given innovation, in Joseph form. It does not check its arguments."""
     x, P = state
     PHt = P.dot(H.T)
     if len(y) == 1:
         # One value needs no inverse, and unless it is stiff, P cannot turn negative.
-        r, miss = R.item(), y.item()
+        r, innovation = R.item(), y.item()
         if r <= (s := H.dot(PHt).item() + r) < STIFF * r:
-            K, scaled = PHt / s, PHt * s**-0.5
+            K, scaled, nis = PHt / s, PHt * s**-0.5, innovation * innovation / s
             posterior = _record(Gaussian, (x + K.dot(y), P - scaled.dot(scaled.T)))
-            return _record(Correction, (posterior, y, np.array(((s,),)), K, miss * miss / s))
+            return _record(Correction, (posterior, y, np.array(((s,),)), K, nis))
     S = H.dot(PHt) + R
     for s, r in zip(S.diagonal().tolist(), R.diagonal().tolist()):  # noqa: B905
         if not r <= s < STIFF * r:
@@ -118,7 +119,8 @@ def correct(state: tuple[Vector, Matrix], y: Vector, H: Matrix, R: Matrix) -> Co
 
 
 def _correct_in_roots(state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
-    """The same on a root of P, one decorrelated row at a time: rounding cannot make P negative."""
+    """The update on a square root of P, one decorrelated row at a time, so that rounding cannot
+    make a variance negative."""
     C = root(state.covariance)
     HC = H.dot(C)
     lower, variances = factor(R)

@@ -1,12 +1,13 @@
-"""Linear models, which give F, B and Q for any interval, and the linear observation."""
+"""Linear models, which give F, B and Q for any interval, and the linear measurement."""
 
 import math
 
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity
-from kalman_ros.core.kalman import propagated_covariance
-from kalman_ros.core.models import MeasurementModel, ProcessModel, Transition
+from kalman_ros.core.blocks import Layout
+from kalman_ros.core.models import MeasurementModel, ProcessModel
+from kalman_ros.core.transitions import Transition, chained
 
 Discretised = tuple[Matrix, Matrix, Matrix]
 """F, B and Q over one interval."""
@@ -16,15 +17,17 @@ _SERIES_TERMS = 28
 
 def _chain(first: Discretised, second: Discretised) -> Discretised:
     (F1, B1, Q1), (F2, B2, Q2) = first, second
-    return F2.dot(F1), F2.dot(B1) + B2, propagated_covariance(Q1, F2, Q2)
+    B, F, Q = chained(Transition(B1, F1, Q1), Transition(F2.dot(B1) + B2, F2, Q2))
+    return F, B, Q
 
 
 class LinearModel(ProcessModel):
+    """A model that gives F, B and Q for any interval. The latest are cached."""
+
     linear = True
 
     def __init__(self, states: tuple[str, ...], angles: tuple[int, ...]) -> None:
-        self.states = states
-        self.angles = angles
+        self.layout = Layout.plain(states, angles)
         self._latest: tuple[float, Discretised] | None = None
 
     def over(self, dt: float) -> Discretised:
@@ -70,7 +73,7 @@ class ContinuousModel(LinearModel):
         self._powers = np.arange(len(terms), dtype=float)
 
     def over(self, dt: float) -> Discretised:
-        n = len(self.states)
+        n = len(self.density)
         units = dt / self._unit
         doublings = 0 if self._ends or units <= 1 else math.ceil(math.log2(units))
         summed = ((units / 2**doublings) ** self._powers).dot(self._coefficients).reshape(n, -1)
@@ -102,7 +105,7 @@ class DiscreteModel(LinearModel):
     def over(self, dt: float) -> Discretised:
         count = round(dt / self.period) if self.period else 1
         power = self._step
-        total: Discretised = identity(len(self.states)), 0 * power[1], 0 * power[2]
+        total: Discretised = identity(len(self.density)), 0 * power[1], 0 * power[2]
         while count:
             if count % 2:
                 total = _chain(total, power)

@@ -1,114 +1,130 @@
-"""The two questions that every model and every observation answers."""
+"""What the estimator asks of a motion model and of a sensor."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.core.kalman import Correction, Gaussian
-from kalman_ros.core.space import Space
+from kalman_ros.core.blocks import Layout
+from kalman_ros.core.constraints import Alignment, Constraint
+from kalman_ros.core.kalman import Correction, Gaussian, correct
+from kalman_ros.core.transitions import Transition
 
 
-class Transition(NamedTuple):
-    """The predicted x, with F and Q for the same interval."""
+class ProcessModel:
+    """Predicts the state over an interval."""
 
-    mean: Vector
-    jacobian: Matrix
-    noise: Matrix
-
-
-class ProcessModel(Protocol):
-    """Predicts a state over an interval."""
-
-    states: tuple[str, ...]
+    layout: Layout
     density: Matrix
-    """The process noise as configured, over the states that are not biases."""
-    angles: tuple[int, ...] = ()
-    linear: bool = False
+    """The process noise as configured, over the motion's states."""
+    linear = False
     period: float | None = None
     """None in continuous time. Else seconds per step, where 0 makes each reading one step."""
-    space: Space | None = None
-    """Its own, where wrapping `angles` does not do."""
-    starting: frozenset[int] | None = None
-    """The states that may start at their first reading; None for all."""
     unobserved: tuple[str, ...] | None = None
-    """The states that drift; None has them found from F and H."""
-    fitted: tuple[int, ...] | None = None
-    """The states whose process noise the readings can tell; None for all."""
-    splits: bool = False
-    """Whether it ever has `hypotheses`."""
+    """The states that drift. With None they are found from F and H."""
+    constraints: tuple[Constraint, ...] = ()
+    alignment = Alignment()
 
-    def propagate(self, mean: Vector, dt: float, control: Vector) -> Transition: ...
+    def propagate(self, mean: Vector, dt: float, control: Any) -> Transition:
+        """`control` is the vector u, or a sample from a sensor's `Input`."""
+        raise NotImplementedError
 
     def advance(self, mean: Vector, dt: float, control: Vector) -> Vector:
         """The predicted x alone, for a sigma point."""
         return self.propagate(mean, dt, control).mean
 
-    def driven(self, mean: Vector, dt: float, sample: Any) -> Transition:
-        """Over an interval that ends at a sample from `ObservationModel.drive`."""
-        raise TypeError("this model is not driven by a sensor")
-
-    def constrained(self, state: Gaussian, sample: Any) -> Gaussian:
-        """With what the model itself knows, after such a step."""
-        return state
-
-    def started(self, before: Gaussian, after: Gaussian) -> Gaussian:
-        """May amend an estimate in which states have just started."""
-        return after
-
     def noise_axes(self, mean: Vector) -> Matrix | None:
-        """A column for the way in which each state's white noise enters; None if Q is otherwise."""
+        """G in dx/dt = f(x) + G w, if Q is the integral of that. It speeds up tuning."""
         return None
 
-    def is_settled(self, state: Gaussian) -> bool:
-        """Whether linearising about this estimate can be trusted."""
-        return True
 
-    def hypotheses(self, state: Gaussian) -> Sequence[tuple[float, Gaussian]]:
-        """Weighted estimates to go on with side by side, if one Gaussian no longer does."""
-        return ()
+class WrappedModel(ProcessModel):
+    """A base for models that add something to another model."""
+
+    def __init__(self, model: ProcessModel) -> None:
+        self._model, self.layout, self.density = model, model.layout, model.density
+        self.linear, self.period, self.unobserved = model.linear, model.period, model.unobserved
+        self.constraints, self.alignment = model.constraints, model.alignment
 
 
-class MeasurementModel(Protocol):
-    """Says what a sensor would read."""
+class MeasurementModel:
+    """Says what an ideal sensor would read. Its error blocks are applied afterwards."""
 
     measured: tuple[frozenset[int], ...]
-    """For each value of a reading, the states that it tells about."""
+    """For each field of a reading, the states that it measures."""
     angles: tuple[int, ...] = ()
-    linear: bool = False
-    selected: tuple[int, ...] = ()
-    """The state that each value is, if that is all there is to its update."""
-    driven: tuple[int, ...] = ()
-    """The rows that move the state, and are not held against it."""
-    answer: "MeasurementModel | None" = None
-    """What goes into the filtered message, if not what the sensor would read."""
-    is_cautious: bool = False
-    """Whether it starts its states itself, and trusts readings less than their noise says."""
-    has_slack: bool = False
-    """Whether it is ready for changes that need not come, so that small misses are no fault."""
+    linear = False
+    input: "Input | None" = None
+    detector: "Detector | None" = None
+    lowest_nis = 0.4
+    """The mean NIS / degrees of freedom below which the noise is reported as too high."""
 
-    def drive(self, values: Sequence[float], noise: Any) -> Any:
-        """The sample for `ProcessModel.driven`, or None."""
-        return None
-
-    def difference(self, values: Vector, expected: Vector) -> Vector | None:
-        """The innovation, where subtracting would not do."""
-        return None
+    @property
+    def tested_rows(self) -> Sequence[int]:
+        """The fields whose innovations test the configured noise. Only these initialise states."""
+        inputs = self.input.rows if self.input else ()
+        return [row for row in range(len(self.measured)) if row not in inputs]
 
     def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         """The expected z, and its Jacobian H."""
-        ...
+        raise NotImplementedError
 
-    def observe(self, mean: Vector) -> Vector:
+    def evaluate(self, mean: Vector) -> Vector:
         """The expected z alone, for a sigma point."""
         return self.predict(mean)[0]
 
-    def guess(self, reading: Vector) -> Mapping[int, float]:
-        """Rough values of unknown states, about which to linearise a first reading."""
+    def innovation(self, values: Vector, expected: Vector) -> Vector | None:
+        """The innovation, if it is not simply the difference."""
+        return None
+
+    def guess(self, values: Vector) -> Mapping[int, float]:
+        """Rough values of unknown states, about which a first reading is linearised."""
         return {}
 
-    def own_update(self, state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction | None:
-        """An update to use instead of the linearised one, where that would not do.
+    def update(self, prior: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
+        """An empty S marks a reading that was set aside. With an empty gain, the mean is final."""
+        return correct(prior, y, H, R)
 
-        An empty S says that the reading was not believed.
-        """
-        return None
+
+class Input(Protocol):
+    """The fields of a reading that move the state instead of correcting it, as an IMU's do."""
+
+    @property
+    def rows(self) -> tuple[int, ...]: ...
+
+    @property
+    def output(self) -> MeasurementModel:
+        """What goes into the sensor's filtered message."""
+        ...
+
+    def sample(self, values: Sequence[float], noise: Any) -> Any:
+        """The `control` of `ProcessModel.propagate`, or None if the fields are missing."""
+        ...
+
+
+class Detection(NamedTuple):
+    """A detector's new memory, and the model by which the reading is to be fused."""
+
+    memory: Any
+    model: MeasurementModel
+    turn: float = 0.0
+    """The angle by which the update will reset the heading. Other memories turn with it."""
+
+
+class Detector(Protocol):
+    """Judges a sensor's readings before they are fused. Its memory is no estimate, so it is kept
+    beside x and P, once for each sensor."""
+
+    @property
+    def description(self) -> str:
+        """What it does to the readings, in a sentence for users."""
+        ...
+
+    def detect(
+        self, prior: Gaussian, stamp: int, values: Sequence[float], memory: Any
+    ) -> Detection:
+        """`memory` is None at first."""
+        ...
+
+    def model_for(self, published: Mapping[str, float]) -> MeasurementModel:
+        """The model as it stood with the memory that these published states show."""
+        ...

@@ -1,7 +1,8 @@
 """A state with a rotation in it.
 
-The mean holds the rotation as a vector, axis times angle. Its error is a small turn about the
-world's axes, so the covariance is sound at any attitude, and Euler angles are only shown.
+The mean holds the rotation as a vector, axis times angle. Its error is a small rotation about the
+world's axes (Solà 2017, "Quaternion kinematics for the error-state Kalman filter"), so the
+covariance is valid at any attitude. Euler angles are only shown.
 """
 
 import math
@@ -10,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity, symmetric
-from kalman_ros.core.kalman import Estimate, Gaussian, correct
+from kalman_ros.core.kalman import Estimate, Gaussian
 from kalman_ros.core.rotations import (
     Quaternion,
     entries_of,
@@ -31,7 +32,7 @@ ROUGHLY_LEVEL = 0.01
 
 
 class RotationSpace(Space):
-    """`first` is the index of the rotation's three states."""
+    """A space whose three states from the index `first` are a rotation."""
 
     is_curved = True
     columns = ("qx", "qy", "qz", "qw")
@@ -55,10 +56,6 @@ class RotationSpace(Space):
         )
         return change
 
-    def updated(self, state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Gaussian:
-        result = correct(state, y, H, R)
-        return self.corrected(state.mean, result.gain.dot(y), result.state.covariance)
-
     def more_columns(self, mean: Vector) -> list[float]:
         return list(self.quaternion(mean))
 
@@ -71,11 +68,11 @@ class RotationSpace(Space):
         J = np.linalg.inv(self._showing(mean)[1])
         return Gaussian(mean, symmetric(J.dot(state.covariance).dot(J.T)))
 
-    def _showing(self, own: Vector) -> tuple[Vector, Matrix]:
+    def _showing(self, internal: Vector) -> tuple[Vector, Matrix]:
         """The errors of roll and pitch are about level axes, which stay finite at a pitch of
         90°."""
-        mean, J, k = own.copy(), identity(len(own)).copy(), self.first
-        mean[self.turn] = angles = euler_angles(self.quaternion(own))
+        mean, J, k = internal.copy(), identity(len(internal)).copy(), self.first
+        mean[self.turn] = angles = euler_angles(self.quaternion(internal))
         cosine, sine = math.cos(angles[2]), math.sin(angles[2])
         J[k : k + 2, k : k + 2] = (cosine, sine), (-sine, cosine)
         return mean, J
@@ -86,7 +83,7 @@ class RotationSpace(Space):
         return mean
 
     def yawed(self, state: Gaussian, angle: float, pairs: Sequence[int] = ()) -> Gaussian:
-        """Turned about the vertical, with the horizontal vectors that begin at `pairs`."""
+        """The estimate rotated about the vertical, with the 2D vectors that begin at `pairs`."""
         T, change = identity(len(state.mean)).copy(), np.zeros(len(state.mean))
         cosine, sine, change[self.first + 2] = math.cos(angle), math.sin(angle), angle
         mean = self.plus(state.mean, change)
@@ -97,7 +94,7 @@ class RotationSpace(Space):
         return Gaussian(mean, symmetric(T.dot(state.covariance).dot(T.T)))
 
     def levelled(self, state: Gaussian, force: Sequence[float], variance: float) -> Gaussian:
-        """Tilted by the shortest turn that makes this specific force point up."""
+        """The estimate tilted by the shortest rotation that makes this specific force point up."""
         x, y, z = turned(entries_of(self.quaternion(state.mean)), force)
         change, sideways = np.zeros(len(state.mean)), math.hypot(x, y)
         axis = (y / sideways, -x / sideways) if sideways else (1.0, 0.0)

@@ -1,4 +1,7 @@
-"""Quaternions (x, y, z, w) and the roll, pitch and yaw about fixed axes of REP 103."""
+"""Rotations: quaternions (x, y, z, w), rotation vectors, matrices, and the Euler angles of REP 103.
+
+Most functions take and give plain floats, which is several times faster than NumPy at this size.
+"""
 
 import math
 from collections.abc import Sequence
@@ -72,6 +75,7 @@ def rotation_vector(quaternion: Sequence[float]) -> tuple[float, float, float]:
 
 
 def exponential(x: float, y: float, z: float) -> Quaternion:
+    """The quaternion of a rotation vector."""
     angle = math.sqrt(x * x + y * y + z * z)
     if not angle < math.inf:
         raise OverflowError("a turn is not finite")
@@ -112,6 +116,7 @@ def cross(a: Sequence[float], b: Sequence[float]) -> tuple[float, float, float]:
 
 
 def turned(entries: Sequence[float], vector: Sequence[float]) -> tuple[float, float, float]:
+    """The product of a matrix, given row by row, and a vector."""
     a, b, c, d, e, f, g, h, i = entries
     x, y, z = vector
     return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z

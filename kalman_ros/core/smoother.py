@@ -1,12 +1,12 @@
-"""The Rauch-Tung-Striebel smoother."""
+"""The smoother of Rauch, Tung and Striebel (1965)."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, identity, symmetric
-from kalman_ros.core.models import Transition
 from kalman_ros.core.space import Space
+from kalman_ros.core.transitions import Transition
 
 
 def smooth_in_place(

@@ -1,4 +1,4 @@
-"""How states add and subtract, where some of them go round."""
+"""How states add and subtract, where some of them are angles."""
 
 import math
 from collections.abc import Mapping
@@ -26,6 +26,8 @@ class Circle(NamedTuple):
 
 
 class Space:
+    """The manifold of a state or a reading: real numbers, some of which lie on a circle."""
+
     is_curved = False
     """Whether a change cannot simply be added to the mean, and the mean is not what users see."""
     columns: tuple[str, ...] = ()
@@ -57,7 +59,7 @@ class Space:
         return Gaussian(self.plus(mean, change), covariance)
 
     def shown(self, state: Estimate) -> Estimate:
-        """As the states' names promise."""
+        """The estimate in the coordinates that users see, such as Euler angles."""
         return state
 
     def taken(self, state: Gaussian) -> Gaussian:

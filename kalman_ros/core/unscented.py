@@ -1,4 +1,7 @@
-"""The unscented transform, as a correction to a tangent: the filter keeps its linear algebra."""
+"""The unscented transform (Julier and Uhlmann 2004), as a correction to the linearised model.
+
+That way the unscented filter shares the extended filter's predict and update.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,7 +16,7 @@ from kalman_ros.core.space import Space
 _SPREAD = 3.0
 """n + κ. It matches a Gaussian's fourth moment, and keeps the points near however large n is."""
 _STILL_UNKNOWN = 1e-3
-"""Of a state's wide variance."""
+"""A state is unknown while its variance is above this share of its diffuse prior."""
 _LOST_IN_ROUNDING = 1e-10
 
 
@@ -30,7 +33,7 @@ def unscented_terms(
     jacobian: Matrix,
     state: Gaussian,
     spaces: tuple[Space, Space],
-    wide: Vector | None = None,
+    diffuse: Vector | None = None,
 ) -> UnscentedTerms:
     """With α = 1, β = 1 and κ = 3 - n, for which the scatter is a sum of squares.
 
@@ -42,7 +45,7 @@ def unscented_terms(
     lengths = np.sqrt(_SPREAD * pivots)
     steps = lower * lengths
     rises = jacobian.dot(steps)
-    usable = (lengths > _LOST_IN_ROUNDING * np.abs(x)) & _are_near(steps, rises, spaces, wide)
+    usable = (lengths > _LOST_IN_ROUNDING * np.abs(x)) & _are_near(steps, rises, spaces, diffuse)
     slopes, curves = np.zeros((2, *jacobian.shape))
     for k in np.flatnonzero(usable):
         try:
@@ -57,10 +60,10 @@ def unscented_terms(
 
 
 def _are_near(
-    steps: Matrix, rises: Matrix, spaces: tuple[Space, Space], wide: Vector | None
+    steps: Matrix, rises: Matrix, spaces: tuple[Space, Space], diffuse: Vector | None
 ) -> Vector:
     """Which pairs neither span an unknown state nor pass each other on the far side of a circle."""
-    limits = math.inf if wide is None else _SPREAD * _STILL_UNKNOWN * wide[: len(steps), None]
+    limits = math.inf if diffuse is None else _SPREAD * _STILL_UNKNOWN * diffuse[: len(steps), None]
     near: Vector = np.asarray((steps * steps <= limits).all(axis=0))
     for changes, space in zip((steps, rises), spaces, strict=True):
         for index, circle in space.circles.items():

@@ -87,6 +87,11 @@ class Estimator:
         """Predicts the state at a stamp, without changing the filter."""
         return self.stepper.look_ahead(self.latest, max(stamp, self.latest.reading.stamp))
 
+    def shown(self, state: Estimate) -> Estimate:
+        """The published states of the latest estimate, or of a prediction from it."""
+        view = self.system.view
+        return state if view.is_plain else view.shown(state, view.remembered(self.latest.memory))
+
     def reset(self, *, keep_controls: bool = False) -> None:
         self._finalise_all()
         self.timeline.restart()
@@ -97,9 +102,9 @@ class Estimator:
             health.forget()
 
     def set_state(self, override: Override) -> None:
-        """Overrides states now or, if there is no estimate yet, at the first reading."""
+        """Overrides published states now or, if there is no estimate yet, at the first reading."""
         self._finalise_all()
-        snapshot = self.latest
+        snapshot, override = self.latest, self.system.view.estimated(override)
         if snapshot.state is None:
             snapshot = snapshot._replace(context=snapshot.context._replace(override=override))
         else:

@@ -14,7 +14,7 @@ WINDOW = 200
 """Readings over which NIS is averaged. For one degree of freedom the mean is then good to 10 %."""
 _ENOUGH = 50
 """With fewer readings, chance alone could take the mean NIS beyond the limits below."""
-_HIGH_NIS, _LOW_NIS = 2.0, 0.4
+_HIGH_NIS = 2.0
 _HIGH_GATED_NIS, _EXCESS_REJECTED = 1.4, 0.1
 """A gate hides the largest NIS values, so a lower mean counts if too many readings are rejected."""
 _STUCK = 20
@@ -128,10 +128,7 @@ class Health:
             return text
         if self.innovation_mean.is_biased:
             return advice_on_one_side(system, source)
-        if (
-            ratio < _LOW_NIS * (gate or 1) ** 2
-            and not (self._observation or sensor.model).has_slack
-        ):
+        if ratio < (self._observation or sensor.model).lowest_nis * (gate or 1) ** 2:
             return f"noise is set too high ({nis}): lower {knobs}, or fit both with kalman tune"
         return None
 

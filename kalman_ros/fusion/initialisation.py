@@ -1,4 +1,5 @@
-"""How states begin: at the filter's first reading, at a sensor's first, and after a lock-out."""
+"""How states are initialised: at the filter's first reading, at a sensor's first, and after
+divergence."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -12,24 +13,30 @@ from kalman_ros.core.space import Space
 from kalman_ros.fusion.measurement import Measurement
 from kalman_ros.fusion.records import Context, Override
 
-_WIDE = 1e6
+_DIFFUSE = 1e6
 _NONLINEAR_PASSES = 8
-# A bias starts at 100 times its sensor's deviation, or at 10 where linearising needs it small.
-_BIAS_FACTOR = {True: 1e4, False: 1e2}
 
 
 def first_prior(measurement: Measurement, context: Context) -> tuple[Gaussian, Context]:
     """The estimate just before the filter's first reading."""
     system = measurement.system
     initial = system.initial
-    wide = _diffuse_variances(measurement) if initial.wide is None else initial.wide
-    state = Gaussian(np.zeros(len(wide)), np.diag(wide))
-    measured = [i for s in system.sensors if not s.model.is_cautious for i in s.measured]
-    starting, space = system.model.starting, system.space
+    layout, space = system.model.layout, system.space
+    diffuse = layout.prior()
+    # An error block without a prior gets its variances at its sensor's first reading.
+    waiting = [k for k in range(system.motion_size, system.size) if math.isnan(diffuse[k])]
+    diffuse[waiting] = 0.0
+    if np.isnan(diffuse).any():
+        diffuse = np.where(np.isnan(diffuse), _diffuse_variances(measurement), diffuse)
+    state = Gaussian(np.zeros(system.size), np.diag(diffuse))
     unknown = {
-        i: wide[i] / 2 for i in measured if wide[i] > 0 and (starting is None or i in starting)
+        index: diffuse[index] / 2
+        for sensor in system.sensors
+        for row in sensor.model.tested_rows
+        for index in sensor.model.measured[row]
+        if diffuse[index] > 0 and layout.block_of(index).starts_at_reading
     }
-    unknown.update({index: math.inf for sensor in system.sensors for index in sensor.biases})
+    unknown.update(dict.fromkeys(waiting, math.inf))
 
     override = context.override
     if initial.state is not None:
@@ -46,11 +53,12 @@ def first_prior(measurement: Measurement, context: Context) -> tuple[Gaussian, C
     if override:
         state = overridden(state, override, space)
         unknown = _without(unknown, [i for i in override.indices if i < system.motion_size])
-    return state, context._replace(unknown=unknown, wide=wide, override=None)
+    return state, context._replace(unknown=unknown, diffuse=diffuse, override=None)
 
 
 def _diffuse_variances(measurement: Measurement) -> Vector:
-    """A million times what a second of motion and one reading leave open, in each state's units."""
+    """A diffuse prior in each state's units: a million times the variance that one reading and a
+    second of motion leave."""
     system = measurement.system
     _, F, Q = system.typical_transition(system.model.period or 1.0)
     variances = measurement.noise.diagonal()
@@ -59,41 +67,44 @@ def _diffuse_variances(measurement: Measurement) -> Vector:
     information = (sensitivity**2 / variances[:, None]).sum(axis=0)
     resolution = np.minimum(1 / information, 1e8 * variances.max())
     scale = np.where(information > 0, resolution, 0.0) + np.nan_to_num(Q.diagonal(), posinf=0.0)
-    wide: Vector = _WIDE * np.where(scale > 0, scale, variances.max())
-    wide[system.motion_size :] = 0.0
-    return wide
+    diffuse: Vector = _DIFFUSE * np.where(scale > 0, scale, variances.max())
+    return diffuse
 
 
 def open_states(
     state: Gaussian, measurement: Measurement, unknown: Mapping[int, float]
 ) -> tuple[Gaussian, list[int], dict[int, float]]:
-    """Begin a sensor's biases. Also gives the states this reading starts, and those left after."""
-    sensor, P = measurement.sensor, state.covariance.copy()
-    biases = [sensor.biases[row] for row in measurement.rows] if sensor.biases else []
-    factor = _BIAS_FACTOR[measurement.system.model.linear]
-    for index, variance in zip(biases, measurement.noise.diagonal(), strict=False):
-        if index in unknown:
-            P[index, index] += sensor.bias_variance or factor * variance
+    """Gives the sensor's error blocks their first variances. Also returns the states that this
+    reading initialises, and those that stay unknown."""
+    sensor, P, opened = measurement.sensor, state.covariance.copy(), []
+    noise = dict(zip(measurement.rows, measurement.noise.diagonal().tolist(), strict=True))
+    for first, error in sensor.errors:
+        if first in unknown and noise.keys() >= set(error.rows):
+            states = list(range(first, first + len(error.states)))
+            variances = [noise[row] for row in error.rows]
+            P[states, states] += error.first_variances(variances, measurement.system.model.linear)
+            opened += states
     measured = measurement.measured
     fresh = [index for index in sorted(measured) if P[index, index] >= unknown.get(index, math.inf)]
     mean = state.mean.copy()
     for row in sensor.circles.keys() & measurement.rows:
-        # What counts on past its wrap starts at the reading itself, not at one of its aliases.
+        # A state that counts on past a rollover starts at the reading itself, not at one of its
+        # aliases.
         mean[[*sensor.model.measured[row].intersection(fresh)]] = measurement.values[row]
-    return Gaussian(mean, P), fresh, _without(unknown, [*measured, *biases])
+    return Gaussian(mean, P), fresh, _without(unknown, [*measured, *opened])
 
 
 def initialised(state: Gaussian, measurement: Measurement, fresh: list[int]) -> Gaussian:
-    """The estimate with these states started at the reading."""
+    """The estimate with these states initialised from the reading."""
     mean, space = state.mean.copy(), measurement.system.space
-    for index, value in measurement.observation.guess(measurement.values).items():
+    for index, value in measurement.model.guess(measurement.values).items():
         if index in fresh and math.isfinite(value):
             mean[index] = value
     # An unknown state takes along those that it drives, but says nothing of those that drive it.
     P = state.covariance
     directions = (P * measurement.system.driven_by)[:, fresh] / np.sqrt(P.diagonal()[fresh])
-    # Linearise again about the result, unless some of it is owed to states that were known.
-    is_search = not measurement.observation.linear and len(fresh) == len(measurement.measured)
+    # Iterate the linearisation, but only if the reading measures nothing that was known before.
+    is_search = not measurement.model.linear and len(fresh) == len(measurement.measured)
     for _ in range(_NONLINEAR_PASSES if is_search else 1):
         result = initialise(Gaussian(mean, P), directions, *measurement.at(mean), measurement.noise)
         if space.is_curved:
@@ -103,13 +114,14 @@ def initialised(state: Gaussian, measurement: Measurement, fresh: list[int]) -> 
         else:
             mean = mean.copy()
             mean[fresh] = result.mean[fresh]
-    return measurement.system.model.started(state, result)
+    return measurement.system.model.alignment.initialised(state, result)
 
 
-def recovered(state: Gaussian, measurement: Measurement, wide: Vector) -> Gaussian:
-    """Forget what a sensor contradicts, and what drives that, and start it at the reading."""
+def recovered(state: Gaussian, measurement: Measurement, diffuse: Vector) -> Gaussian:
+    """After divergence: the states that the sensor depends on are forgotten and initialised
+    anew."""
     lost = sorted(measurement.system.reach(measurement.sensor))
-    variances = np.maximum(wide, state.covariance.diagonal())
+    variances = np.maximum(diffuse, state.covariance.diagonal())
     forgetful = Gaussian(state.mean, placed(state.covariance, lost, np.diag(variances[lost])))
     return initialised(
         forgetful, measurement, [i for i in sorted(measurement.measured) if variances[i]]
@@ -126,7 +138,7 @@ def overridden(state: Estimate, override: Override, space: Space) -> Gaussian:
 
 
 def with_covariance(state: Gaussian, covariance: Matrix, space: Space) -> Gaussian:
-    """A covariance of the model's own states leaves the biases' as it is."""
+    """A covariance of the model's own states leaves the sensors' errors as they are."""
     return overridden(
         state,
         Override(
@@ -137,7 +149,7 @@ def with_covariance(state: Gaussian, covariance: Matrix, space: Space) -> Gaussi
 
 
 def rebased(context: Context, state: Gaussian) -> Context:
-    """After P was set from outside, states not read yet are still to start at their reading."""
+    """After P was set from outside, states that were not read yet still start at their reading."""
     variances = state.covariance.diagonal()
     unknown = {
         index: limit if math.isinf(limit) else variances[index] / 2

@@ -1,17 +1,17 @@
-"""From one moment to a later stamp: the model's steps, and controls that run out on the way."""
+"""From one snapshot to the next reading: the prediction, the constraints and the detectors."""
 
 from typing import Any
 
 import numpy as np
 
 from kalman_ros.core.arrays import Vector, identity
-from kalman_ros.core.kalman import Estimate, Gaussian, propagated_covariance
-from kalman_ros.core.models import Transition
+from kalman_ros.core.kalman import Estimate, Gaussian, correct, propagated_covariance
+from kalman_ros.core.transitions import Transition, chained
 from kalman_ros.core.unscented import unscented_terms
-from kalman_ros.fusion.records import SECOND, Context, Reading
+from kalman_ros.fusion.records import SECOND, Context, Memory, Reading
 from kalman_ros.fusion.system import System
 
-_NO_CONTROL = np.zeros(0)
+NO_CONTROL = np.zeros(0)
 
 
 def predicted(system: System, state: Estimate, transition: Transition | None) -> Gaussian:
@@ -22,11 +22,42 @@ def predicted(system: System, state: Estimate, transition: Transition | None) ->
 
 
 def sample_of(system: System, reading: Reading) -> Any:
-    """What the reading drives the model with, if anything."""
+    """The reading's input to the model, if its sensor is integrated."""
     sensor = system.sensors_by_source.get(reading.source)
-    if sensor is None or not sensor.model.driven:
-        return None
-    return (reading.model or sensor.model).drive(reading.values, reading.noise)
+    fields = sensor and (reading.model or sensor.model).input
+    return fields and fields.sample(reading.values, reading.noise)
+
+
+def constrained(
+    system: System, state: Gaussian, sample: Any, source: int, memory: Memory
+) -> tuple[Gaussian, Memory]:
+    """The estimate after an input's sample, aligned and with the model's constraints fused."""
+    model, remembered = system.model, memory.get(source)
+    if restart := model.alignment.levelled(state, sample):
+        state, remembered = restart
+    else:
+        for constraint in model.constraints:
+            if measurement := constraint.measure(state, sample, remembered):
+                (y, H, R, inflation, _), (x, P) = measurement, state
+                result = correct((x, P if inflation is None else P + inflation), y, H, R)
+                state = system.space.corrected(x, result.gain.dot(y), result.state.covariance)
+                remembered = measurement.memory or remembered
+        state = model.alignment.decoupled(state, sample)
+    is_new = remembered and remembered is not memory.get(source)
+    return state, {**memory, source: remembered} if is_new else memory
+
+
+def detected(
+    system: System, reading: Reading, prior: Gaussian, memory: Memory
+) -> tuple[Reading, Memory]:
+    """The reading with the model that its sensor's detector chooses, and the new memory."""
+    detector = (reading.model or system.sensors_by_source[reading.source].model).detector
+    if detector is None:
+        return reading, memory
+    detection = detector.detect(prior, reading.stamp, reading.values, memory.get(reading.source))
+    if detection.turn:
+        memory = {k: system.model.alignment.yawed(m, detection.turn) for k, m in memory.items()}
+    return reading._replace(model=detection.model), {**memory, reading.source: detection.memory}
 
 
 def transition_between(
@@ -42,23 +73,22 @@ def transition_between(
     """None if nothing moves. `reading` says whether a sensor's reading awaits at the end."""
     model = system.model
     if sample:
-        return model.driven(mean, (end - start) / SECOND, sample)
+        return model.propagate(mean, (end - start) / SECOND, sample)
     if model.period == 0:
         return model.propagate(mean, 1.0, _control(system, context, end)) if reading else None
     if not system.controls:
         dt = _interval(system, context, start, end)
-        return model.propagate(mean, dt, _NO_CONTROL) if dt > 0 else None
+        return model.propagate(mean, dt, NO_CONTROL) if dt > 0 else None
     total = Transition(mean, identity(len(mean)), np.zeros((len(mean), len(mean))))
     for dt, control in _legs(system, context, start, end):
-        mean, F, Q = model.propagate(total.mean, dt, control)
-        total = Transition(mean, F.dot(total.jacobian), propagated_covariance(total.noise, F, Q))
+        total = chained(total, model.propagate(total.mean, dt, control))
     return total
 
 
 def unscented(
     system: System, context: Context, state: Estimate, start: int, end: int, step: Transition
 ) -> Transition:
-    """The same step over the whole spread of the estimate. Q must be final, lively or not."""
+    """The step corrected by the unscented transform. Its Q must already be that of its mode."""
     if system.model.linear:
         return step
     legs = _legs(system, context, start, end)
@@ -70,16 +100,16 @@ def unscented(
 
     whole, spaces = Gaussian(state.mean, state.covariance), (system.space, system.space)
     shift, slope, scatter = unscented_terms(
-        advance, step.jacobian, whole, spaces, _wide(system, context)
+        advance, step.jacobian, whole, spaces, _diffuse(system, context)
     )
     return Transition(step.mean + shift, step.jacobian + slope, step.noise + scatter)
 
 
-def _wide(system: System, context: Context) -> Vector | None:
-    """A bias is never too wide for sigma points: the model does not see it."""
-    if context.wide is None:
+def _diffuse(system: System, context: Context) -> Vector | None:
+    """The diffuse prior. An error block is linear, so sigma points may spread across any of it."""
+    if context.diffuse is None:
         return None
-    return np.where(np.arange(len(context.wide)) < system.motion_size, context.wide, np.inf)
+    return np.where(np.arange(len(context.diffuse)) < system.motion_size, context.diffuse, np.inf)
 
 
 def _legs(system: System, context: Context, start: int, end: int) -> list[tuple[float, Vector]]:

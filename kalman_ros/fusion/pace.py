@@ -31,6 +31,11 @@ class Pace(NamedTuple):
         usual += ((size if size < longest else longest) - usual) / _SMOOTHING
         return tuple.__new__(Pace, (stamp, step or self.interval, usual))
 
+    def elapsed(self, stamp: int) -> float:
+        """The seconds that the next sample stands for: its interval, but not all of a gap."""
+        step = 0 if self.stamp is None else abs(stamp - self.stamp)
+        return min(step, _LONGEST * (self.usual or step)) / _SECOND
+
 
 NO_PACE = Pace()
 

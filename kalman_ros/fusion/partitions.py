@@ -1,4 +1,7 @@
-"""Groups of states that doubt together, and the dense arithmetic that serves any of them."""
+"""Splits the state into independent partitions, each with a mixture of its own.
+
+That way an outlier on one axis does not cost another axis its reading.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,66 +13,69 @@ from kalman_ros.core import mixture
 from kalman_ros.core.analysis import influence
 from kalman_ros.core.arrays import Matrix, Vector, identity, symmetric
 from kalman_ros.core.kalman import Estimate, Gaussian
-from kalman_ros.core.mixture import LIVELY, OUTLIER_WIDTH, TWIN, Compared, Hypothesis
+from kalman_ros.core.mixture import MANOEUVRE, OUTLIER_WIDTH, TWIN, Compared, Hypothesis, Merge
 from kalman_ros.fusion.measurement import Measurement
-from kalman_ros.fusion.motion import predicted, transition_between, unscented
+from kalman_ros.fusion.motion import predicted, sample_of, transition_between, unscented
 from kalman_ros.fusion.records import Context, Noise, Reading, as_matrix
 from kalman_ros.fusion.system import Manoeuvres, Sensor, System
 
 DEFAULT_SPAN = 100.0
-"""In deviations of the sensor's noise."""
+"""The width over which outliers and jumps land, in deviations of the sensor's noise."""
 COVER = 3.0
-"""A doubted reading lies within this many deviations of what is published."""
+"""The published covariance reaches a probable outlier within this many deviations, in case it
+proves right."""
 
 
 class Partition(NamedTuple):
+    """States that are correlated with no others."""
+
     states: tuple[int, ...]
-    lively: Manoeuvres
+    manoeuvres: Manoeuvres
     has_modes: bool
 
 
 def independent_partitions(system: System) -> list[Partition]:
-    size = len(system.model.states)
+    size = system.size
     links = np.ones((size, size))
     if system.model.linear:
         links = system.driven_by + np.abs(np.nan_to_num(system.typical_transition().noise))
     for sensor in system.sensors:
-        rows = np.array([[k in own for k in range(size)] for own in sensor.model.measured])
-        if sensor.biases:
-            rows[range(sensor.size), sensor.biases] = True
+        rows = np.array([[k in read for k in range(size)] for read in sensor.model.measured])
+        for first, error in sensor.errors:
+            rows[error.rows, first : first + len(error.states)] = True
         tied = identity(sensor.size) if sensor.noise is None else np.abs(as_matrix(sensor.noise))
         links = links + rows.T.dot(tied + (not sensor.model.linear)).dot(rows)
     groups = {tuple(np.flatnonzero(row).tolist()) for row in influence(links + links.T)}
-    blocks = []
+    partitions = []
     for states in sorted(groups):
-        lively = max(
-            system.lively[k : k + 1] or (Manoeuvres(),) for k in states if k < system.motion_size
-        )
+        manoeuvres = max(system.manoeuvres[k] for k in states if k < system.motion_size)
         factors = [
             sensor.outliers[row].lively_factor
             for sensor in system.sensors
             for row in rows_within(sensor, states)
         ]
-        blocks.append(Partition(states, lively[0], max(lively[0].factor, *factors, 1) > 1))
-    return blocks
+        partitions.append(Partition(states, manoeuvres, max(manoeuvres.factor, *factors, 1) > 1))
+    return partitions
 
 
 def rows_within(sensor: Sensor, states: Sequence[int]) -> list[int]:
     measured = sensor.model.measured
-    return [row for row, own in enumerate(measured) if not own.isdisjoint(states)]
+    return [row for row, read in enumerate(measured) if not read.isdisjoint(states)]
 
 
 class DenseArithmetic:
-    """An estimate is a Gaussian over all states, of which only its own block's count."""
+    """The mixture's arithmetic for any model. Each estimate is a Gaussian over the whole state,
+    with
+    zeros outside its partition."""
 
-    def __init__(self, system: System, blocks: Sequence[Partition]) -> None:
-        self.system, self._blocks = system, blocks
-        size = len(system.model.states)
-        self._masks = [np.isin(range(size), block.states) * 1.0 for block in blocks]
+    def __init__(self, system: System, partitions: Sequence[Partition]) -> None:
+        self.system, self._partitions = system, partitions
+        size = system.size
+        self._masks = [np.isin(range(size), partition.states) * 1.0 for partition in partitions]
 
-    def estimates_of(self, state: Estimate) -> list[Any]:
+    def split(self, state: Estimate) -> list[Any]:
         whole = Gaussian(state.mean, state.covariance)
-        return [self._masked(whole, index) for index in range(len(self._blocks))]
+        return [self._masked(whole, index) for index in range(len(self._partitions))]
 
     def _masked(self, state: Gaussian, index: int) -> Gaussian:
         if len(self._masks) == 1:
@@ -77,48 +83,54 @@ class DenseArithmetic:
         mask = self._masks[index]
         return Gaussian(state.mean * mask, state.covariance * mask * mask[:, None])
 
-    def merge(self, one: Gaussian, other: Gaussian, weight: float) -> Gaussian:
-        apart = self.system.space.minus(other.mean, one.mean)
-        P = (1 - weight) * (one.covariance + weight * (apart * apart[:, None]))
-        mean = self.system.space.plus(one.mean, weight * apart)
-        return Gaussian(mean, P + weight * other.covariance)
+    def merge(self, first: Gaussian, second: Gaussian, weight: float) -> Gaussian:
+        apart = self.system.space.minus(second.mean, first.mean)
+        P = (1 - weight) * (first.covariance + weight * (apart * apart[:, None]))
+        mean = self.system.space.plus(first.mean, weight * apart)
+        return Gaussian(mean, P + weight * second.covariance)
+
+    def merger(self, index: int) -> Merge:
+        return self.merge
 
     def mover(
-        self, index: int, context: Context, start: int, end: int, reading: bool, sample: Any
+        self, index: int, context: Context, start: int, end: int, reading: Reading | None
     ) -> Callable[[Any, int], Any]:
-        system, factor = self.system, self._blocks[index].lively.factor
+        """The prediction of an estimate in either mode. `reading` is a sensor's, at the end."""
+        sample = reading and sample_of(self.system, reading)
+        system, factor = self.system, self._partitions[index].manoeuvres.factor
 
         def move(state: Gaussian, mode: int) -> Gaussian:
             step = transition_between(
-                system, context, state.mean, start, end, reading=reading, sample=sample
+                system, context, state.mean, start, end, reading=bool(reading), sample=sample
             )
-            if step and mode == LIVELY:
+            if step and mode == MANOEUVRE:
                 Q = step.noise.copy()
                 Q[: system.motion_size, : system.motion_size] *= factor
                 step = step._replace(noise=Q)
             if step and system.unscented:
                 step = unscented(system, context, state, start, end, step)
-            state = self._masked(predicted(system, state, step), index)
-            return system.model.constrained(state, sample) if sample else state
+            return self._masked(predicted(system, state, step), index)
 
         return move
 
-    def sight(
-        self, sensor: Sensor, reading: Reading, rows: Sequence[int], context: Context
-    ) -> "DenseSight":
+    def evidence(
+        self, index: int, sensor: Sensor, reading: Reading, rows: Sequence[int], context: Context
+    ) -> "DenseEvidence":
         values = [z if row in rows else math.nan for row, z in enumerate(reading.values)]
         measurement = Measurement(self.system, sensor, reading._replace(values=values))
-        measurement.wide = context.wide
-        return DenseSight(self, measurement)
+        measurement.diffuse = context.diffuse
+        return DenseEvidence(self, measurement)
 
-    def published(self, lines: Sequence[Hypothesis], covers: Sequence[Any]) -> Gaussian:
-        """The heaviest line's mean, and the second moment of all explanations about it."""
-        mean, P = mixture.of_both_modes(lines[0], self.merge)
-        if len(lines) > 1:
-            centre, P = mixture.of_all_lines(lines, self.merge)
+    def published(
+        self, index: int, hypotheses: Sequence[Hypothesis], shifts: Sequence[Any]
+    ) -> Gaussian:
+        """The heaviest hypothesis's mean, and the second moment of all explanations about it."""
+        mean, P = mixture.of_both_modes(hypotheses[0], self.merge)
+        if len(hypotheses) > 1:
+            centre, P = mixture.of_all_hypotheses(hypotheses, self.merge)
             apart = self.system.space.minus(centre, mean)
             P = P + apart * apart[:, None]
-        for shift in covers:
+        for shift in shifts:
             P = P + shift * shift[:, None] / COVER**2
         return Gaussian(mean, P)
 
@@ -129,34 +141,36 @@ class DenseArithmetic:
         return state if state.is_finite() else None
 
     def innovation(
-        self, size: int, found: Sequence[tuple[Sequence[int], Compared]]
+        self, size: int, results: Sequence[tuple[Sequence[int], Compared]]
     ) -> tuple[Sequence[float], Noise]:
         y, S = np.full(size, math.nan), np.zeros((size, size))
-        for rows, compared in found:
+        for rows, compared in results:
             if len(compared[3]):
                 y[list(rows)], S[np.ix_(rows, rows)] = compared[2:4]
         present = np.isfinite(y)
         return y.tolist(), S[present][:, present]
 
     def as_gaussian(self, index: int, estimate: Any) -> Gaussian:
-        """Over the block's states."""
-        own = list(self._blocks[index].states)
-        return Gaussian(estimate.mean[own], estimate.covariance[np.ix_(own, own)])
+        """An estimate over the partition's states alone."""
+        states = list(self._partitions[index].states)
+        return Gaussian(estimate.mean[states], estimate.covariance[np.ix_(states, states)])
 
 
-class DenseSight:
+class DenseEvidence:
+    """Some fields of a reading, as `mixture.Evidence` about their partition."""
+
     def __init__(self, arithmetic: DenseArithmetic, measurement: Measurement) -> None:
         self._arithmetic, self._measurement = arithmetic, measurement
-        doubts = [measurement.sensor.outliers[row] for row in measurement.rows]
-        R, roots = measurement.noise, np.sqrt([doubt.lively_factor for doubt in doubts])
+        models = [measurement.sensor.outliers[row] for row in measurement.rows]
+        R, roots = measurement.noise, np.sqrt([outliers.lively_factor for outliers in models])
         self._noises = R, R * roots * roots[:, None]
-        spans = np.array([doubt.span for doubt in doubts])
+        spans = np.array([outliers.span for outliers in models])
         self._spans_squared = np.where(spans, spans**2, DEFAULT_SPAN**2 * R.diagonal())
 
     def compare(self, estimate: Gaussian, mode: int) -> Compared:
         measurement, R = self._measurement, self._noises[mode]
-        y, H, R = measurement.over(estimate, R)
-        result = measurement.update_at(estimate, y, H, R)
+        y, H, R = measurement.linearised(estimate, R)
+        result = measurement.update_with(estimate, y, H, R)
         S = result.innovation_covariance
         return result.log_likelihood, result.nis, result.innovation, S, (result.state, y, H, R)
 
@@ -171,8 +185,8 @@ class DenseSight:
         mean = space.plus(estimate.mean, good * change)
         return Gaussian(mean, P + good * compared[4][0].covariance)
 
-    def leap(self, estimate: Gaussian, compared: Compared) -> Gaussian:
-        """The measured states start again at the reading. Their rates go on, or have stopped."""
+    def jump(self, estimate: Gaussian, compared: Compared) -> Gaussian:
+        """The measured states start again at the reading. Their rates may have stopped."""
         system, (x, P), (_, y, H, R) = self._arithmetic.system, estimate, compared[4]
         measured = sorted(self._measurement.measured)
         K = np.zeros(H.T.shape)
@@ -183,9 +197,9 @@ class DenseSight:
         P[rates, rates] += x[rates] ** 2
         return Gaussian(system.space.plus(x, K.dot(y)), P)
 
-    def is_twin(self, one: Gaussian, other: Gaussian) -> bool:
-        apart = self._arithmetic.system.space.minus(other.mean, one.mean)
-        return bool((apart * apart <= TWIN * one.covariance.diagonal()).all())
+    def is_twin(self, first: Gaussian, second: Gaussian) -> bool:
+        apart = self._arithmetic.system.space.minus(second.mean, first.mean)
+        return bool((apart * apart <= TWIN * first.covariance.diagonal()).all())
 
     def shift(self, estimate: Gaussian, compared: Compared) -> Vector:
         """The smallest change of the states that would make the reading right."""

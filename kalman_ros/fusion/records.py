@@ -10,11 +10,14 @@ import numpy as np
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Estimate
 from kalman_ros.core.models import MeasurementModel
+from kalman_ros.fusion.pace import Pace
 
 SECOND = 1_000_000_000
 
 Noise = tuple[float, ...] | Matrix
 """A covariance; a tuple is its diagonal."""
+Memory = Mapping[int, Any]
+"""By source, what the sensor's detector remembers: a NamedTuple."""
 
 
 def nanoseconds(seconds: float) -> int:
@@ -70,7 +73,7 @@ class Outcome(str, enum.Enum):
 USED = frozenset(
     {Outcome.ACCEPTED, Outcome.STARTED, Outcome.RECOVERED, Outcome.JUMP, Outcome.PROBABLE_OUTLIER}
 )
-"""A doubted reading is weighed like any other, and may yet prove right."""
+"""A probable outlier is weighed like any other reading, and may yet prove right."""
 
 
 class Reading(NamedTuple):
@@ -85,7 +88,7 @@ class Reading(NamedTuple):
     arrival: int = 0
     """On the node's clock; 0 if there is none."""
     model: MeasurementModel | None = None
-    """Stands in for the sensor's own, when it depends on the message."""
+    """Replaces the sensor's model where that depends on the message, as on its frame."""
     message: Any = None
     """Carried along for whoever listens to the estimator."""
 
@@ -99,14 +102,14 @@ class Override(NamedTuple):
 
 
 class Context(NamedTuple):
-    """The part of the filter's memory that changes seldom."""
+    """The part of a snapshot that seldom changes."""
 
     controls: Mapping[int, Reading]
     """The latest message of each control."""
     unknown: Mapping[int, float]
     """States that no sensor has read yet, and the variance below which they are known anyway."""
-    wide: Vector | None = None
-    """For each state, the variance that stands for no knowledge."""
+    diffuse: Vector | None = None
+    """The diffuse prior: for each state, the variance that stands for no knowledge."""
     origin: int = 0
     """The first reading's stamp, from which a discrete model counts its steps."""
     awaits_interval: bool = False
@@ -118,20 +121,20 @@ class Context(NamedTuple):
 class GateRecord(NamedTuple):
     """How one sensor has fared at its gate."""
 
-    stamp: int
-    interval: int
+    pace: Pace
     accepted_at: int | None
     rejections: int = 0
-    """In a row."""
-    doubted_since: int = 0
+    """How many of its latest readings were rejected in a row."""
+    rejected_since: int = 0
     nis: float = 0.0
+    """Of the latest reading, if that was rejected."""
     anchor: Estimate | None = None
     """The estimate just after the last reading that was accepted."""
     is_tested: bool = True
     """False if that reading met a prediction so wide that any would have passed."""
     lowest: Sequence[float] = ()
     highest: Sequence[float] = ()
-    """Of each field, among the readings that were accepted."""
+    """The range of each field among the accepted readings."""
     crept: Sequence[bool] = ()
     """For each field, whether the present run of rejections began without a jump."""
 
@@ -152,9 +155,10 @@ class Snapshot(NamedTuple):
     continues: bool = True
     """False where the filter started again, so that this state does not follow from the last."""
     mixture: Any = None
-    """In a filter that doubts, the mixture that `state` sums up."""
+    """The hypotheses that `state` sums up, if the filter has any."""
     coasting: Estimate | None = None
-    """What the next step starts from, where `state` is held back from following it."""
+    """What the next step starts from, if `runaway.py` held `state` back."""
+    memory: Memory = {}
 
 
 BLANK = Snapshot(Reading(-(2**100), -1, ()), None, Context({}, {}), {}, Outcome.STARTED)

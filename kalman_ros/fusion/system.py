@@ -9,15 +9,21 @@ import numpy as np
 
 from kalman_ros.core.analysis import influence, steady_state, unobservable
 from kalman_ros.core.arrays import Matrix, Vector
+from kalman_ros.core.augmented import AugmentedModel
+from kalman_ros.core.blocks import ErrorBlock
 from kalman_ros.core.extended import near
 from kalman_ros.core.kalman import Correction
-from kalman_ros.core.models import MeasurementModel, ProcessModel, Transition
+from kalman_ros.core.models import MeasurementModel, ProcessModel
 from kalman_ros.core.space import Circle, Space
+from kalman_ros.core.transitions import Transition
 from kalman_ros.fusion.records import SECOND, Noise, as_matrix
+from kalman_ros.fusion.view import View
 
 
 @dataclass(frozen=True, eq=False)
 class Control:
+    """A source of the vector u."""
+
     name: str
     size: int
     timeout: int = 0
@@ -27,17 +33,17 @@ class Control:
 
 
 class OutlierModel(NamedTuple):
-    """How far one field of a sensor is believed."""
+    """The outliers and jumps of one field, and its noise in the manoeuvre mode."""
 
     false_share: float = 0.0
     leap_rate: float = 0.0
     lively_factor: float = 1.0
     span: float = 0.0
-    """0 derives it from the noise."""
+    """The width over which outliers and jumps land. 0 derives it from the noise."""
 
 
 class Manoeuvres(NamedTuple):
-    """The spells in which a state moves more freely, or its sensors are noisier."""
+    """The manoeuvre mode of a state: its factor on Q, share of the time, and mean duration."""
 
     factor: float = 1.0
     share: float = 0.01
@@ -46,6 +52,8 @@ class Manoeuvres(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
+    """A source of measurements: its model, its errors, and how its outliers are handled."""
+
     name: str
     model: MeasurementModel
     noise: Noise | None = None
@@ -54,20 +62,18 @@ class Sensor:
     recover_after: int = 20
     timeout: int = 0
     """0 derives it from the sensor's own pace."""
-    biases: tuple[int, ...] = ()
-    """The bias state of each field, if any."""
-    bias_variance: float = 0.0
-    """Of a bias before the first reading; 0 derives it from that reading's noise."""
+    errors: tuple[tuple[int, ErrorBlock], ...] = ()
+    """Its error blocks, each with the index at which it begins."""
     outliers: tuple[OutlierModel, ...] = ()
     """One for each field."""
     circles: Mapping[int, Circle] = field(default_factory=dict)
-    """The fields that wrap otherwise than the observation says."""
+    """The fields that roll over at other values than the model says."""
     time_offset: int = 0
     gate_distance: float = 0.0
 
     @functools.cached_property
     def space(self) -> Space:
-        """Of its readings."""
+        """The space of its readings."""
         return Space({**dict.fromkeys(self.model.angles, Circle()), **self.circles})
 
     @property
@@ -78,45 +84,91 @@ class Sensor:
     def measured(self) -> frozenset[int]:
         return frozenset().union(*self.model.measured)
 
+    @functools.cached_property
+    def first_measured(self) -> list[int]:
+        """The state of each field, where each measures only one."""
+        return [min(states) for states in self.model.measured]
+
+    @functools.cached_property
+    def input_rows(self) -> tuple[int, ...]:
+        return self.model.input.rows if self.model.input else ()
+
+    @functools.cached_property
+    def is_additive(self) -> bool:
+        return all(error.is_additive for _, error in self.errors)
+
+    @functools.cached_property
+    def initialisable(self) -> dict[int, frozenset[int]]:
+        """By field, the states that its first reading can initialise, with those of its errors."""
+        states = {row: self.model.measured[row] for row in self.model.tested_rows}
+        for first, error in self.errors:
+            for row in error.rows:
+                states[row] |= set(range(first, first + len(error.states)))
+        return states
+
+    def initialises(self, unknown: Mapping[int, float], values: Sequence[float]) -> bool:
+        """Whether this reading is the first to measure any of these states."""
+        return any(
+            values[row] == values[row] and not states.isdisjoint(unknown)
+            for row, states in self.initialisable.items()
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Initial:
-    """None stands for `auto`."""
+    """The estimate that the user starts the filter with. None stands for `auto`."""
 
     state: Vector | None = None
     covariance: Matrix | None = None
     steady: bool = False
-    wide: Vector | None = None
-    """A model's own variances for states that it knows nothing of."""
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    model: ProcessModel
+    """Everything that a step needs to know."""
+
+    motion: ProcessModel
+    names: tuple[str, ...]
+    """The published states: see `View`."""
     sensors: tuple[Sensor, ...]
     controls: tuple[Control, ...] = ()
     initial: Initial = Initial()
     history: int = SECOND
-    lively: tuple[Manoeuvres, ...] = ()
-    """One for each state that is not a bias."""
+    manoeuvres: tuple[Manoeuvres, ...] = ()
+    """One for each state of the motion."""
     unscented: bool = False
     restarts_on_jump: bool = True
 
     @functools.cached_property
+    def model(self) -> ProcessModel:
+        """The motion, followed by the sensors' errors."""
+        errors = [error for sensor in self.sensors for _, error in sensor.errors]
+        return AugmentedModel(self.motion, errors) if errors else self.motion
+
+    @functools.cached_property
+    def view(self) -> View:
+        return View(self.names, self.model.layout, self.space)
+
+    @functools.cached_property
+    def size(self) -> int:
+        """The length of x."""
+        return len(self.model.layout.states)
+
+    @functools.cached_property
     def has_mixture(self) -> bool:
-        """Whether any explanation of a surprise is weighed."""
-        fields = [doubt for sensor in self.sensors for doubt in sensor.outliers]
-        return any(own.factor > 1 for own in self.lively) or any(
-            doubt.false_share or doubt.leap_rate or doubt.lively_factor > 1 for doubt in fields
+        """Whether outliers, jumps or manoeuvres are weighed."""
+        fields = [row for sensor in self.sensors for row in sensor.outliers]
+        return any(mode.factor > 1 for mode in self.manoeuvres) or any(
+            row.false_share or row.leap_rate or row.lively_factor > 1 for row in fields
         )
 
     @functools.cached_property
     def space(self) -> Space:
         """An angle wraps as the sensor that reads it does, and otherwise at ±π."""
-        if self.model.space:
-            return self.model.space
-        circles = dict.fromkeys(self.model.angles, Circle())
-        for sensor in self.sensors if self.model.linear else ():
+        if not self.model.linear:
+            return self.model.layout.space
+        circles = dict(self.model.layout.space.circles)
+        for sensor in self.sensors:
             for row, circle in sensor.circles.items():
                 angles = circles.keys() & sensor.model.measured[row]
                 circles.update(dict.fromkeys(angles, circle))
@@ -128,7 +180,7 @@ class System:
         return self.controls + self.sensors
 
     def prefix(self, source: int) -> str:
-        """Of a source's parameters."""
+        """The prefix of a source's parameters."""
         group = "controls" if source < len(self.controls) else "sensors"
         return f"{group}.{self.sources[source].name}."
 
@@ -138,25 +190,25 @@ class System:
 
     @functools.cached_property
     def motion_size(self) -> int:
-        """The number of states that are not biases."""
-        return len(self.model.states) - sum(len(sensor.biases) for sensor in self.sensors)
+        """The number of states before the sensors' errors."""
+        return len(self.motion.layout.states)
 
     def predict(
-        self, sensor: Sensor, mean: Vector, observation: MeasurementModel | None = None
+        self, sensor: Sensor, mean: Vector, model: MeasurementModel | None = None
     ) -> tuple[Vector, Matrix]:
-        """z and H over all states, with the sensor's bias."""
+        """z and H over all states, with the sensor's errors."""
         n = self.motion_size
-        z, H = (observation or sensor.model).predict(mean[:n])
+        z, H = (model or sensor.model).predict(mean[:n])
         if n < len(mean):
             H = np.hstack([H, np.zeros((len(z), len(mean) - n))])
-        if sensor.biases:
-            H[range(len(z)), sensor.biases] = 1.0
-            z = z + mean[list(sensor.biases)]
+            z = z.copy()
+        for first, error in sensor.errors:
+            error.distort(z, H, mean, first)
         return z, H
 
     @functools.cached_property
     def typical_state(self) -> Vector:
-        return near(self.initial.state, len(self.model.states))
+        return near(self.initial.state, self.size)
 
     def typical_transition(self, dt: float = 1.0) -> Transition:
         """F and Q over this interval, or over one step of a discrete model."""
@@ -179,7 +231,7 @@ class System:
         return np.vstack([np.nan_to_num(block) for block in rows])
 
     def steady_state(self, dt: float) -> Correction | None:
-        """With all sensors read together at this interval. None if there is no such thing."""
+        """The Riccati solution with all sensors read together at this interval, if there is one."""
         H = self.observation_matrix
         R = np.zeros((len(H), len(H)))
         start = 0
@@ -196,9 +248,9 @@ class System:
         if self.model.unobserved is not None:
             return list(self.model.unobserved)
         hidden = unobservable(self._short_jacobian, self.observation_matrix)
-        noise, wide = self.typical_transition().noise, self.initial.wide
-        fixed = set() if wide is None else set(np.flatnonzero(wide + noise.diagonal() == 0))
-        return [self.model.states[index] for index in hidden if index not in fixed]
+        layout = self.model.layout
+        is_fixed = layout.prior() + self.typical_transition().noise.diagonal() == 0
+        return [layout.states[index] for index in hidden if not is_fixed[index]]
 
     def reach(self, sensor: Sensor) -> frozenset[int]:
         """The states whose errors show in this sensor's readings, sooner or later."""
@@ -219,12 +271,12 @@ class System:
 
     @functools.cached_property
     def witnesses(self) -> dict[int, dict[int, Sensor]]:
-        """For each sensor, the others that can vouch for what it measures; all by source."""
+        """For each sensor, the others whose readings depend on what it measures; all by source."""
         sensors = self.sensors_by_source
         reach = {source: self.reach(sensor) for source, sensor in sensors.items()}
         return {
-            source: {k: s for k, s in sensors.items() if k != source and reach[k] & own.measured}
-            for source, own in sensors.items()
+            source: {k: s for k, s in sensors.items() if k != source and reach[k] & sensor.measured}
+            for source, sensor in sensors.items()
         }
 
     def bearing_on(self, source: int) -> list[Sensor]:
@@ -234,8 +286,10 @@ class System:
 
     @functools.cached_property
     def rivals(self) -> dict[int, dict[int, Sensor]]:
-        """Of those, the ones that measure some of the very same states."""
+        """For each sensor, the others that measure some of the very same states."""
         return {
-            source: {k: s for k, s in self.witnesses[source].items() if s.measured & own.measured}
-            for source, own in self.sensors_by_source.items()
+            source: {
+                k: s for k, s in self.witnesses[source].items() if s.measured & sensor.measured
+            }
+            for source, sensor in self.sensors_by_source.items()
         }

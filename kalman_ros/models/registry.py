@@ -4,7 +4,11 @@ import importlib
 from pathlib import Path
 
 from kalman_ros import models
+from kalman_ros.errors import InputError
 from kalman_ros.models.family import Family
+from kalman_ros.models.user_defined import CustomFamily, LinearFamily
+from kalman_ros.parameters.settings import CUSTOM, LINEAR
+from kalman_ros.parameters.values import choice
 
 
 def names() -> list[str]:
@@ -13,7 +17,16 @@ def names() -> list[str]:
     return sorted(file.parent.name for file in files)
 
 
-def family_of(name: str) -> Family:
+def family_of(name: str) -> type[Family]:
     """A filter loads its own family and no other."""
-    family: Family = importlib.import_module(f"{models.__name__}.{name}.family").FAMILY
+    family: type[Family] = importlib.import_module(f"{models.__name__}.{name}.family").FAMILY
     return family
+
+
+def family_for(kind: str) -> type[Family]:
+    """For any `model.type`."""
+    if not kind:
+        raise InputError("is required, such as constant_velocity")
+    if kind == CUSTOM or kind in LINEAR:
+        return CustomFamily if kind == CUSTOM else LinearFamily
+    return family_of(choice(*LINEAR, *names())(kind))

@@ -51,3 +51,21 @@ def per_field(numbers: tuple[float, ...], fields: int) -> tuple[float, ...]:
             f"found {_written((numbers,))}, expected one number or one per field ({fields})"
         )
     return numbers * fields if len(numbers) == 1 else numbers
+
+
+def _is_per_axis(rows: Rows, states: int, axes: int) -> bool:
+    size = len(rows) * len(rows[0]) if rows else 0
+    return size in (1, axes) or (size == axes**2 and (size != states or len(rows) == axes))
+
+
+def process_noise(rows: Rows, states: int, axes: int) -> Matrix:
+    """From a density over all states, or from one for the highest derivative of each axis."""
+    if _is_per_axis(rows, states, axes):
+        highest = np.diag(np.eye(states // axes)[-1])
+        return np.kron(covariance(rows, axes), highest)
+    try:
+        return covariance(rows, states)
+    except InputError as error:
+        if axes == states:
+            raise
+        raise InputError(f"{error}; or one density per axis ({axes})") from None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from kalman_ros.errors import InputError
 from kalman_ros.parameters import values as v
@@ -341,20 +342,8 @@ class SensorSettings(SourceSettings):
         "at least 1 s.",
         Live.YES,
     )
-    bias_noise: float = parameter(
-        0.0,
-        v.between(0, 1e100),
-        "Above 0, adds a random-walk bias state `<name>_bias_<state>` for each field, with this "
-        "spectral density. The value can change live, but not to or from 0.",
-        Live.YES,
-    )
-    bias_variance: float = parameter(
-        0.0,
-        v.between(0, 1e100),
-        "The initial variance of each bias. 0: 10,000 times R, or 100 times R in a nonlinear "
-        "model.",
-        Live.AT_RESET,
-    )
+    extensions: Mapping[type, Any] = field(default_factory=dict)
+    """The parameters of the kinds of sensor and of error, by their table."""
     parameters: Mapping[str, object] = field(default_factory=dict)
 
     @property

@@ -19,8 +19,8 @@ class EstimatesWriter:
         self._file = file
         self._first_sensor = len(system.controls)
         self._waiting: list[Snapshot] = []
-        states = system.model.states
-        self._size, self._space = len(states), system.space
+        states = system.names
+        self._size, self._space, self._view = len(states), system.space, system.view
         # States' names begin with a letter, so no spreadsheet takes one for a formula.
         csv.writer(file, lineterminator="\n").writerow(
             ["time", *states, *(f"{name}_var" for name in states), *system.space.columns]
@@ -31,15 +31,19 @@ class EstimatesWriter:
         if len(self._waiting) >= _BLOCK:
             self.flush()
 
-    def _with_more_columns(self, state: Estimate) -> list[float]:
-        return states_and_variances(self._space.shown(state)) + self._space.more_columns(state.mean)
+    def _published(self, snapshot: Snapshot, state: Estimate) -> list[float]:
+        shown = self._view.shown(state, self._view.remembered(snapshot.memory))
+        return states_and_variances(shown) + self._space.more_columns(state.mean)
 
     def flush(self) -> None:
-        numbers = self._with_more_columns if self._space.columns else states_and_variances
+        is_plain = self._view.is_plain and not self._space.columns
         self.write(
-            (snapshot.reading.stamp, numbers(snapshot.state))
-            for snapshot in self._waiting
-            if snapshot.state is not None and snapshot.reading.source >= self._first_sensor
+            (
+                s.reading.stamp,
+                states_and_variances(s.state) if is_plain else self._published(s, s.state),
+            )
+            for s in self._waiting
+            if s.state is not None and s.reading.source >= self._first_sensor
         )
         self._waiting.clear()
 

@@ -20,6 +20,7 @@ from kalman_ros.recordings.bags import is_bag
 from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.tables import table_events
 from kalman_ros.recordings.transforms import follow_bags
+from kalman_ros.sensors.mounted.table import MountedTable
 
 if TYPE_CHECKING:
     from kalman_ros.recordings.bags import Bag
@@ -125,21 +126,19 @@ def _table_events(
     progress: Progress,
     warn: Warn,
 ) -> Iterator[Event]:
-    plans, notices = {}, {recipe.source: Notices() for recipe in recipes}
-    for recipe in recipes:
+    tables, notices = {}, {recipe.source: Notices() for recipe in recipes}
+    for recipe in (recipe for recipe in recipes if recipe.mounting):
         try:
-            plans[recipe.source] = configuration.family.of_table(
-                recipe, world, notices[recipe.source]
-            )
+            tables[recipe.source] = MountedTable(recipe, world, notices[recipe.source])
         except InputError as error:
             raise InputError(f"{recipe.prefix}fields: {error}") from None
-    stream = table_events(path, [raw for raw, _ in plans.values()], rate, progress, warn)
-    converters = {source: convert for source, (_, convert) in plans.items() if convert}
-    if not converters:
+    raw = [tables[r.source].raw_recipe if r.source in tables else r for r in recipes]
+    stream = table_events(path, raw, rate, progress, warn)
+    if not tables:
         yield from stream
     for stamp, source, reading in stream:
-        if source in converters and isinstance(reading, Reading):
-            reading = converters[source](reading)
+        if source in tables and isinstance(reading, Reading):
+            reading = tables[source].convert(reading)
         yield stamp, source, reading
     for source, noticed in notices.items():
         for text in noticed.texts.values():

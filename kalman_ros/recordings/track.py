@@ -11,8 +11,9 @@ import numpy as np
 from kalman_ros.core.arrays import Matrix, Vector, identity
 from kalman_ros.core.axes import covariance_list, state_list
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.models import MeasurementModel, Transition
+from kalman_ros.core.models import MeasurementModel
 from kalman_ros.core.smoother import smooth_in_place
+from kalman_ros.core.transitions import Transition
 from kalman_ros.fusion.motion import sample_of, transition_between, unscented
 from kalman_ros.fusion.records import Context, Outcome, Snapshot, variances_of
 from kalman_ros.fusion.system import Sensor, System
@@ -37,22 +38,27 @@ class SensorTrack(NamedTuple):
 
 
 class Track:
-    """Has a row for each moment, those of controls too. Read it only once the run has ended."""
+    """Has a row for each snapshot, those of controls too. Read it only once the run has ended."""
 
     def __init__(self, system: System) -> None:
         self.system = system
         self.smoothed = False
-        self._size = len(system.model.states)
+        self._size = system.size
         self._stamps, self._sources = array.array("q"), array.array("h")
         self._continues = array.array("b")
         self._means, self._covariances = array.array("d"), array.array("d")
         self._contexts: list[Context] = []
         self._details = [array.array("d") for _ in system.sources]
-        self._observations: dict[int, MeasurementModel] = {}
+        self._models: dict[int, MeasurementModel] = {}
         self._mixture_smoothing = (
-            MixtureSmoothing(system) if system.has_mixture or system.model.splits else None
+            MixtureSmoothing(system)
+            if system.has_mixture or system.model.alignment.searches_heading
+            else None
         )
         self._samples: dict[int, Any] = {}
+        self._detected: dict[int, MeasurementModel] = {}
+        """By row, the models that detectors chose."""
+        self._remembered = array.array("d")
 
     def add(self, snapshot: Snapshot) -> None:
         reading, state = snapshot.reading, snapshot.state
@@ -66,12 +72,16 @@ class Track:
         self._means.fromlist(state_list(state))
         self._covariances.fromlist(covariance_list(state))
         self._contexts.append(snapshot.context)
+        if not self.system.view.is_plain:
+            self._remembered.fromlist(self.system.view.remembered(snapshot.memory))
         if self._mixture_smoothing:
             self._mixture_smoothing.add(snapshot)
         if reading.source >= len(self.system.controls):
             self._details[reading.source].extend(_details(snapshot))
             if reading.model is not None:
-                self._observations[reading.source] = reading.model
+                self._models[reading.source] = reading.model
+                if reading.model.detector:
+                    self._detected[len(self._stamps) - 1] = reading.model
 
     @functools.cached_property
     def stamps(self) -> Vector:
@@ -97,11 +107,14 @@ class Track:
     def shown(self) -> tuple[Matrix, Matrix]:
         """The states and their variances. Ask only after smoothing."""
         means, variances = self.means, self.covariances.diagonal(axis1=1, axis2=2)
-        if self.system.space.is_curved:
-            means, variances = means.copy(), variances.copy()
-            for row, own in enumerate(map(Gaussian, self.means, self.covariances)):
-                state = self.system.space.shown(own)
-                means[row], variances[row] = state.mean, state.covariance.diagonal()
+        view = self.system.view
+        if view.is_plain:
+            return means, variances
+        remembered = np.array(self._remembered).reshape(len(means), len(view.names) - self._size)
+        means, variances = np.zeros((2, len(means), len(view.names)))
+        for row, state in enumerate(map(Gaussian, self.means, self.covariances)):
+            shown = view.shown(state, remembered[row].tolist())
+            means[row], variances[row] = shown.mean, shown.covariance.diagonal()
         return means, variances
 
     def reading_rows(self) -> Iterator[tuple[int, list[float]]]:
@@ -167,15 +180,15 @@ class Track:
         )
 
     def _as_read_by(self, source: int, sensor: Sensor, rows: Vector) -> tuple[Matrix, Matrix]:
-        observation = self._observations.get(source, sensor.model)
-        if observation.linear and not sensor.space.circles:
-            H = self.system.predict(sensor, np.zeros(self._size), observation)[1]
+        model = self._models.get(source, sensor.model)
+        if model.linear and not sensor.space.circles:
+            H = self.system.predict(sensor, np.zeros(self._size), model)[1]
             weights = np.einsum("mi,mj->ijm", H, H).reshape(-1, sensor.size)
             flat = self.covariances.reshape(-1, self._size**2)
             return self.means.dot(H.T)[rows], flat.dot(weights)[rows]
         fitted, variances = np.zeros((2, len(rows), sensor.size))
         for k, row in enumerate(rows):
-            z, H = self.system.predict(sensor, self.means[row], observation)
+            z, H = self.system.predict(sensor, self.means[row], self._detected.get(row, model))
             fitted[k] = sensor.space.canonical(z)
             variances[k] = H.dot(self.covariances[row]).dot(H.T).diagonal()
         return fitted, variances

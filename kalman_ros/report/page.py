@@ -39,7 +39,7 @@ def render(
     notices = {
         source: [text for text in dict.fromkeys(warnings) if text.startswith(f"{sensor.name}: ")]
         for source, sensor in sensors.items()
-        if sensor.model.driven and source in active
+        if sensor.input_rows and source in active
     }
     warnings = [text for text in warnings if not any(text in texts for texts in notices.values())]
     verdicts = {
@@ -77,7 +77,7 @@ def render(
         for source in plotted:
             name = escape(system.sources[source].name)
             fields = configuration.recipes[source].fields
-            if configuration.family.is_robot and not fields:
+            if configuration.family.offered and not fields:
                 fields = configuration.settings.sensors[source - len(system.controls)].states
             max_fields = min(_MAX_FIELDS_PER_SENSOR, _MAX_FIELDS // len(plotted))
             readings, sensor = track.sensor(source), sensors[source]
@@ -88,7 +88,7 @@ def render(
                 "</section>",
             ]
         if len(times):
-            body += _states(axis, track, system.model.states)
+            body += _states(axis, track, system.names)
     style = resources.files("kalman_ros.report").joinpath("style.css").read_text("utf-8")
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -160,7 +160,7 @@ def _fields(
         number = f"Field {field + 1}"
         name = names[field] if len(names) == size else number
         title = f"{number}: {name}" if size > 1 and name != number else name
-        if field in sensor.model.driven:
+        if field in sensor.input_rows:
             yield _figure(title, "Integrated.", plots.samples_plot(axis, readings, field))
             continue
         yield _figure(
@@ -168,7 +168,7 @@ def _fields(
             "Readings, and the estimate as this sensor would read it.",
             plots.readings_plot(axis, readings, field),
         )
-        if sensor.model.is_cautious:
+        if sensor.model.detector:
             continue
         if residuals := plots.residuals_plot(
             axis, readings, field, sensor.space.circles.get(field)
@@ -182,7 +182,7 @@ def _diagnostics(
     axis: plots.TimeAxis, readings: SensorTrack, sensor: Sensor, verdict: Verdict, max_fields: int
 ) -> Iterator[str]:
     fields = range(min(readings.values.shape[1], max_fields))
-    if sensor.model.is_cautious:
+    if sensor.model.detector:
         explanation = "The heading innovation of each reading, in degrees."
         yield _figure("Heading", explanation, plots.heading_plot(axis, readings))
         return

@@ -18,9 +18,9 @@ def figures(
     configuration: Configuration, track: Track, axis: plots.TimeAxis
 ) -> Iterator[tuple[str, str, bytes]]:
     """Yield the title, the caption and the PNG of each figure."""
-    if not configuration.family.is_robot:
+    if not configuration.family.offered:
         return
-    index = {name: column for column, name in enumerate(configuration.system.model.states)}
+    index = {name: column for column, name in enumerate(configuration.system.names)}
     means, variances = track.shown
     if "x" in index and "y" in index:
         columns = [index["x"], index["y"]]

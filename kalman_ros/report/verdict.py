@@ -61,7 +61,7 @@ def nis_exceeded_by(share: float, degrees: Vector) -> Vector:
 
 def is_integrated(sensor: Sensor) -> bool:
     """Whether all of the sensor's fields are inputs of the prediction, so it has no innovations."""
-    return len(sensor.model.driven) == sensor.size
+    return len(sensor.input_rows) == sensor.size
 
 
 def judge(
@@ -80,9 +80,9 @@ def judge(
             else "The recording holds nothing for this sensor."
         )
         return Verdict("unknown", [Diagnosis("No readings", detail)])
-    if sensor.model.is_cautious:
+    if sensor.model.detector:
         return _judge_magnetometer(sensor, readings, health)
-    if not sensor.model.driven:
+    if not sensor.input_rows:
         return _judge_innovations(system, source, readings, health)
     faults = [Diagnosis("Warning", f"{text[:1].upper()}{text[1:]}.") for text in notices]
     if is_integrated(sensor):

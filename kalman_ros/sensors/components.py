@@ -1,9 +1,8 @@
 """What a sensor on a robot can read: six vectors, each of three components."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.models import MeasurementModel
@@ -21,37 +20,29 @@ PRESSURE, RANGE = "fluid_pressure", "range"
 
 
 class Extrinsics(NamedTuple):
-    """How one reading bears on the base. Its values are along the base's axes."""
+    """Where a sensor sits and what it reads. Its values are already along the base's axes."""
 
     components: tuple[int, ...]
     lever: tuple[float, ...] = (0.0, 0.0, 0.0)
     world_velocity: tuple[float, ...] = ()
-    """Stands for the linear velocity, if only the filter's own attitude can turn it."""
+    """The linear velocity, if it is along the world's axes and only the estimate can rotate it."""
     drives: bool = False
+    """Whether it is the IMU that is integrated."""
     has_gravity: bool = False
     height: str = ""
     """PRESSURE or RANGE, if z is not read as such."""
     beam: tuple[float, ...] = (0.0, 0.0, -1.0)
-    interval: float = 0.0
-    """The sensor's usual one."""
-    elapsed: float = 0.0
-    """If this sample is due for the slow corrections, the seconds since the last that was."""
-    steady_rate: tuple[float, ...] = ()
-    """Then also the gyro's mean, if the IMU has been steady."""
-    has_moved: bool = False
-    """At any time since its first sample."""
-    missed: float = 0.0
-    """An angle that the gyro has just failed to report, as it was beyond its range."""
+    """The direction in which a range finder looks."""
 
 
 @dataclass(frozen=True)
 class Mounting:
-    """How a sensor sits on the robot."""
+    """How a sensor's fields are turned into a measurement of the base."""
 
     components: tuple[int, ...]
     is_derived: bool
     """Whether the fields follow from the states. In a table, columns then have their names."""
-    observe: Callable[[Extrinsics], MeasurementModel]
+    measurement_at: Callable[[Extrinsics], MeasurementModel]
     offered: tuple[int, ...]
     """What the family can read at all."""
     mount: Transform | None = None
@@ -59,15 +50,20 @@ class Mounting:
     differential: bool = False
     remove_gravity: bool = False
     axes: tuple[int, ...] = ()
-    """Beyond the pose, those of its own components that count; empty for all."""
+    """The velocities and accelerations that count, along the sensor's axes; empty for all."""
     is_drifting: bool = False
+    """Whether the error of a differential pose builds up, so that its differences are precise."""
     has_gravity: bool = False
     """Whether gravity is left in on purpose."""
     drives: bool = False
     iron: tuple[Vector, Matrix] | None = None
-    """A magnetometer's hard and soft."""
+    """A magnetometer's hard iron offset and soft iron matrix."""
     may_stand_alone: bool = False
-    """Whether its own frame does as the base, if TF has no other."""
+    """Whether the sensor's frame serves as the base, without a warning, if TF lacks the link."""
+    default_noise: tuple[float, ...] = ()
+    """For each field, the variance of a message that states none; 0 if there is no default."""
+    imu_channel: Callable[..., Any] | None = None
+    """Replaces `MountedChannel` for `Imu` messages."""
 
     @property
     def is_flat(self) -> bool:
@@ -75,14 +71,5 @@ class Mounting:
 
     @property
     def observed(self) -> tuple[int, ...]:
+        """The components of the measurement. Differences of a pose are velocities."""
         return tuple(k + LINEAR * (self.differential and k < LINEAR) for k in self.components)
-
-
-def coordinate_of(field: str) -> int | None:
-    """East for a longitude, north for a latitude."""
-    word = re.split(r"[./]", field.lower())[-1]
-    return X if word in ("longitude", "lon", "lng") else Y if word in ("latitude", "lat") else None
-
-
-def is_geodetic(fields: Sequence[str]) -> bool:
-    return {X, Y} <= set(map(coordinate_of, fields))

@@ -1,10 +1,10 @@
-"""Sensors that tell the height by something else: a barometer, or a range finder that looks
-down."""
+"""Sensors that measure the height indirectly: a barometer, or a range finder that looks down."""
 
 import math
 import re
 from collections.abc import Sequence
 
+from kalman_ros.core.blocks import Block
 from kalman_ros.frames.transform import Transform
 from kalman_ros.sensors.components import PRESSURE, RANGE
 
@@ -13,10 +13,22 @@ DEFAULT_NOISE = {PRESSURE: 36.0, RANGE: 0.0025}
 STEEPEST_BEAM = 0.3
 """The least cosine of a range finder's tilt that is divided by."""
 _SEA_LEVEL, _SCALE_HEIGHT, _EXPONENT = 101325.0, 44330.8, 0.190263
-"""The standard atmosphere."""
+"""The International Standard Atmosphere."""
+OFFSETS = {PRESSURE: "baro_offset", RANGE: "ground"}
+"""The block that relates each kind's height to z."""
+
+
+def offset_blocks(has_several: bool, has_position: bool) -> list[Block]:
+    """A barometer's offset needs a second height, and the ground's level a position sensor."""
+    barometer, ground = OFFSETS.values()
+    return [
+        Block(barometer, (barometer,), (1e6 * has_several,), (1e-3,), (), False),
+        Block(ground, (ground,), (1e6 * has_position,), (0.1 * has_position,), (), False),
+    ]
 
 
 def height_kind(fields: Sequence[str]) -> str:
+    """PRESSURE, RANGE, or empty if the fields are neither."""
     word = re.split(r"[./]", fields[0].lower())[-1] if len(fields) == 1 else ""
     return PRESSURE if word in (PRESSURE, "pressure") else RANGE if word == RANGE else ""
 
@@ -28,7 +40,7 @@ def beam_of(mount: Transform) -> tuple[float, ...]:
 
 
 class Altimeter:
-    """Metres above its first reading, which also shows a driver that sends hPa or kPa."""
+    """Turns pressure into metres above the first reading, whose size also shows hPa or kPa."""
 
     def __init__(self) -> None:
         self._unit = self._first = 0.0

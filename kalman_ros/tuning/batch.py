@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.core.axis_moments import ARITHMETIC, Moments
+from kalman_ros.core.axis_kernels import Axis, Shape, kernels
 from kalman_ros.core.mixture import ECHO, OUTLIER_WIDTH, another_jump
 
 Q, R, LIVELY_Q, LIVELY_R, FALSE, LEAP, ENTER, LEAVE = range(8)
@@ -32,7 +32,7 @@ class Pieces(NamedTuple):
     spans: Vector
 
 
-def _started(order: int, z: Matrix, r: Any, rate_variance: Any) -> Moments:
+def _started(order: int, z: Matrix, r: Any, rate_variance: Any) -> Axis:
     zero = np.zeros(np.broadcast(z, r).shape)
     pairs = [(i, j) for i in range(order) for j in range(i, order)]
     P = [zero + (0.0 if i != j else rate_variance if i else r) for i, j in pairs]
@@ -46,7 +46,7 @@ def _shortest(y: Matrix, periods: Matrix) -> Matrix:
 
 def plain_fit(order: int, pieces: Pieces, ratios: Matrix) -> tuple[Matrix, Matrix]:
     """For each Q/R, by field and candidate: the sums of NIS with R = 1, and of log S."""
-    predict, absorb, _, _ = ARITHMETIC[order]
+    predict, _, absorb, *_ = kernels(Shape(order))
     values, intervals, weights = (array[..., None] for array in pieces[:3])
     q, periods = ratios[:, None, :], pieces.periods[:, None, None]
     state = _started(order, values[0] + 0 * q, 1.0, 1e7 * (1 + q))
@@ -73,7 +73,7 @@ def log_densities(order: int, pieces: Pieces, fields: Vector, candidates: Matrix
 
 def _densities(order: int, pieces: Pieces, fields: Vector, candidates: Matrix) -> Matrix:
     """The arrays of a step are indexed by mode, line, candidate and piece."""
-    predict, absorb, merge, leap_of = ARITHMETIC[order]
+    predict, _, absorb, merge, leap_of, _ = kernels(Shape(order))
     values, intervals = pieces.values[:, fields], pieces.intervals[:, fields]
     periods, spans = pieces.periods[fields, None], pieces.spans[fields, None]
     wraps, wide = np.isfinite(periods).any(), spans**2
@@ -120,7 +120,7 @@ def _densities(order: int, pieces: Pieces, fields: Vector, candidates: Matrix) -
         arrays = (*state, masses, age[None])
         _swap(arrays, np.nonzero(weights[1] > weights[0]))
         born = np.nonzero(leaping >= leap * total)
-        newborn: Moments = (*landed, landed_masses, 0.0)
+        newborn: Axis = (*landed, landed_masses, 0.0)
         for array, new in zip(arrays, newborn, strict=True):
             array[:, 1, born[0], born[1]] = new if type(new) is float else new[:, born[0], born[1]]
         _swap(arrays, np.nonzero(leaping > np.maximum(weights[0], weights[1])))

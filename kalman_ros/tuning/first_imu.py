@@ -93,10 +93,10 @@ def _raw_readings(source: ImuSource) -> dict[str, list[Reading]]:
 def _units(
     configuration: Configuration, readings: Sequence[Reading], forces: Matrix
 ) -> tuple[list[float], list[str]]:
-    notices, observation = Notices(), configuration.system.sensors[0].model
-    watch = StationarityDetector("", notices)
+    notices, model = Notices(), configuration.system.sensors[0].model
+    detector = StationarityDetector("", notices)
     for reading in readings:
-        watch.seen(reading.stamp, reading.values, observation)
+        detector.annotated(reading.stamp, reading.values, model)
     rate, force, lines = 1.0, 1.0, []
     if "degrees" in notices.texts:
         rate = math.radians(1)

@@ -81,7 +81,7 @@ class _Fitter:
 
     def fit(self) -> Fit:
         # A model that integrates a sensor takes too long to settle for short pieces.
-        is_driven = any(own.model.driven for own in self._unknowns.configuration.system.sensors)
+        is_driven = any(own.input_rows for own in self._unknowns.configuration.system.sensors)
         stages = [self._stretches] if is_driven else samples(self._stretches)
         self._hold_what_the_data_cannot_touch()
         if not self._active:

@@ -14,6 +14,7 @@ from scipy.optimize import minimize
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.chi_square import quantile, survival
 from kalman_ros.fusion.axes_stepper import AxesStepper
+from kalman_ros.fusion.axis_structure import axis_structure
 from kalman_ros.fusion.steppers import stepper_for
 from kalman_ros.tuning.innovations import Innovations, Stretch, run_pass
 from kalman_ros.tuning.linearised import Linearised, can_linearise
@@ -73,11 +74,12 @@ class Likelihood:
         noises = [sensor.noise for sensor in system.sensors]
         self._axes: list[list[int]] | None = None
         self._blocks = [0] * len(unknowns.free)
-        if isinstance(stepper, AxesStepper) and all(isinstance(R, tuple) for R in noises):
-            per_axis = 1 if unknowns.order else stepper.order
-            self._axes = stepper.axes
+        axes = isinstance(stepper, AxesStepper) and axis_structure(system)
+        if axes and all(isinstance(R, tuple) for R in noises):
+            per_axis = 1 if unknowns.order else axes.order
+            self._axes = list(axes.of_fields.values())
             self._blocks = [
-                u.row // per_axis if u.source is None else stepper.axes[u.source][u.row]
+                u.row // per_axis if u.source is None else axes.of_fields[u.source][u.row]
                 for u in unknowns.free
             ]
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity, symmetric
 from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.models import Transition
+from kalman_ros.core.transitions import Transition
 from kalman_ros.fusion.measurement import Measurement
 from kalman_ros.fusion.motion import sample_of, transition_between
 from kalman_ros.fusion.records import BLANK, SECOND, Outcome, Snapshot
@@ -58,7 +58,7 @@ class Linearised:
         self._unknowns, self._system = unknowns, unknowns.system_at(logarithms)
         self._entries = [k for k, own in enumerate(unknowns.free) if own.source is None]
         self._states = [unknowns.free[k].row for k in self._entries]
-        rest = self._system.model.density.diagonal().copy()
+        rest = self._system.view.padded(self._system.model.density).diagonal().copy()
         rest[self._states] = 0.0
         self._quiet = unknowns.system_with({PROCESS_NOISE: rest.tolist()})
         self._steps = [step for stretch in stretches for step in self._along(stretch)]
@@ -86,7 +86,7 @@ class Linearised:
             mean, move = self._move(last, after)
             change = system.space.minus(after.state.mean, mean)
             sensor = system.sensors_by_source[source]
-            if not after.innovation or sensor.model.is_cautious:
+            if not after.innovation or not sensor.model.tested_rows:
                 moves.append(move._replace(shift=change))
                 continue
             measurement = Measurement(system, sensor, after.reading)
@@ -100,7 +100,7 @@ class Linearised:
         if before.state is None or not after.continues or after.outcome is Outcome.STARTED:
             return False
         state = Gaussian(before.state.mean, before.state.covariance)
-        return before.mixture is None and self._system.model.is_settled(state)
+        return before.mixture is None and self._system.model.alignment.is_settled(state)
 
     def _move(self, before: Snapshot, after: Snapshot) -> tuple[Vector, _Move]:
         assert before.state is not None
@@ -123,7 +123,7 @@ class Linearised:
         values = np.array([self._unknowns.values(logarithms) for logarithms in variants])
         densities, count = values[:, self._entries], len(values)
         noises = self._unknowns.sensor_noises(values)
-        sensors, size = self._system.sensors_by_source, len(self._system.model.states)
+        sensors, size = self._system.sensors_by_source, self._system.size
         found: dict[int, list[tuple[list[int], Matrix, Matrix]]] = {k: [] for k in sensors}
         x, P = np.zeros((count, size)), np.zeros((count, size, size))
         for step in self._steps:

@@ -21,9 +21,8 @@ def measure_noise(
     changes, findings = {}, []
     for source, sensor in configuration.system.sensors_by_source.items():
         settings = configuration.settings.sources[source]
-        name, observation = settings.prefix + "noise", sensor.model
-        is_own = observation.is_cautious or len(observation.driven) == sensor.size
-        if not is_own or any(own.partition("[")[0] == name for own in fixed):
+        name = settings.prefix + "noise"
+        if sensor.model.tested_rows or any(own.partition("[")[0] == name for own in fixed):
             continue
         values = np.array(
             [r.values for _, k, r in events if k == source and isinstance(r, Reading)]

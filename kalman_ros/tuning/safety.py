@@ -146,7 +146,7 @@ def _following(configuration: Configuration, field: FieldTrial, survey: Survey) 
     densities = configuration.system.model.density.diagonal()[order - 1 :: order].tolist()
     variance = 100 * float(np.mean(series.changes**2))
     densities[axis] = variance / math.pow(series.interval, 2 * order - 1)
-    factors = [own.factor for own in configuration.system.lively[::order]]
+    factors = [own.factor for own in configuration.system.manoeuvres[::order]]
     factors[axis] = 1.0
     return {"model.process_noise": _value(densities), "model.lively_factor": _value(factors)}
 

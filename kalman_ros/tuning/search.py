@@ -7,7 +7,7 @@ import numpy as np
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.core.arrays import Vector
-from kalman_ros.fusion.steppers import order_of_independent_axes
+from kalman_ros.fusion.axis_structure import axis_structure
 from kalman_ros.fusion.system import Sensor, System
 from kalman_ros.tuning.axis_fit import fit_axes
 from kalman_ros.tuning.innovations import Pass, Stretch, run_pass
@@ -38,7 +38,8 @@ class Survey:
 
     def separate_axes(self) -> tuple[int, list[tuple[int, int]]] | None:
         """If one field alone reads each axis: the axes' order, and each one's source and field."""
-        system, order = self._system, order_of_independent_axes(self._system)
+        system, axes = self._system, axis_structure(self._system)
+        order = axes.order if axes and system.size == system.motion_size else 0
         readers = sorted(
             (min(states), source, row)
             for source, sensor in system.sensors_by_source.items()

@@ -68,18 +68,20 @@ class Unknowns:
 
     def _process_noise(self) -> list[Unknown]:
         system, axes = self.configuration.system, self.configuration.settings.model.axes
-        density, labels = system.model.density, system.model.states[: system.motion_size]
+        density = system.view.padded(system.model.density)
+        labels = system.names[: len(density)]
         order = system.motion_size // len(axes) if axes else 0
         highest = slice(order - 1, None, order or None)
         if order and np.count_nonzero(density) == np.count_nonzero(density[highest, highest]):
             self.order, density, labels = order, density[highest, highest], axes
         self._matrices[PROCESS_NOISE] = density
         # Among several states a zero says that no noise enters there.
-        keeps_zeros, fitted = not self.order and density.any(), system.model.fitted
+        keeps_zeros, layout = not self.order and density.any(), system.motion.layout
+        tunable = [state for block in layout.blocks if block.is_tunable for state in block.states]
         return [
             Unknown(PROCESS_NOISE, label if len(labels) > 1 else "", row, float(value), None)
             for row, (label, value) in enumerate(zip(labels, density.diagonal(), strict=True))
-            if (value or not keeps_zeros) and (fitted is None or row in fitted)
+            if (value or not keeps_zeros) and (self.order or label in tunable)
         ]
 
     def _sensor_noise(self) -> list[Unknown]:
@@ -89,7 +91,7 @@ class Unknowns:
             parameter = settings.prefix + "noise"
             R = np.eye(sensor.size) if sensor.noise is None else as_matrix(sensor.noise)
             self._matrices[parameter] = R
-            is_compared = not (sensor.model.driven or sensor.model.is_cautious)
+            is_compared = len(sensor.model.tested_rows) == sensor.size
             for row, label in enumerate(
                 settings.labels if settings.enabled and is_compared else ()
             ):

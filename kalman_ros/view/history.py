@@ -48,7 +48,7 @@ class History:
     """
 
     def __init__(self, system: System) -> None:
-        self._system, self._size = system, len(system.model.states)
+        self._system, self._size = system, len(system.names)
         self.events: deque[Event] = deque(maxlen=_MAX_EVENTS)
         sensors = system.sensors_by_source
         # A row is the stamp, the time received, 1 for an outlier, then the values.
@@ -109,7 +109,11 @@ class History:
         values, variances = np.zeros((2, len(rows), sensor.size))
         for k, (row, numbers) in enumerate(zip(rows, self._states.rows[rows], strict=True)):
             published = Gaussian(numbers[1 : 1 + self._size], self._covariances[row])
-            state = system.space.taken(published)
+            state = system.view.taken(published)
+            if model.detector:
+                model = model.detector.model_for(
+                    dict(zip(system.names, published.mean, strict=True))
+                )
             z, H = system.predict(sensor, state.mean, model)
             values[k] = sensor.space.canonical(z)
             variances[k] = H.dot(state.covariance).dot(H.T).diagonal()

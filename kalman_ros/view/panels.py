@@ -26,7 +26,7 @@ class Panels:
         self._figure, self._animated = figure, list[Any]()
         self._background: Any = None
         self._drawn_for: object = None
-        states = configuration.system.model.states if configuration.family.is_robot else ()
+        states = configuration.system.names if configuration.family.offered else ()
         self._index = {name: column for column, name in enumerate(states)}
         has_track, has_angles = {"x", "y"} <= set(states), set(_ANGLES) <= set(states)
         width = 0.56 if has_track or has_angles else 0.9

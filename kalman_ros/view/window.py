@@ -118,7 +118,7 @@ class Window:
             for field, label in enumerate(sensor.labels):
                 number = f" ({field + 1})" if sensor.labels.count(label) > 1 else ""
                 fields[f"{sensor.name}: {label}{number}"] = source, field
-        if (layout := (fields, configuration.system.model.states)) != self._layout:
+        if (layout := (fields, configuration.system.names)) != self._layout:
             self._layout, self._drawn = layout, None
             self._panels = Panels(self._canvas.figure, configuration, subject.is_live)
             self._choice.configure(values=list(fields))

@@ -39,7 +39,7 @@ def test_process_noise_is_per_axis_or_over_all_states(noise, diagonal):
     model = configure(
         flat(walk(noise, model={"type": "constant_velocity", "axes": ["a", "b"]}))
     ).system.model
-    assert model.states == ("a", "a_rate", "b", "b_rate")
+    assert model.layout.states == ("a", "a_rate", "b", "b_rate")
     assert_allclose(model.density, np.diag(diagonal))
 
 

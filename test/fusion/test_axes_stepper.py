@@ -35,10 +35,11 @@ def test_every_step_equals_the_general_step_from_the_same_moment(seed):
         noise = (10 ** random.uniform(-3, 0, len(states))).tolist()
         sensors[name] = {"fields": states, "states": states, "noise": noise, "recover_after": 3}
         sensors[name]["gate"] = 0.99 * (seed % 2)
+        sensors[name]["bias_noise"] = 1e-3 * (seed % 5 == 0 and name != "all")
     densities = (10 ** random.uniform(-3, 2, len(axes))).tolist()
     model = {"type": KINDS[seed % 3], "axes": axes, "process_noise": densities}
     system = Filter({"model": model, "sensors": sensors}).configuration.system
-    fast, general = stepper_for(system), Stepper(system)
+    fast, general = stepper_for(system), Stepper(system, is_general=True)
 
     snapshot, stamp, fast_steps = BLANK, 0, 0
     for k in range(150):
@@ -82,7 +83,6 @@ def test_a_correlated_reading_leaves_the_fast_path():
         ({"process_noise": [1, 1]}, {}),
         ({}, {"states": "x_rate"}),
         ({}, {"observation": [2, 0]}),
-        ({}, {"bias_noise": 1}),
         ({}, {"fields": ["a", "b"], "states": ["x", "x"]}),
     ],
 )

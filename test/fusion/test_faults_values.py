@@ -87,7 +87,7 @@ def test_a_bias_is_found_against_an_unbiased_sensor():
     tree = walk(gate=0.999)
     tree["sensors"]["cheap"] = {"fields": "data", "noise": 0.01, "bias_noise": 1e-8, "gate": 0.999}
     kalman = Filter(tree)
-    assert kalman.configuration.system.model.states == ("x", "cheap_bias_x")
+    assert kalman.configuration.system.names == ("x", "cheap_bias_x")
     random = np.random.default_rng(0)
     for k in range(500):
         kalman.add(k / 10, 100 + 3 + random.normal(0, 0.1), "cheap")

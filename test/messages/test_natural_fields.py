@@ -77,4 +77,4 @@ def test_any_fields_give_valid_axes():
         fields = ["".join(chance.choices(pieces, k=chance.randint(1, 3))) for _ in range(8)]
         values = {"model.type": "constant_acceleration", "model.axes": axis_names(fields)}
         model = configure({**values, "sensors.raw.fields": "data"}).system.model
-        assert len(set(model.states)) == 24
+        assert len(set(model.layout.states)) == 24

@@ -84,7 +84,7 @@ def ours(file):
     events = message_events(messages(file["two_d_mode"]), topics, configuration, print)
     names = [name.replace("vroll", "roll_rate") for name in NAMES]
     names = [n.replace("vpitch", "pitch_rate").replace("vyaw", "yaw_rate") for n in names]
-    states, last = configuration.system.model.states[:15], {}
+    states, last = configuration.system.names[:15], {}
     replay(configuration, events, lambda one: last.update({one.reading.stamp: one.state}))
     means, variances = np.zeros((2, round(SECONDS / DT), 15))
     columns = [names.index(state) for state in states]

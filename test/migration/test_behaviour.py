@@ -98,7 +98,7 @@ def test_a_command_accelerates_within_its_limit_and_then_runs_out(is_planar):
     size = estimator.system.sensors[0].size
     estimator.add(Reading(0, 1, [0.0] * size, (1e-4,) * size))
     estimator.add(Reading(0, 0, [5.0]))
-    vx = estimator.system.model.states.index("vx")
+    vx = estimator.system.names.index("vx")
     speeds = [estimator.estimate_at(seconds * SECOND).mean[vx] for seconds in (1, 2, 4)]
     assert speeds == pytest.approx([0.5, 1.0, 0.6])
 

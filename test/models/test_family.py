@@ -30,7 +30,7 @@ from kalman_ros.parameters import values
 from kalman_ros.parameters.settings import ModelSettings
 from kalman_ros.parameters.table import Live, parameter
 from kalman_ros.models.body.base import BodyFamily
-from kalman_ros.models.family import StateNames
+from kalman_ros.parameters.names import StateNames
 from kalman_ros.frames.transform import Transform
 
 
@@ -42,13 +42,13 @@ class Settings(ModelSettings):
 class Turntable(BodyFamily):
     model_table = Settings
 
-    def states(self, settings, mistakes):
-        return StateNames(("angle", "spin"), ("angle", "spin"), (0,))
+    def states(self):
+        return StateNames.plain(("angle", "spin"), (0,))
 
-    def model(self, settings, names, density, controls, measured, mistakes):
-        A = np.array([[0, 1], [0, -settings.friction]])
+    def model(self, names, density, controls, measured):
+        A = np.array([[0, 1], [0, -self.settings.friction]])
         Q = np.diag([0, 1e-6]) if density is None else density
-        return ContinuousModel(names.all, A, np.zeros((2, 0)), Q, names.angles)
+        return ContinuousModel(names.all, A, np.zeros((2, 0)), Q, names.layout.angles)
 
     def pose(self, state):
         angle = state.mean[0]
@@ -59,7 +59,7 @@ class Turntable(BodyFamily):
         return checked_override([0], np.array([math.atan2(y, x)]), covariance[5:, 5:])
 
 
-FAMILY = Turntable()
+FAMILY = Turntable
 '''
 CONFIG = {
     "model": {"type": "turntable", "friction": 0.5},

@@ -9,7 +9,7 @@ from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.rotation_space import RotationSpace
 from kalman_ros.core.rotations import exponential, matrix_of
 from kalman_ros.sensors.components import PRESSURE, RANGE, Extrinsics
-from kalman_ros.sensors.imu.samples import Inertial
+from kalman_ros.sensors.imu.samples import ImuSample, Window
 from support.flying import IMU
 
 SEEDS = pytest.mark.parametrize("seed", range(5))
@@ -51,7 +51,7 @@ def test_the_space_agrees_with_scipy(seed):
 @pytest.mark.parametrize("kind", SENSORS)
 def test_showing_and_taking_undo_each_other(kind, seed):
     system, random = configured(kind).system, np.random.default_rng(seed)
-    size = len(system.model.states)
+    size = system.size
     root = random.normal(size=(size, size))
     state = Gaussian(random.normal(0, 0.7, size), root @ root.T)
     back = system.space.taken(system.space.shown(state))
@@ -64,14 +64,14 @@ def test_showing_and_taking_undo_each_other(kind, seed):
 def test_the_jacobians_of_the_motion(kind, seed):
     system, random = configured(kind).system, np.random.default_rng(seed)
     model, space, dt = system.model, system.space, 0.01
-    mean, force = random.normal(size=len(model.states)), random.normal(0, 5, 3).tolist()
-    sample = Inertial(
+    mean, force = random.normal(size=system.size), random.normal(0, 5, 3).tolist()
+    sample = ImuSample(
         random.normal(size=3).tolist(),
         None if kind == "gyro" else force,
         [1e-4] * 6,
-        Extrinsics((), interval=dt),
+        Window(interval=dt),
     )
-    for step in lambda x: model.propagate(x, dt, None), lambda x: model.driven(x, dt, sample):
+    for step in lambda x: model.propagate(x, dt, None), lambda x: model.propagate(x, dt, sample):
         numeric = slopes(lambda x, step=step: step(x).mean, mean, space, space.minus)
         if kind == "attitude":
             numeric[9:11, 2] = (
@@ -97,7 +97,7 @@ def test_the_jacobians_of_the_motion(kind, seed):
 )
 def test_the_jacobians_of_what_is_read(kind, extrinsics, seed):
     configuration = configured(kind)
-    observation = configuration.family.observe(extrinsics._replace(lever=(0.3, -0.2, 0.5)))
-    mean = np.random.default_rng(seed).normal(0, 0.4, len(configuration.system.model.states))
-    numeric = slopes(observation.observe, mean, configuration.system.space)
+    observation = configuration.family.measurement_at(extrinsics._replace(lever=(0.3, -0.2, 0.5)))
+    mean = np.random.default_rng(seed).normal(0, 0.4, configuration.system.size)
+    numeric = slopes(observation.evaluate, mean, configuration.system.space)
     assert observation.predict(mean)[1] == pytest.approx(numeric, abs=1e-6)

@@ -96,8 +96,7 @@ def estimate(model, recording, names, more=None, smooth=False, columns=None):
         track.smooth(lambda _: None)
     rows = np.maximum(np.searchsorted(track.stamps / 1e9, recording.times + 1e-6) - 1, 0)
     means, variances = (
-        dict(zip(configuration.system.model.states, own[rows].T, strict=True))
-        for own in track.shown
+        dict(zip(configuration.system.names, own[rows].T, strict=True)) for own in track.shown
     )
     ours = Rotation.from_euler("xyz", np.column_stack([means[k] for k in ("roll", "pitch", "yaw")]))
     places = np.column_stack([means.get(k, 0 * recording.times) for k in "xyz"])

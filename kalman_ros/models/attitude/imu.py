@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, symmetric
+from kalman_ros.core.linear import LinearMeasurement
 from kalman_ros.core.models import MeasurementModel
 from kalman_ros.core.rotations import exponential, inverse, matrix_of, product, skew
 from kalman_ros.frames.world import World
@@ -14,9 +15,9 @@ from kalman_ros.messages.cdr import Packings
 from kalman_ros.messages.channel import Decode
 from kalman_ros.messages.paths import parse_path, setter
 from kalman_ros.messages.recipe import Recipe
-from kalman_ros.models.attitude.model import BIAS, RATE, SPACE
+from kalman_ros.models.attitude.layout import BIAS, RATE, SPACE
 from kalman_ros.sensors.components import ANGULAR, GRAVITY, Extrinsics
-from kalman_ros.sensors.imu.samples import MountedMeasurement
+from kalman_ros.sensors.imu.samples import ImuInput
 from kalman_ros.sensors.mounted.channel import MountedChannel
 
 _ANSWER = tuple(
@@ -35,26 +36,17 @@ _LEAST_VARIANCE = 1e-12 * np.eye(6)
 """A variance of zero would mean unknown."""
 
 
-class _Attitude(MeasurementModel):
-    measured = tuple(frozenset([state]) for state in range(BIAS))
+class ImuMeasurement(MeasurementModel):
+    """All six fields are inputs. The filtered message gets the rotation and the rates."""
 
-    def __init__(self, size: int) -> None:
-        self._matrix = np.eye(6, size)
-
-    def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
-        return mean[:BIAS], self._matrix
-
-
-class ImuMeasurement(MountedMeasurement):
     def __init__(self, extrinsics: Extrinsics, size: int) -> None:
-        super().__init__(extrinsics, drives=True, takes_force=True)
+        self.input = ImuInput.of(extrinsics, LinearMeasurement(np.eye(BIAS, size)), has_force=True)
         self._rows = [component - ANGULAR for component in extrinsics.components]
         tilt = frozenset([0, 1])
         self.measured = tuple(frozenset([RATE + row]) if row < 3 else tilt for row in self._rows)
-        self.answer = _Attitude(size)
 
     def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
-        """At rest. Only the report asks."""
+        """What it would read without accelerating, for plots."""
         back, H = matrix_of(SPACE.quaternion(mean)).T, np.zeros((6, len(mean)))
         H[:3, RATE:BIAS], H[3:, :RATE] = np.eye(3), back.dot(skew((0.0, 0.0, GRAVITY)))
         z = np.concatenate([mean[RATE:BIAS] + mean[BIAS : BIAS + 3], back[:, 2] * GRAVITY])
@@ -62,7 +54,7 @@ class ImuMeasurement(MountedMeasurement):
 
 
 class ImuChannel(MountedChannel):
-    """The answer has the orientation of the IMU's own frame, as REP 145 asks."""
+    """The filtered message has the orientation of the IMU's own frame, as REP 145 asks."""
 
     def __init__(self, sample: Any, recipe: Recipe, world: World, decode: Decode | None) -> None:
         super().__init__(sample, recipe, world, decode)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector
-from kalman_ros.core.kalman import Gaussian, propagated_covariance
-from kalman_ros.core.models import ProcessModel, Transition
-from kalman_ros.core.wrapped import WrappedModel
+from kalman_ros.core.kalman import Gaussian
+from kalman_ros.core.models import ProcessModel, WrappedModel
+from kalman_ros.core.transitions import Transition, chained
 from kalman_ros.models.body.settings import RobotSettings
 from kalman_ros.parameters import matrices
 from kalman_ros.parameters.table import Mistakes
@@ -50,26 +50,21 @@ def robot_model(
 
 
 class _BySpeed(WrappedModel):
-    """The pose's noise is times the squared length of the twist, so none comes at rest."""
+    """The pose's process noise is multiplied by the squared twist, so there is none at rest."""
 
     def __init__(self, model: ProcessModel, density: Matrix, is_pose: Vector) -> None:
         super().__init__(model)
         self.density, self._of_pose = density, density * np.outer(is_pose, is_pose)
-        self._twist = np.flatnonzero(np.isin(self.states, NAMES[LINEAR:ACCELERATION]))
+        self._twist = np.flatnonzero(np.isin(self.layout.states, NAMES[LINEAR:ACCELERATION]))
 
-    def propagate(self, mean: Vector, dt: float, control: Vector) -> Transition:
-        return self._widened(self._model.propagate(mean, dt, control), dt)
-
-    def driven(self, mean: Vector, dt: float, sample: Any) -> Transition:
-        return self._widened(self._model.driven(mean, dt, sample), dt)
-
-    def _widened(self, step: Transition, dt: float) -> Transition:
+    def propagate(self, mean: Vector, dt: float, control: Any) -> Transition:
+        step = self._model.propagate(mean, dt, control)
         twist = step.mean[self._twist]
         return step._replace(noise=step.noise + self._of_pose * (twist.dot(twist) * dt))
 
 
 class _Commanded(WrappedModel):
-    """Each velocity is drawn toward its command. As a guess, that adds no certainty."""
+    """Each velocity accelerates toward its command, as in robot_localization. P is not reduced."""
 
     def __init__(
         self, model: ProcessModel, commanded: tuple[str, ...], columns: list[tuple[float, ...]]
@@ -78,27 +73,22 @@ class _Commanded(WrappedModel):
         self._axes = []
         for name, *limits in zip(commanded, *columns, strict=True):
             is_linear = NAMES.index(name) < ANGULAR
-            rate = self.states.index("a" + name[1:]) if is_linear else None
-            self._axes.append((self.states.index(name), rate, limits))
+            rate = self.layout.states.index("a" + name[1:]) if is_linear else None
+            self._axes.append((self.layout.states.index(name), rate, limits))
 
     def propagate(self, mean: Vector, dt: float, control: Vector) -> Transition:
-        # After the steps, the commands have been reached, however long the rest is.
+        # The commands are reached within these steps, so the rest of a long gap is one more.
         steps = min(math.ceil(dt / _STEP), _MOST_STEPS) or 1
         short = min(dt / steps, _STEP)
         total = None
         for span in [short] * steps + [dt - steps * short] * (dt > _MOST_STEPS * _STEP):
             step = self._model.propagate(self._steered(mean, span, control), span, control)
-            mean, F, Q = step
-            total = (
-                Transition(mean, F.dot(total.jacobian), propagated_covariance(total.noise, F, Q))
-                if total
-                else step
-            )
+            mean, total = step.mean, chained(total, step) if total else step
         assert total is not None
         return total
 
     def _steered(self, mean: Vector, dt: float, commands: Vector) -> Vector:
-        shown = self.space.shown(Gaussian(mean, self.density)).mean if self.space else mean
+        shown = self.layout.space.shown(Gaussian(mean, self.density)).mean
         result = mean.copy()
         for (index, rate, limits), command in zip(self._axes, commands.tolist(), strict=True):
             velocity = float(shown[index])

@@ -13,9 +13,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity
-from kalman_ros.core.models import MeasurementModel, ProcessModel, Transition
+from kalman_ros.core.blocks import Layout
+from kalman_ros.core.models import MeasurementModel, ProcessModel
 from kalman_ros.core.rotations import cross, entries_of, quaternion_of, turned
 from kalman_ros.core.space import Circle, Space
+from kalman_ros.core.transitions import Transition
 from kalman_ros.sensors.components import (
     ACCELERATION,
     ANGULAR,
@@ -29,7 +31,7 @@ from kalman_ros.sensors.components import (
     Extrinsics,
     Z,
 )
-from kalman_ros.sensors.height import STEEPEST_BEAM
+from kalman_ros.sensors.height import OFFSETS, STEEPEST_BEAM
 
 _ALL = NAMES[:MAGNETIC]
 _ANGLES = _ALL[ORIENTATION:LINEAR]
@@ -82,11 +84,10 @@ class FirstOrderModel(ProcessModel):
     """One step of Euler's method, with Q = density × dt. States beyond the fifteen are constant."""
 
     def __init__(
-        self, states: tuple[str, ...], density: Matrix, unobserved: tuple[str, ...] | None = None
+        self, layout: Layout, density: Matrix, unobserved: tuple[str, ...] | None = None
     ) -> None:
-        self.states, self.density, self.unobserved = states, density, unobserved
-        self.angles = tuple(states.index(name) for name in _ANGLES if name in states)
-        self.space = EulerSpace() if len(self.angles) == 3 else None
+        self.layout, self.density, self.unobserved = layout, density, unobserved
+        states = layout.states
         self._all = _AllFifteen(states)
         # F is picked from the list 0, 1, cells..., which is cheaper than filling it in.
         self._places = np.eye(len(states), dtype=np.intp)
@@ -127,7 +128,7 @@ class FirstOrderModel(ProcessModel):
         return Transition(after, numbers[self._places], self.density * dt)
 
     def noise_axes(self, mean: Vector) -> Matrix:
-        return identity(len(self.states))
+        return identity(len(mean))
 
 
 class FirstOrderMeasurement(MeasurementModel):
@@ -139,15 +140,13 @@ class FirstOrderMeasurement(MeasurementModel):
         self.measured = tuple(frozenset([state]) for state in read)
         self.angles = tuple(row for row, state in enumerate(read) if states[state] in _ANGLES)
         self._matrix = np.eye(len(states))[read]
-        if extrinsics.height:
-            offset = {PRESSURE: ("baro_offset", 1.0), RANGE: ("ground", -1.0)}[extrinsics.height]
-            if offset[0] in states:
-                self._matrix[0, states.index(offset[0])] = offset[1]
+        if OFFSETS.get(extrinsics.height) in states:
+            offset = states.index(OFFSETS[extrinsics.height])
+            self._matrix[0, offset] = 1.0 if extrinsics.height == PRESSURE else -1.0
         turns_only = all(k // 3 in (ORIENTATION // 3, ANGULAR // 3) for k in extrinsics.components)
         self.linear = not (extrinsics.height or extrinsics.world_velocity) and (
             turns_only or not (any(extrinsics.lever) or extrinsics.has_gravity)
         )
-        self.selected = tuple(read) if self.linear else ()
 
     def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         z, extrinsics = self._matrix.dot(mean), self._extrinsics

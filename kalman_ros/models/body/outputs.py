@@ -35,10 +35,10 @@ def body_outputs(general: BodySettings, states: Sequence[str]) -> list[Output]:
 def _output(
     name: str, kind: str, fields: dict[str, str], states: Sequence[str], frame: str, child: str
 ) -> Output:
-    own = tuple(state for state in fields if state in states)
-    paths = tuple(fields[state] for state in own)
+    present = tuple(state for state in fields if state in states)
+    paths = tuple(fields[state] for state in present)
     # Consumers invert the whole 6x6 matrix, and take a variance of zero for "unknown".
     settings = OutputSettings(
-        name, f"~/{name}", kind, paths, own, frame, child, least_variance=1e-9
+        name, f"~/{name}", kind, paths, present, frame, child, least_variance=1e-9
     )
-    return settings, [states.index(state) for state in own]
+    return settings, [states.index(state) for state in present]

@@ -36,6 +36,8 @@ def _frame(value: object) -> str:
 
 @dataclass(frozen=True)
 class MountedSettings(SensorSettings):
+    """A sensor on a robot."""
+
     mount: tuple[float, ...] = parameter(
         "",
         _mount,
@@ -68,6 +70,8 @@ class MountedSettings(SensorSettings):
 
 @dataclass(frozen=True)
 class InertialSettings(MountedSettings):
+    """A sensor on a robot that has a full rotation."""
+
     integrate: bool = parameter(
         True,
         v.boolean,
@@ -86,6 +90,8 @@ def _sizes(value: object) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class RobotSettings(ModelSettings):
+    """The model of a robot that has a position."""
+
     kinematics: str = parameter(
         "coupled",
         v.choice("coupled", "robot_localization"),
@@ -111,7 +117,7 @@ class RobotSettings(ModelSettings):
         Live.YES,
     )
     acceleration_gains: tuple[float, ...] = parameter(
-        1.0, _sizes, "The acceleration for each unit that it lacks.", Live.YES
+        1.0, _sizes, "The acceleration for each unit of difference from the command.", Live.YES
     )
     deceleration_limits: tuple[float, ...] = parameter(
         1.0, _sizes, "The same while it slows.", Live.YES
@@ -120,9 +126,15 @@ class RobotSettings(ModelSettings):
         1.0, _sizes, "The same while it slows.", Live.YES
     )
 
+    @property
+    def is_first_order(self) -> bool:
+        return self.kinematics == "robot_localization"
+
 
 @dataclass(frozen=True)
 class CompassSettings(ModelSettings):
+    """A model that can use a magnetometer."""
+
     declination: float = parameter(
         0.0, v.between(-3.2, 3.2), "Radians by which magnetic north lies east of true north."
     )
@@ -130,6 +142,8 @@ class CompassSettings(ModelSettings):
 
 @dataclass(frozen=True)
 class BodySettings(GeneralSettings):
+    """The frames, TF and the map."""
+
     frames__world: str = parameter(
         "odom",
         _frame,

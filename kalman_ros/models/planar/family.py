@@ -1,12 +1,8 @@
 """The planar family: its states, what its sensors read, and `~/odometry`."""
 
-import copy
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
-from kalman_ros.core.arrays import Matrix, Vector
+from kalman_ros.core.arrays import Matrix
 from kalman_ros.core.kalman import Estimate
 from kalman_ros.core.models import MeasurementModel, ProcessModel
 from kalman_ros.core.rotations import euler_angles, quaternion_of
@@ -17,64 +13,48 @@ from kalman_ros.models.body.base import BodyFamily
 from kalman_ros.models.body.commands import robot_model
 from kalman_ros.models.body.first_order import FirstOrderMeasurement, FirstOrderModel
 from kalman_ros.models.body.outputs import body_outputs
-from kalman_ros.models.body.settings import BodySettings, RobotSettings
-from kalman_ros.models.family import Output, StateNames
+from kalman_ros.models.body.settings import RobotSettings
+from kalman_ros.models.family import Output
 from kalman_ros.models.planar import model as planar
 from kalman_ros.models.planar.model import STATES, YAW, PlanarMeasurement, X, Y
-from kalman_ros.parameters.settings import ModelSettings
-from kalman_ros.parameters.table import Mistakes
+from kalman_ros.parameters.names import StateNames
 from kalman_ros.sensors.components import NAMES, Extrinsics
 
 _POSE_AXES = np.ix_((0, 1, 5), (0, 1, 5))
 
 
 class PlanarFamily(BodyFamily):
-    is_robot = True
+    """A robot on level ground."""
+
     model_table = RobotSettings
     offered = tuple(map(NAMES.index, STATES))
 
-    _is_first_order = False
-
-    def for_sensors(
-        self, settings: RobotSettings, sensors: Sequence[Any], mistakes: Mistakes
-    ) -> tuple["PlanarFamily", Sequence[Any]]:
-        family = copy.copy(self)
-        family._is_first_order = settings.kinematics == "robot_localization"
-        return family, sensors
-
-    def states(self, settings: ModelSettings, mistakes: Mistakes) -> StateNames:
-        return StateNames(STATES, STATES, (YAW,))
+    def states(self) -> StateNames:
+        return StateNames.plain(STATES, (YAW,))
 
     def model(
-        self,
-        settings: RobotSettings,
-        names: StateNames,
-        density: Matrix | None,
-        controls: int,
-        measured: frozenset[int],
-        mistakes: Mistakes,
+        self, names: StateNames, density: Matrix | None, controls: int, measured: frozenset[int]
     ) -> ProcessModel:
         seeks_heading = {X, Y} <= measured and not measured.isdisjoint((planar.VX, planar.VY))
         density = np.diag(planar.default_density(measured)) if density is None else density
+        layout = planar.layout(measured, density)
 
         def make(W: Matrix) -> ProcessModel:
-            if self._is_first_order:
-                return FirstOrderModel(STATES, W)
-            return planar.PlanarModel(W, seeks_heading)
+            if self.settings.is_first_order:
+                return FirstOrderModel(layout, W)
+            return planar.PlanarModel(layout, W, seeks_heading)
 
-        return robot_model(settings, make, STATES, density, controls, mistakes)
+        return robot_model(self.settings, make, STATES, density, controls, self.mistakes)
 
-    def diffuse_variances(self, model: ProcessModel, measured: frozenset[int]) -> Vector:
-        return planar.diffuse_variances(measured, model.density)
-
-    def observe(self, extrinsics: Extrinsics) -> MeasurementModel:
-        if self._is_first_order:
+    def measurement_at(self, extrinsics: Extrinsics) -> MeasurementModel:
+        if self.settings.is_first_order:
             return FirstOrderMeasurement(STATES, extrinsics)
         states = [self.offered.index(component) for component in extrinsics.components]
-        return PlanarMeasurement(states, complex(*extrinsics.lever[:2]), extrinsics.world_velocity)
+        lever = complex(*extrinsics.lever[:2])
+        return PlanarMeasurement(states, lever, extrinsics.world_velocity).simplified()
 
-    def outputs(self, general: BodySettings) -> list[Output]:
-        return body_outputs(general, STATES)
+    def outputs(self) -> list[Output]:
+        return body_outputs(self.general, STATES)
 
     def pose(self, state: Estimate) -> Transform:
         x, y, yaw = state.mean[:3].tolist()
@@ -85,4 +65,4 @@ class PlanarFamily(BodyFamily):
         return checked_override((X, Y, YAW), mean, covariance[_POSE_AXES])
 
 
-FAMILY = PlanarFamily()
+FAMILY = PlanarFamily

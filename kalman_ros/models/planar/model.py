@@ -8,9 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity
+from kalman_ros.core.blocks import Block, Layout
+from kalman_ros.core.constraints import Alignment
 from kalman_ros.core.kalman import Correction, Gaussian, correct
-from kalman_ros.core.models import MeasurementModel, ProcessModel, Transition
+from kalman_ros.core.linear import LinearMeasurement
+from kalman_ros.core.models import MeasurementModel, ProcessModel
+from kalman_ros.core.transitions import Transition
 from kalman_ros.models.planar.heading import align_heading
+from kalman_ros.sensors.imu.vibration import correct_acceleration
 
 STATES = ("x", "y", "yaw", "vx", "vy", "yaw_rate", "ax", "ay")
 X, Y, YAW, VX, VY, YAW_RATE, AX, AY = range(8)
@@ -18,7 +23,7 @@ X, Y, YAW, VX, VY, YAW_RATE, AX, AY = range(8)
 _UNKNOWN_HEADING = 0.05
 """Above this variance of yaw, in rad², linearising about it is not to be trusted."""
 _KNOWN_SPEED = 1.0
-_SHAKING = 9.0
+"""Above this variance of the speed, the track is not rigid enough to show the heading."""
 _HILBERT = 1 / (1.0 + np.add.outer(range(3), range(3)))
 """The integrals of tⁱ tʲ over 0..1."""
 _SERIES = tuple(1 / (math.factorial(k) * (k + 3)) for k in reversed(range(15)))
@@ -51,11 +56,9 @@ for _row, _column in _RATES:
 class PlanarModel(ProcessModel):
     """The yaw rate is constant, and so are ax and ay: the rates of change of vx and vy."""
 
-    states = STATES
-    angles = (YAW,)
-
-    def __init__(self, density: Matrix, seeks_heading: bool = False) -> None:
-        self.density, self._seeks_heading = density, seeks_heading
+    def __init__(self, layout: Layout, density: Matrix, seeks_heading: bool = False) -> None:
+        self.layout, self.density = layout, density
+        self.alignment = _HeadingFromFixes() if seeks_heading else Alignment()
         self._moments = np.kron(_HILBERT, density)
 
     def propagate(self, mean: Vector, dt: float, control: Vector) -> Transition:
@@ -86,8 +89,12 @@ class PlanarModel(ProcessModel):
     def noise_axes(self, mean: Vector) -> Matrix:
         return identity(len(STATES))
 
+
+class _HeadingFromFixes(Alignment):
+    """`heading.py` finds the heading within the update, so no hypotheses are needed."""
+
     def is_settled(self, state: Gaussian) -> bool:
-        return not (self._seeks_heading and state.covariance[YAW, YAW] > _UNKNOWN_HEADING)
+        return bool(state.covariance[YAW, YAW] <= _UNKNOWN_HEADING)
 
 
 def _arc_moments(turn: float) -> tuple[complex, complex, complex]:
@@ -107,7 +114,7 @@ def _arc_moments(turn: float) -> tuple[complex, complex, complex]:
 
 
 class PlanarMeasurement(MeasurementModel):
-    """Some states as they are at a point of the robot, along the base's axes."""
+    """What a sensor at the end of a lever arm reads, along the base's axes."""
 
     def __init__(
         self, states: Sequence[int], lever: complex = 0j, world_velocity: Sequence[float] = ()
@@ -121,12 +128,14 @@ class PlanarMeasurement(MeasurementModel):
         self._is_felt = AX in states or AY in states
         self._matrix = self._of_all(np.zeros(8))[1][self._states]
         self._is_position = sorted(states) == [X, Y]
-        if (
-            self.linear
-            and {X, Y}.isdisjoint(states)
-            and np.count_nonzero(self._matrix) == len(states)
-        ):
-            self.selected = tuple(states)
+
+    def simplified(self) -> MeasurementModel:
+        """A plain matrix where that does the same, since it takes a faster step."""
+        if not self.linear or self._is_position:
+            return self
+        matrix = LinearMeasurement(self._matrix)
+        matrix.measured, matrix.angles = self.measured, self.angles
+        return matrix
 
     def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         if self.linear:
@@ -155,36 +164,23 @@ class PlanarMeasurement(MeasurementModel):
         z = x + arm.real, y + arm.imag, yaw, velocity.real, velocity.imag, rate
         return np.array((*z, acceleration.real, acceleration.imag)), H
 
-    def own_update(self, state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction | None:
-        P = state.covariance
+    def update(self, prior: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
+        P = prior.covariance
         if self._is_felt:
-            return _feel(state, y, H, R)
+            return correct_acceleration(prior, y, H, R, slice(AX, AY + 1))
         if not (self._is_position and len(y) == 2 and P[YAW, YAW] > _UNKNOWN_HEADING):
-            return None
+            return correct(prior, y, H, R)
         if max(P[VX, VX], P[VY, VY]) > _KNOWN_SPEED:
-            return None
+            return correct(prior, y, H, R)
         order = np.argsort(self._states)
-        aligned = align_heading(state, y[order], H[order], R[np.ix_(order, order)])
+        aligned = align_heading(prior, y[order], H[order], R[np.ix_(order, order)])
         S = aligned.innovation_covariance[np.ix_(order, order)]
         return aligned._replace(innovation=aligned.innovation[order], innovation_covariance=S)
 
 
-def _feel(state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
-    """An accelerometer tells of speed and yaw rate only while it keeps to its stated noise.
-
-    Otherwise its shaking would pass for the centripetal term, and swing what others measure well.
-    """
-    result = correct(state, y, H, R)
-    if result.nis < _SHAKING * len(y):
-        return result
-    rows = H[:, AX : AY + 1].any(axis=1)
-    H = H.copy()
-    H[rows, :AX] = 0.0
-    return correct(state, y, H, R)
-
-
 def default_density(measured: frozenset[int]) -> Vector:
-    """Loose enough for an indoor robot or a car, and none on what nothing would hold in check."""
+    """Loose enough for an indoor robot or a car. A state that nothing would hold in check has
+    none."""
     density = np.array([1e-3, 1e-3, 1e-4, 1.0, 1.0, 1.0, 0.0, 0.0])
     for velocity, acceleration in ((VX, AX), (VY, AY)):
         if acceleration in measured:
@@ -196,18 +192,24 @@ def default_density(measured: frozenset[int]) -> Vector:
     return density
 
 
-def diffuse_variances(measured: frozenset[int], density: Matrix) -> Vector:
-    """Where nothing measures the pose, the robot's start is the origin by definition."""
-    wide = np.array([1e8, 1e8, math.pi**2, 900.0, 900.0, 4.0, 25.0, 25.0])
+def layout(measured: frozenset[int], density: Matrix) -> Layout:
+    """The blocks with their priors. Where nothing measures the pose, the start is the origin."""
+    prior = np.array([1e8, 1e8, math.pi**2, 900.0, 900.0, 4.0, 25.0, 25.0])
     for state in {X, Y} - measured:
-        wide[state] = 0.0
+        prior[state] = 0.0
     if not measured & {X, Y, YAW}:
-        wide[YAW] = 0.0
+        prior[YAW] = 0.0
     if _cannot_slide(measured):
-        wide[VY] = 0.0
+        prior[VY] = 0.0
     for state in {AX, AY} - measured:
-        wide[state] = min(wide[state], density[state, state])
-    return wide
+        prior[state] = min(prior[state], density[state, state])
+    spans = {"position": (X, YAW), "heading": (YAW, VX), "twist": (VX, AX), "acceleration": (AX, 8)}
+    return Layout(
+        [
+            Block(name, STATES[first:end], tuple(prior[first:end]), angles=(0,) * (first == YAW))
+            for name, (first, end) in spans.items()
+        ]
+    )
 
 
 def _cannot_slide(measured: frozenset[int]) -> bool:

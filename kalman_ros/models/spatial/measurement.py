@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity
+from kalman_ros.core.blocks import Layout
 from kalman_ros.core.kalman import Correction, Gaussian, correct
+from kalman_ros.core.models import MeasurementModel
 from kalman_ros.core.rotations import (
     euler_angles,
     exponential,
@@ -16,7 +18,7 @@ from kalman_ros.core.rotations import (
     rotation_vector,
     skew,
 )
-from kalman_ros.models.spatial.layout import FORCE, POSITION, RATE, TURN, UP, VELOCITY, Layout
+from kalman_ros.models.spatial.space import FORCE, POSITION, RATE, TURN, UP, VELOCITY
 from kalman_ros.sensors.components import (
     ACCELERATION,
     ANGULAR,
@@ -30,26 +32,27 @@ from kalman_ros.sensors.components import (
     Extrinsics,
     Z,
 )
-from kalman_ros.sensors.height import STEEPEST_BEAM
-from kalman_ros.sensors.imu.samples import MountedMeasurement
+from kalman_ros.sensors.height import OFFSETS, STEEPEST_BEAM
+from kalman_ros.sensors.imu.biases import ACCEL_BIAS, GYRO_BIAS
+from kalman_ros.sensors.imu.samples import ImuInput
+from kalman_ros.sensors.imu.vibration import correct_acceleration
 
 _TILT, _VELOCITY = frozenset([ROLL, PITCH]), frozenset(range(LINEAR, ANGULAR))
-_SHAKING = 9.0
 
 
-class SpatialMeasurement(MountedMeasurement):
+class SpatialMeasurement(MeasurementModel):
+    """Any of the fifteen components. An integrated IMU reads them with its biases."""
+
     def __init__(self, extrinsics: Extrinsics, layout: Layout, has_bias: bool = True) -> None:
-        super().__init__(extrinsics, extrinsics.drives, bool(layout.accel_bias))
+        self.extrinsics, self._is_inertial = extrinsics, ACCEL_BIAS in layout
         self._layout, self._rows, self._lever = (
             layout,
             list(extrinsics.components),
             np.array(extrinsics.lever),
         )
         self._groups = {component - component % 3 for component in extrinsics.components}
-        self._has_bias = has_bias
-        self.has_slack = (
-            extrinsics.height == RANGE
-        )  # the ground may be rough, or as flat as a floor
+        if extrinsics.height == RANGE:
+            self.lowest_nis = 0.0  # the model allows for rough ground, but it may be a flat floor
         self.measured = tuple(
             _TILT if k in _TILT else _VELOCITY if k in _VELOCITY else frozenset([k])
             for k in self._rows
@@ -59,7 +62,8 @@ class SpatialMeasurement(MountedMeasurement):
             [self._rows.index(k) for k in (ROLL, PITCH, YAW)] if len(self.angles) == 3 else []
         )
         if extrinsics.drives and has_bias:
-            self.answer = SpatialMeasurement(extrinsics, layout, has_bias=False)
+            unbiased = SpatialMeasurement(extrinsics, layout, has_bias=False)
+            self.input = ImuInput.of(extrinsics, unbiased, self._is_inertial)
 
     def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         z, H, groups = mean[:15].copy(), identity(len(mean))[:15].copy(), self._groups
@@ -79,24 +83,25 @@ class SpatialMeasurement(MountedMeasurement):
                 )
         if LINEAR in groups or ACCELERATION in groups:
             self._move(mean, R.T, z, H)
-        if self.extrinsics.drives and self._has_bias:
-            count, first = len(self.driven), self._layout.gyro_bias
+        if self.input:
+            count, first = len(self.input.rows), self._layout.first(GYRO_BIAS)
             z[ANGULAR : ANGULAR + count] += mean[first : first + count]
             H[ANGULAR : ANGULAR + count, first : first + count] = identity(count)
         return z[self._rows], H[self._rows]
 
     def _place(self, mean: Vector, R: Matrix, z: Vector, H: Matrix) -> None:
-        arm, layout = R.dot(self._lever), self._layout
+        arm, height = R.dot(self._lever), self.extrinsics.height
+        offset = self._layout.first(OFFSETS[height]) if height else 0
         z[POSITION] += arm
         H[POSITION, TURN] = -skew(arm)
-        if self.extrinsics.height == PRESSURE:
-            z[Z] += mean[layout.baro_offset]
-            H[Z, layout.baro_offset] = 1.0
-        elif self.extrinsics.height == RANGE:
+        if height == PRESSURE:
+            z[Z] += mean[offset]
+            H[Z, offset] = 1.0
+        elif height == RANGE:
             x, y, up = R.dot(self.extrinsics.beam).tolist()
             down = max(-up, STEEPEST_BEAM)
-            z[Z] = (z[Z] - mean[layout.ground]) / down
-            H[Z, layout.ground] = -1.0
+            z[Z] = (z[Z] - mean[offset]) / down
+            H[Z, offset] = -1.0
             H[Z, TURN] += z[Z] * np.array([y, -x, 0.0])
             H[Z] /= down
 
@@ -107,7 +112,7 @@ class SpatialMeasurement(MountedMeasurement):
         H[VELOCITY, TURN], H[VELOCITY, VELOCITY] = back.dot(skew(velocity)), back
         H[VELOCITY, RATE] = -skew(extrinsics.lever)
         if ACCELERATION in self._groups:
-            is_inertial = bool(self._layout.accel_bias)
+            is_inertial = self._is_inertial
             swung = swing if is_inertial else z[VELOCITY]
             z[FORCE] += spin.dot(swung)
             H[FORCE] += spin.dot(
@@ -122,7 +127,7 @@ class SpatialMeasurement(MountedMeasurement):
             z[VELOCITY] += extrinsics.world_velocity - back.dot(extrinsics.world_velocity)
             H[VELOCITY, TURN] -= back.dot(skew(extrinsics.world_velocity))
 
-    def difference(self, values: Vector, expected: Vector) -> Vector | None:
+    def innovation(self, values: Vector, expected: Vector) -> Vector | None:
         """A whole attitude is compared as a rotation, which has no trouble at a pitch of 90°."""
         if not (rows := self._whole_attitude):
             return None
@@ -132,14 +137,7 @@ class SpatialMeasurement(MountedMeasurement):
         y[rows] = rotation_vector(turn)
         return y
 
-    def own_update(self, state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction | None:
-        """An accelerometer that shakes beyond its stated noise tells of the acceleration alone."""
-        rows = H[:, FORCE].any(axis=1) if ACCELERATION in self._groups else None
-        if rows is None or not rows.any():
-            return None
-        result = correct(state, y, H, R)
-        if result.nis < _SHAKING * len(y):
-            return result
-        H = H.copy()
-        H[rows, :ACCELERATION] = 0.0
-        return correct(state, y, H, R)
+    def update(self, prior: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
+        if ACCELERATION in self._groups:
+            return correct_acceleration(prior, y, H, R, FORCE)
+        return correct(prior, y, H, R)

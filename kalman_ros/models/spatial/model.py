@@ -1,175 +1,156 @@
-"""The spatial model: its motion, how it finds its tilt and heading, and a vehicle's constraint."""
+"""How a body moves: by its IMU's samples, or else at steady rates in its own frame."""
 
 import math
-from collections.abc import Sequence
+from operator import sub
 from typing import Any
 
 import numpy as np
 
-from kalman_ros.core.arrays import Matrix, Vector, identity, placed
-from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.models import ProcessModel, Transition
-from kalman_ros.core.rotation_space import LOST
-from kalman_ros.core.rotations import euler_angles, matrix_of, skew
-from kalman_ros.models.spatial.layout import (
-    FORCE,
-    HEADING,
-    TURN,
-    UP,
-    VELOCITY,
-    Layout,
-    SpatialSpace,
+from kalman_ros.core.arrays import Matrix, Vector, identity
+from kalman_ros.core.blocks import Layout
+from kalman_ros.core.rotations import (
+    cross,
+    entries_of,
+    exponential,
+    matrix_of,
+    product,
+    rotation_vector,
+    skew,
+    turned,
 )
-from kalman_ros.models.spatial.motion import Motion
-from kalman_ros.sensors.components import ANGULAR, LINEAR, ORIENTATION
-from kalman_ros.sensors.imu.samples import Inertial, at_rest
+from kalman_ros.core.transitions import Transition, chained, integrated_noise
+from kalman_ros.models.spatial.space import FORCE, POSITION, RATE, TURN, VELOCITY
+from kalman_ros.sensors.components import ANGULAR, GRAVITY, LINEAR, ORIENTATION
+from kalman_ros.sensors.imu.biases import ACCEL_BIAS, GYRO_BIAS
+from kalman_ros.sensors.imu.samples import ImuSample, InertialModel
 
-_FIRST_TILT = 0.03
-_HEADINGS = 8
-_FORWARD = 0.4, 0.01
-"""How likely it is that the body moves along its x axis, and the variance of that."""
-_MOVING, _SURE = 0.2, 3.0
-"""In m/s, and in deviations."""
-_TILT_BY_WRONG_HEADING = 3e-4
-_UNAIDED = 25.0
-_MANOEUVRES = 4.0
-"""The density of the level acceleration."""
-_PUSH = 0.3
-"""Seconds for which an acceleration lasts."""
-_LEVEL = [LINEAR, LINEAR + 1]
-_VELOCITY_STATES = range(LINEAR, LINEAR + 3)
+_LARGEST_TURN, _MOST_STEPS = 0.1, 50
+"""A gap is split into steps that each turn by at most this many radians."""
+_SCALE_ERRORS = 1e-3, 1e-2
+"""In √s: the noise of the gyro grows with the rate, and the accelerometer's with the
+acceleration."""
 
 
-class SpatialModel(ProcessModel):
-    space: SpatialSpace
-    starting = frozenset(range(LINEAR))
+def _strapdown_places(size: int) -> Matrix:
+    """Where each entry of F is among `_strapdown`'s numbers, which come times 1, dt and dt²/2."""
+    count, by_turn, by_sample = 17, np.array([[0, 4, 6], [7, 0, 2], [3, 5, 0]]), np.r_[8:17]
+    places = np.eye(size, dtype=np.intp)
+    places[POSITION, VELOCITY] = np.eye(3) * (count + 1)
+    places[TURN, RATE] = places[VELOCITY, FORCE] = count + by_sample.reshape(3, 3)
+    places[VELOCITY, TURN] = count + by_turn
+    places[POSITION, TURN] = 2 * count + by_turn
+    places[POSITION, FORCE] = 2 * count + by_sample.reshape(3, 3)
+    return places
 
-    def __init__(
-        self,
-        states: tuple[str, ...],
-        layout: Layout,
-        space: SpatialSpace,
-        density: Matrix,
-        slip: float,
-        seeks_heading: bool,
-        unobserved: tuple[str, ...],
-    ) -> None:
-        self.states, self.space, self.density, self.unobserved = states, space, density, unobserved
-        self._layout, self._motion, self._slip = layout, Motion(layout, density), slip
-        self.splits = seeks_heading
-        sampled = range(ANGULAR, ANGULAR + 3 * (bool(layout.gyro_bias) + bool(layout.accel_bias)))
-        self.fitted = tuple(k for k in range(layout.slip or layout.size) if k not in sampled)
 
-    def propagate(self, mean: Vector, dt: float, control: Any) -> Transition:
-        return self._motion.coast(mean, dt)
+class SpatialModel(InertialModel):
+    """An error-state filter with the strapdown equations (Groves 2013, chapters 5 and 14)."""
 
-    def driven(self, mean: Vector, dt: float, sample: Inertial) -> Transition:
-        return self._motion.driven(mean, dt, sample)
+    def __init__(self, layout: Layout, density: Matrix) -> None:
+        self.layout, self.density, size = layout, density, len(layout.states)
+        self._is_inertial = ACCEL_BIAS in layout
+        self._bias = layout.first(GYRO_BIAS) if GYRO_BIAS in layout else 0
+        # A sample replaces three or six states, whose errors are then those of its biases.
+        self._from_biases = {count: np.eye(size) for count in (3, 6)[: 1 + self._is_inertial]}
+        for count, T in self._from_biases.items():
+            T[ANGULAR : ANGULAR + count] = -T[self._bias : self._bias + count]
+        sampled = slice(ANGULAR, ANGULAR + max(self._from_biases))
+        self._sampled_density = density.copy()
+        self._sampled_density[sampled] = self._sampled_density[:, sampled] = 0.0
+        self._places = _strapdown_places(size)
 
-    def constrained(self, state: Gaussian, sample: Inertial) -> Gaussian:
-        P, k = state.covariance, ORIENTATION
-        if sample.force and P[k, k] + P[k + 1, k + 1] > LOST:
-            mean, P = self.space.levelled(state, sample.force, _FIRST_TILT)
-            # Until now, gravity was integrated at an unknown tilt.
-            spread = P.diagonal()[VELOCITY].max() * identity(3)
-            return Gaussian(mean, placed(P, _VELOCITY_STATES, spread))
-        if sample.force and sample.extrinsics.elapsed and P[LINEAR, LINEAR] > _UNAIDED:
-            state = self._by_gravity(state, sample.extrinsics.elapsed)
-            P = state.covariance
-        if sample.extrinsics.steady_rate and _is_at_rest(state):
-            state = at_rest(state, sample, self.space, self._layout.gyro_bias)
-            P = state.covariance
-        if self.splits and P[HEADING, HEADING] > LOST and not self.space.feels_speed:
-            # Linearised about an arbitrary heading, noise would pass for news of it.
-            P = placed(P, [HEADING], np.array([[P[HEADING, HEADING]]]))
-            # And the level force may point any way.
-            east, north, _ = matrix_of(self.space.quaternion(state.mean)).dot(state.mean[FORCE])
-            P[_LEVEL, _LEVEL] += (east * east + north * north) * _PUSH * sample.extrinsics.interval
-            return Gaussian(state.mean, P)
-        if not (dt := sample.extrinsics.elapsed):
-            return state
-        return self._without_slip(state, dt) if self._layout.slip else state
-
-    def _by_gravity(self, state: Gaussian, dt: float) -> Gaussian:
-        """While nothing tells the speed, only gravity holds the tilt."""
-        turn, H = matrix_of(self.space.quaternion(state.mean)), np.zeros((2, len(state.mean)))
-        H[:, TURN], H[:, FORCE] = -skew(UP)[:2], turn[:2]
-        y = -turn[:2].dot(state.mean[FORCE])
-        return self.space.updated(state, y, H, _MANOEUVRES / dt * identity(2))
-
-    def _without_slip(self, state: Gaussian, dt: float) -> Gaussian:
-        """It rolls along one axis, which need not be quite the base's x: that lean is estimated."""
-        mean, k = state.mean, self._layout.slip
-        back = matrix_of(self.space.quaternion(mean)).T
-        rows, forward = back[1:] - np.outer(mean[k : k + 2], back[0]), back[0].dot(mean[VELOCITY])
-        H = np.zeros((2, len(mean)))
-        H[:, TURN], H[:, VELOCITY] = rows.dot(skew(mean[VELOCITY])), rows
-        H[:, k : k + 2] = -forward * identity(2)
-        y = -rows.dot(mean[VELOCITY])
-        return self.space.updated(state, y, H, self._slip / dt * identity(2))
+    def coast(self, mean: Vector, dt: float, density: Matrix | None = None) -> Transition:
+        W = self.density if density is None else density
+        turn = math.hypot(*mean[RATE].tolist()) * dt
+        steps = min(math.ceil(turn / _LARGEST_TURN), _MOST_STEPS) or 1
+        total = self._coast_once(mean, dt / steps, W)
+        for _ in range(steps - 1):
+            total = chained(total, self._coast_once(total.mean, dt / steps, W))
+        return total
 
     def noise_axes(self, mean: Vector) -> Matrix:
-        return self._motion.noise_axes(mean)
+        """Without an accelerometer, the velocity changes along the base's axes, and turns with
+        it."""
+        T = identity(len(mean))
+        if not self._is_inertial:
+            T = T.copy()
+            T[VELOCITY, TURN] = -skew(mean[VELOCITY])
+            T[VELOCITY, VELOCITY] = matrix_of(exponential(*mean[TURN].tolist()))
+        return T
 
-    def is_settled(self, state: Gaussian) -> bool:
-        return bool(state.covariance.diagonal()[ORIENTATION : HEADING + self.splits].max() < LOST)
-
-    def started(self, before: Gaussian, after: Gaussian) -> Gaussian:
-        """Without an accelerometer, what was known of the velocity is along the base's axes."""
-        if self._layout.accel_bias or (before.mean[TURN] == after.mean[TURN]).all():
-            return after
-        known, (mean, P) = self.space.shown(before), self.space.shown(after)
-        mean[VELOCITY] = known.mean[VELOCITY]
-        return self.space.taken(
-            Gaussian(mean, placed(P, _VELOCITY_STATES, known.covariance[VELOCITY, VELOCITY]))
+    def _coast_once(self, mean: Vector, dt: float, W: Matrix) -> Transition:
+        after, F = (
+            self._strapdown(mean.tolist(), dt) if self._is_inertial else self._steady(mean, dt)
         )
+        if not self._is_inertial:
+            T = self.noise_axes(mean)
+            W = T.dot(W).dot(T.T)
+        A = F - identity(len(mean))
+        halfway = identity(len(mean)) + A / 2 - A.dot(A) / 8  # the series of the square root of F
+        return Transition(after, F, integrated_noise(W, F, dt, halfway))
 
-    def hypotheses(self, state: Gaussian) -> Sequence[tuple[float, Gaussian]]:
-        """Once a body of unknown heading moves, one for each of several headings."""
-        mean, P = state
-        if P[HEADING, HEADING] <= LOST or P[0, 0] + P[1, 1] > 1e6 or P[3, 3] + P[4, 4] > LOST:
-            return ()
-        known = self.space.shown(state) if self.space.feels_speed else state
-        level = slice(LINEAR, LINEAR + 2)
-        velocity, spread = known.mean[level], known.covariance[level, level]
-        speed = math.hypot(*velocity)
-        if speed < _MOVING or speed**4 < _SURE**2 * velocity.dot(spread).dot(velocity):
-            return ()
-        ahead = (
-            math.atan2(mean[LINEAR + 1], mean[LINEAR])
-            - euler_angles(self.space.quaternion(mean))[2]
+    def integrate(self, mean: Vector, dt: float, sample: ImuSample) -> Transition:
+        x, count = mean.tolist(), 6 if sample.force else 3
+        bias, end, before = self._bias, ANGULAR + count, x[RATE]
+        x[ANGULAR:end] = map(sub, (*sample.rate, *(sample.force or ())), x[bias : bias + count])
+        if sample.force and any(sample.lever):
+            _to_the_base(x, before if sample.window.interval else x[RATE], sample.lever)
+        variances = [0.0] * len(x)
+        variances[ANGULAR:end] = sample.variances[:count]
+        if self._is_inertial:
+            after, F = self._strapdown(x, dt)
+            Q = self._sampled_density * dt
+            turning = (_SCALE_ERRORS[0] * math.hypot(*x[RATE])) ** 2 * dt
+            pushing = (_SCALE_ERRORS[1] * (math.hypot(*x[FORCE]) - GRAVITY)) ** 2 * dt
+            variances[ORIENTATION:ANGULAR] = turning, turning, turning, pushing, pushing, pushing
+        else:
+            after, F, Q = self.coast(np.array(x), dt, self._sampled_density)
+        return Transition(after, F.dot(self._from_biases[count]), Q + (F * variances).dot(F.T))
+
+    def _strapdown(self, x: list[float], dt: float) -> tuple[Vector, Matrix]:
+        h = dt / 2
+        half = exponential(x[9] * h, x[10] * h, x[11] * h)
+        middle = product(exponential(x[3], x[4], x[5]), half)
+        entries = entries_of(middle)
+        east, north, up = turned(entries, x[FORCE])
+        for axis, acceleration in enumerate((east, north, up - GRAVITY)):
+            x[axis] += (x[LINEAR + axis] + acceleration * h) * dt
+            x[LINEAR + axis] += acceleration * dt
+        x[TURN] = rotation_vector(product(middle, half))
+        numbers = np.array([(0.0, 1.0, east, north, up, -east, -north, -up, *entries)])
+        return np.array(x), np.array([[1.0], [dt], [dt * h]]).dot(numbers).take(self._places)
+
+    def _steady(self, mean: Vector, dt: float) -> tuple[Vector, Matrix]:
+        """The velocity changes steadily along the base's axes. Simpson's rule gives the
+        position."""
+        start, half = (
+            exponential(*mean[TURN].tolist()),
+            exponential(*(mean[RATE] * (dt / 2)).tolist()),
         )
-        chances = [
-            ((1 - _FORWARD[0]) / _HEADINGS, (math.pi / _HEADINGS) ** 2, k * math.tau / _HEADINGS)
-            for k in range(_HEADINGS)
-        ]
-        chances = chances if self.space.feels_speed else [(*_FORWARD, 0.0), *chances]
-        total = sum(weight for weight, _, _ in chances)
-        return [
-            (weight / total, self._headed(state, ahead + turn, variance, speed))
-            for weight, variance, turn in chances
-        ]
-
-    def _headed(self, state: Gaussian, turn: float, variance: float, speed: float) -> Gaussian:
-        """The fixes so far were followed with a wrong heading, which has left its mark."""
-        loosened = np.zeros(len(state.mean))
-        loosened[:2] = speed * speed
-        if self._layout.accel_bias:
-            loosened[LINEAR : LINEAR + 2], loosened[ORIENTATION:HEADING] = (
-                speed * speed,
-                _TILT_BY_WRONG_HEADING,
+        middle = product(start, half)
+        R0, R1, R2 = matrix_of(start), matrix_of(middle), matrix_of(product(middle, half))
+        in_base, by_turn = R0.T.dot(mean[VELOCITY]), R0.T.dot(skew(mean[VELOCITY]))
+        after, F = mean.copy(), identity(len(mean)).copy()
+        velocities, slopes = [], []
+        for R, mean_turn, t in (R1, (R0 + R1) / 2, dt / 2), (R2, R1, dt):
+            velocities.append(R.dot(in_base + mean[FORCE] * t))
+            spin = skew(velocities[-1])
+            slopes.append(
+                np.hstack([R.dot(by_turn) - spin, R.dot(R0.T), -t * spin.dot(mean_turn), t * R])
             )
-        if not self.space.feels_speed:
-            mean, P = self.space.yawed(state, turn)
-            return Gaussian(mean, placed(P, [HEADING], np.array([[variance]])) + np.diag(loosened))
-        mean, P = self.space.shown(state)
-        mean[HEADING] += turn
-        return self.space.taken(
-            Gaussian(mean, placed(P, [HEADING], np.array([[variance]])) + np.diag(loosened))
-        )
+        after[POSITION] += (mean[VELOCITY] + 4 * velocities[0] + velocities[1]) * (dt / 6)
+        after[TURN], after[VELOCITY] = rotation_vector(product(middle, half)), velocities[1]
+        F[POSITION, ORIENTATION:15] = (4 * slopes[0] + slopes[1]) * (dt / 6)
+        F[POSITION, VELOCITY] += identity(3) * (dt / 6)
+        F[TURN, RATE], F[VELOCITY, ORIENTATION:15] = R1 * dt, slopes[1]
+        return after, F
 
 
-def _is_at_rest(state: Gaussian) -> bool:
-    """As far as can be told. On the move, a steady rate may be a wide curve."""
-    speed, spread = state.mean[VELOCITY], state.covariance.diagonal()[VELOCITY]
-    return bool(speed.dot(speed) < _MOVING**2 + _SURE**2 * spread.sum())
+def _to_the_base(x: list[Any], rate_before: list[float], lever: tuple[float, ...]) -> None:
+    """Removes what an IMU measures because of its lever arm: the centripetal acceleration, and the
+    change of velocity when the rate changes."""
+    rate = x[RATE]
+    x[FORCE] = [f - c for f, c in zip(x[FORCE], cross(rate, cross(rate, lever)), strict=True)]
+    kick = cross([new - old for new, old in zip(rate, rate_before, strict=True)], lever)
+    in_world = turned(entries_of(exponential(*x[TURN])), kick)
+    x[VELOCITY] = [v - k for v, k in zip(x[VELOCITY], in_world, strict=True)]

@@ -87,7 +87,7 @@ class Body:
                 raise InputError(f"it is in the frame {frame}, expected {target}: {why} their link")
             override = self._override(message.pose, link.transform)
             if self._general.set_pose_stops:
-                override = _at_rest(override, self._runtime.estimator.system.model.states)
+                override = _at_rest(override, self._runtime.estimator.system.names)
                 self._runtime.restart_parts()
                 if (timeline := self._runtime.estimator.timeline).newest is not None:
                     self._runtime.estimator.skip_to(timeline.present(arrival) - _IN_FLIGHT)

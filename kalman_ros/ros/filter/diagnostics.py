@@ -119,9 +119,9 @@ class Diagnostics:
         if estimator.latest.state is not None:
             present = estimator.timeline.present(self._runtime.clock.now())
             state = estimator.estimate_at(present) or estimator.latest.state
-            state = estimator.system.space.shown(state)
+            state = estimator.shown(state)
             deviations = (abs(state.covariance.diagonal()) ** 0.5).tolist()
-            for name, deviation in zip(estimator.system.model.states, deviations, strict=True):
+            for name, deviation in zip(estimator.system.names, deviations, strict=True):
                 values[f"deviation.{name}"] = deviation
         return values
 

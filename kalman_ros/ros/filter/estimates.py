@@ -11,6 +11,7 @@ from kalman_ros.config.configuration import Configuration
 from kalman_ros.config.message_checks import output_messages
 from kalman_ros.core.axes import covariance_list, state_list
 from kalman_ros.core.kalman import Estimate
+from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.messages.output import set_stamp
 from kalman_ros.ros.filter.arrays import ArrayPublisher
 from kalman_ros.ros.filter.qos import Topics
@@ -19,8 +20,8 @@ from kalman_ros.ros.filter.qos import Topics
 class EstimatePublisher:
     """Owns `~/estimate`, `~/covariance`, `~/state` and the configured outputs."""
 
-    def __init__(self, topics: Topics, configuration: Configuration) -> None:
-        states, self._space = configuration.system.model.states, configuration.system.space
+    def __init__(self, topics: Topics, configuration: Configuration, estimator: Estimator) -> None:
+        states, self._estimator = configuration.system.names, estimator
         dimension = ",".join(states), len(states)
         self._mean = ArrayPublisher(topics.publisher(Float64MultiArray, "~/estimate"), [dimension])
         self._covariance = ArrayPublisher(
@@ -44,7 +45,7 @@ class EstimatePublisher:
         wants_mean, wants_covariance = self._mean.wanted(), self._covariance.wanted()
         wants_state = self._state.get_subscription_count()
         if outputs or wants_mean or wants_covariance or wants_state:
-            shown = self._space.shown(state)
+            shown = self._estimator.shown(state)
             if wants_state:
                 set_stamp(self._by_name.header.stamp, stamp)
                 self._by_name.position = array.array("d", state_list(shown))

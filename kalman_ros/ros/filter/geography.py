@@ -31,7 +31,7 @@ class Geography:
 
     def __init__(self, runtime: Runtime, family: BodyFamily) -> None:
         self._runtime, self._family, self._world = runtime, family, runtime.world
-        states = runtime.configuration.system.model.states
+        states = runtime.configuration.system.names
         self._axes = [states.index(name) for name in NAMES[:3] if name in states]
         self._tracks_altitude = False
         self._publisher = runtime.topics.publisher(NavSatFix, "~/fix")

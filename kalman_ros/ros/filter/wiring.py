@@ -52,7 +52,7 @@ class Filter:
 
         node.add_on_set_parameters_callback(self._follow_sim_time)
         declare(node, configuration.declared, self._reconfigure, is_final=not is_managed)
-        self._estimates = EstimatePublisher(runtime.topics, configuration)
+        self._estimates = EstimatePublisher(runtime.topics, configuration, self.estimator)
         self.timed_output = TimedOutput(runtime, self._estimates)
         self.body: Any = None
         self.timed_output.follow(configuration.settings.general)
@@ -70,7 +70,7 @@ class Filter:
         node.create_service(Trigger, "~/reset", self._reset)
         node.create_subscription(Float64MultiArray, "~/set_state", self._set_state, 10)
 
-        node.get_logger().info(f"estimating {', '.join(self.estimator.system.model.states)}")
+        node.get_logger().info(f"estimating {', '.join(self.estimator.system.names)}")
         for warning in configuration.warnings():
             runtime.warnings.once(warning, warning)
 
@@ -142,13 +142,13 @@ class Filter:
         """Takes the states, optionally followed by their covariance row by row."""
         self._inbox.drain()
         system, data = self.estimator.system, np.array(message.data)
-        sizes = {len(system.model.states), system.motion_size}
+        sizes = {len(system.names), len(system.names) - (system.size - system.motion_size)}
         try:
             n = next((n for n in sorted(sizes, reverse=True) if len(data) in (n, n + n * n)), 0)
             if not n:
                 raise InputError(
                     f"found {len(data)} numbers, expected one for each of "
-                    f"{', '.join(system.model.states)}, and then optionally their covariance"
+                    f"{', '.join(system.names)}, and then optionally their covariance"
                 )
             covariance = data[n:].reshape(n, n) if len(data) > n else None
             self.estimator.set_state(checked_override(range(n), data[:n], covariance))

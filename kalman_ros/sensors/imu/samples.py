@@ -1,79 +1,84 @@
-"""An IMU's sample, which moves the state instead of correcting it."""
+"""An IMU's sample, which moves the state instead of correcting it (Groves 2013, chapter 5)."""
 
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from kalman_ros.core.arrays import identity
-from kalman_ros.core.kalman import Gaussian
-from kalman_ros.core.models import MeasurementModel
-from kalman_ros.core.rotation_space import RotationSpace
+from kalman_ros.core.arrays import Vector
+from kalman_ros.core.models import MeasurementModel, ProcessModel
+from kalman_ros.core.transitions import Transition, chained
 from kalman_ros.fusion.records import Noise, variances_of
 from kalman_ros.sensors.components import ACCELERATION, ANGULAR, Extrinsics
 
-GYRO, ACCELEROMETER = range(ANGULAR, ANGULAR + 3), range(ACCELERATION, ACCELERATION + 3)
-_REST_DENSITY = 1e-6
-LONGEST_SAMPLE = 0.1
+_LONGEST_SAMPLE = 0.1
 """Seconds that one sample can stand for, unless the IMU is always that slow."""
 
 
-class Inertial(NamedTuple):
-    """Along the base's axes. It stands for the interval that ends at its stamp."""
+class Window(NamedTuple):
+    """What the IMU's recent samples show. Constraints are applied once for each window."""
+
+    interval: float = 0.0
+    """The usual time between samples."""
+    elapsed: float = 0.0
+    """The window's length in seconds if this sample ends one, and otherwise 0."""
+    steady_rate: tuple[float, ...] = ()
+    """At a window's end, the gyro's mean if the IMU has been stationary."""
+    has_moved: bool = False
+    """Whether it has moved at any time since its first sample."""
+    missed: float = 0.0
+    """An angle that the gyro has just failed to report, because it was saturated."""
+
+
+class ImuSample(NamedTuple):
+    """Rates and specific force along the base's axes, for the interval that ends at the stamp."""
 
     rate: Sequence[float]
     force: Sequence[float] | None
     variances: Sequence[float]
-    extrinsics: Extrinsics
+    window: Window = Window()
+    lever: tuple[float, ...] = (0.0, 0.0, 0.0)
 
 
-class MountedMeasurement(MeasurementModel):
-    """If the sensor drives, its rates are integrated, and with `takes_force` its force too."""
+class ImuInput(NamedTuple):
+    """The fields of an IMU that are integrated: three rates, and perhaps three forces."""
 
-    def __init__(self, extrinsics: Extrinsics, drives: bool, takes_force: bool) -> None:
-        self.extrinsics = extrinsics
-        wanted = [*GYRO, *ACCELEROMETER] if takes_force else GYRO
-        self.driven = tuple(map(extrinsics.components.index, wanted)) if drives else ()
+    rows: tuple[int, ...]
+    output: MeasurementModel
+    lever: tuple[float, ...]
+    window: Window = Window()
 
-    def drive(self, values: Sequence[float], noise: Noise) -> Inertial | None:
-        numbers = [values[row] for row in self.driven]
+    @staticmethod
+    def of(extrinsics: Extrinsics, output: MeasurementModel, has_force: bool) -> "ImuInput":
+        wanted = range(ANGULAR, ACCELERATION + 3 * has_force)
+        return ImuInput(tuple(map(extrinsics.components.index, wanted)), output, extrinsics.lever)
+
+    def sample(self, values: Sequence[float], noise: Noise) -> ImuSample | None:
+        rows, _, lever, window = self
+        numbers = [values[row] for row in rows]
         if math.isnan(sum(numbers[:3])):
             return None
-        variances = variances_of(noise)
+        stated = variances_of(noise)
+        variances = [stated[row] for row in rows]
+        if window.missed:
+            variances[:3] = [r + (window.missed / window.interval) ** 2 for r in variances[:3]]
         force = None if len(numbers) == 3 or math.isnan(sum(numbers)) else numbers[3:]
-        own, extrinsics = [variances[row] for row in self.driven], self.extrinsics
-        if extrinsics.missed:
-            own[:3] = [
-                variance + (extrinsics.missed / extrinsics.interval) ** 2 for variance in own[:3]
-            ]
-        return Inertial(numbers[:3], force, own, extrinsics)
-
-    def at(self, **timing: Any) -> "MountedMeasurement":
-        """The same for a reading that differs only in its timing."""
-        twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__, extrinsics=self.extrinsics._replace(**timing))
-        return twin
+        return ImuSample(numbers[:3], force, variances, window, lever)
 
 
-def at_rest(
-    state: Gaussian,
-    sample: Inertial,
-    space: RotationSpace,
-    first_bias: int,
-    largest: float = math.inf,
-) -> Gaussian:
-    """A steady gyro reads its bias, unless that cannot be."""
-    H = identity(len(state.mean))[first_bias : first_bias + 3]
-    miss, noise = (
-        sample.extrinsics.steady_rate - H.dot(state.mean),
-        _REST_DENSITY / sample.extrinsics.elapsed,
-    )
-    allowed = np.minimum(3 * np.sqrt(H.dot(state.covariance.diagonal()) + noise), largest)
-    if (np.abs(miss) > allowed).any():
-        # About a level axis no turn leaves the force steady, so there the bias has moved.
-        force = np.array(sample.force or miss)
-        if abs(miss.dot(force)) >= 0.5 * np.linalg.norm(miss) * np.linalg.norm(force):
-            return state
-        state = Gaussian(state.mean, state.covariance + np.outer(miss.dot(H), miss.dot(H)))
-    return space.updated(state, miss, H, noise * identity(3))
+class InertialModel(ProcessModel):
+    """A model that integrates an IMU's samples, and coasts where there are none."""
+
+    def coast(self, mean: Vector, dt: float) -> Transition:
+        raise NotImplementedError
+
+    def integrate(self, mean: Vector, dt: float, sample: ImuSample) -> Transition:
+        raise NotImplementedError
+
+    def propagate(self, mean: Vector, dt: float, control: Any) -> Transition:
+        if not isinstance(control, ImuSample):
+            return self.coast(mean, dt)
+        interval = control.window.interval
+        if dt <= max(_LONGEST_SAMPLE, 2 * interval):
+            return self.integrate(mean, dt, control)
+        gap = self.coast(mean, dt - interval)
+        return chained(gap, self.integrate(gap.mean, interval, control))

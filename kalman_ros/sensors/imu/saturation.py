@@ -1,21 +1,25 @@
-"""Finds where a gyro was at the end of its range: a peak with steep sides and a flat top."""
+"""Detects a saturated gyro: a peak of the rate with steep sides and a flat top."""
 
 from collections.abc import Sequence
 
 _SMALLEST_RANGE = 4.0
 """In rad/s. The narrowest usual setting is 245°/s."""
 _FLAT, _STEEP = 0.002, 20.0
-"""A share of the rate, and how many times that the sides change from sample to sample."""
+"""The top changes by less than this share from sample to sample, and the sides by this many
+times more."""
 _LONGEST = 0.5
+"""In seconds. A longer flat top is more likely a steady turn."""
 
 
 class SaturationDetector:
+    """Follows the three axes of one gyro."""
+
     def __init__(self) -> None:
         self._last: Sequence[float] = (0.0, 0.0, 0.0)
         self._rises, self._flat, self._peak = [(0.0, 0.0)] * 3, [0] * 3, [0.0] * 3
 
     def missed(self, rates: Sequence[float], dt: float) -> float:
-        """About the angle that was cut off, at the sample that ends such a peak; else 0."""
+        """At the sample that ends such a peak, an estimate of the angle that was lost; else 0."""
         last, self._last, angle = self._last, rates, 0.0
         if max(map(abs, rates)) < _SMALLEST_RANGE > max(map(abs, last)):
             return angle
@@ -28,7 +32,7 @@ class SaturationDetector:
                 continue
             width = (self._flat[axis] + 1) * dt
             is_steep = change < 0 and rise > _STEEP * _FLAT * old and old > 0.95 * self._peak[axis]
-            # Sides that rise in a single sample are those of made-up data.
+            # A rate that rises within a single sample comes from a simulator, not from a limit.
             if is_steep and rise < old / 2 and 2.5 * dt < width < _LONGEST:
                 angle += rise / dt * width**2 / 6  # the cap of a parabola
             self._rises[axis] = (0.0 if self._flat[axis] else self._rises[axis][1]), change

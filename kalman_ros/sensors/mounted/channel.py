@@ -25,7 +25,7 @@ from kalman_ros.messages.channel import AnyChannel, Channel, Decode, text_of
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.sensors.components import LINEAR, ORIENTATION, Mounting, X, Y
 from kalman_ros.sensors.height import DEFAULT_NOISE, height_kind
-from kalman_ros.sensors.imu.stationarity import detector_for
+from kalman_ros.sensors.imu.stationarity import StationarityDetector
 from kalman_ros.sensors.mounted.conversion import PLAIN_SCENE, MountedSensor, Scene, weights
 from kalman_ros.sensors.mounted.offers import Offer
 from kalman_ros.sensors.pose import PoseHistory
@@ -36,20 +36,23 @@ _NO_ATTITUDE = [0.0, 0.0, 0.0, 1.0]
 def raw_recipe(
     recipe: Recipe, fields: Sequence[str] | None = None, components: Sequence[int] = ()
 ) -> Recipe:
-    """Reads the sensor's own components. With derived fields, scale and range apply afterwards."""
+    """The recipe for the values in the sensor's frame.
+
+    With derived `fields`, the user's scale and range apply only after the conversion.
+    """
     noise = None if recipe.noise is None else ()
     fallback = recipe.fallback
     if fields is not None:
-        # Along the sensor's own axes, the largest of each vector's stands for all three.
+        # A field that is read only because of the mount gets the largest fallback of its vector.
         groups = [k // 3 for k in recipe.mounting.components]
-        own = [
+        chosen = [
             dict(zip(recipe.mounting.components, fallback, strict=True)).get(k) for k in components
         ]
         largest = [
             max((r for r, g in zip(fallback, groups, strict=True) if g == k // 3), default=0.0)
             for k in components
         ]
-        fallback = tuple(a or b for a, b in zip(own, largest, strict=True))
+        fallback = tuple(a or b for a, b in zip(chosen, largest, strict=True))
     if (height := height_kind(fields or recipe.fields)) and not any(fallback):
         fallback = (DEFAULT_NOISE[height],)
     recipe = dataclasses.replace(recipe, fallback=fallback)
@@ -123,7 +126,8 @@ class MountedChannel(AnyChannel):
         self._adjusts = self._mounting.is_derived and not is_plain
 
     def restart(self) -> None:
-        self._history, self._watch = PoseHistory(), detector_for(self._recipe, self.notices)
+        self._history = PoseHistory()
+        self._detector = StationarityDetector(self._recipe.prefix, self.notices)
 
     def read(self, message: Any, arrival: int, keep: bool = False) -> Reading | Outcome:
         channel, scene = self._raw, PLAIN_SCENE
@@ -131,10 +135,10 @@ class MountedChannel(AnyChannel):
         if self._slots:
             if not channel.is_selected(unpacked[0]):
                 return Outcome.OTHER_FRAME
-            found = self._scene(unpacked[0], arrival)
-            if found is None:
+            found_scene = self._scene(unpacked[0], arrival)
+            if found_scene is None:
                 return Outcome.WAITING
-            scene = found
+            scene = found_scene
             if self._raw is not channel:
                 unpacked = self._raw.unpack(message)
         raw = self._raw.convert(unpacked, arrival, keep)
@@ -181,21 +185,22 @@ class MountedChannel(AnyChannel):
         )
 
     def _reading(
-        self, raw: Reading, values: Sequence[float], noise: Noise, observation: Any, kept: Any
+        self, raw: Reading, values: Sequence[float], noise: Noise, model: Any, kept: Any
     ) -> Reading:
-        if self._watch:
-            observation = self._watch.seen(raw.stamp, values, observation)
+        if model.input:
+            model = self._detector.annotated(raw.stamp, values, model)
         noise = noise if self._recipe.noise is None else self._recipe.noise
-        fields = raw.stamp, raw.source, values, noise, raw.arrival, observation, kept
+        fields = raw.stamp, raw.source, values, noise, raw.arrival, model, kept
         return tuple.__new__(Reading, fields)
 
     def _scene(self, numbers: Sequence[Any], arrival: int) -> Scene | None:
-        """Also follows the mount. None while TF may still tell."""
+        """Looks the message's frames up, and follows a moving mount. None while TF may still
+        come."""
         slots, placing, mounting = self._slots, self._lookup, self._mounting
         frame = text_of(numbers[slots["frame"]]) if "frame" in slots else ""
         parent = text_of(numbers[slots["parent"]]) if "parent" in slots else ""
         mount: Transform | Missing = mounting.mount or IDENTITY
-        carry: Transform | Missing = IDENTITY
+        pose_frame: Transform | Missing = IDENTITY
         turn: Transform | Missing | None = None
         if frame not in ("", self._world.frames.base) or parent:
             stamp = self.reader.stamps.of(numbers, arrival) or 0
@@ -205,10 +210,10 @@ class MountedChannel(AnyChannel):
             elif frame and not self._world.is_fixed(frame):
                 mount = placing.mount(frame, stamp, arrival)
             if parent and not (mounting.relative or mounting.differential):
-                carry = placing.in_world(parent, stamp, arrival)
+                pose_frame = placing.in_world(parent, stamp, arrival)
             elif (parent or frame * self._offer.is_imu).endswith("_ned") and not self._adjusts:
-                carry = NED_IN_ENU
-            if Missing.NOT_YET in (mount, carry, turn) or isinstance(mount, Missing):
+                pose_frame = NED_IN_ENU
+            if Missing.NOT_YET in (mount, pose_frame, turn) or isinstance(mount, Missing):
                 return None
         assert isinstance(mount, Transform)
         attitude = self._attitude(numbers) if "w" in slots else None
@@ -227,7 +232,7 @@ class MountedChannel(AnyChannel):
                 velocity = rotated(turn.rotation, velocity)
         if mount != self._sensor.mount:
             self._mount_at(mount)
-        placed = carry if isinstance(carry, Transform) else None
+        placed = pose_frame if isinstance(pose_frame, Transform) else None
         return tuple.__new__(Scene, (attitude, position, placed, velocity, is_turned))
 
     def _attitude(self, numbers: Sequence[float]) -> list[float] | None:
@@ -238,7 +243,8 @@ class MountedChannel(AnyChannel):
         return quaternion if is_rotation(quaternion) and not is_absent else None
 
     def filtered(self, reading: Reading, values: Sequence[float], covariance: Noise) -> Any:
-        """Moves the message by the difference between estimate and reading, turned back."""
+        """The message, moved by the difference between estimate and reading in the sensor's
+        frame."""
         raw, derivative, rotation, scene, sensor, channel = reading.message
         change = np.nan_to_num(np.subtract(values, reading.values))
         assert reading.model is not None
@@ -271,10 +277,12 @@ class MountedChannel(AnyChannel):
     ) -> None:
         """Turns the sensor's own angles as the estimate has turned the base's."""
         columns = {k - ORIENTATION: c for c, k in enumerate(sensor.components) if k // 3 == 1}
-        own = scene.attitude or quaternion_of(
+        chosen = scene.attitude or quaternion_of(
             *(moved[columns[k]] if k in columns else 0 for k in range(3))
         )
-        angles = list(euler_angles(product(rotation, product(own, inverse(sensor.mount.rotation)))))
+        angles = list(
+            euler_angles(product(rotation, product(chosen, inverse(sensor.mount.rotation))))
+        )
         for row, turn in turns.items():
             angles[self._mounting.components[row] - ORIENTATION] += turn
         turned = product(inverse(rotation), product(quaternion_of(*angles), sensor.mount.rotation))
@@ -282,8 +290,17 @@ class MountedChannel(AnyChannel):
             moved[column] = euler_angles(turned)[axis]
 
 
+def open_channel(sample: Any, recipe: Recipe, world: World, decode: Decode | None) -> AnyChannel:
+    """The channel for messages of the sample's type."""
+    if recipe.mounting is None:
+        return Channel(sample, recipe, decode)
+    special = hasattr(sample, "orientation_covariance") and recipe.mounting.imu_channel
+    channel: AnyChannel = (special or MountedChannel)(sample, recipe, world, decode)
+    return channel
+
+
 def jump_notice(recipe: Recipe) -> str:
     return (
-        "its pose leapt, as when a driver restarts, and that was not taken for motion; if it "
+        "its pose jumped, as when a driver restarts, and that was not taken for motion; if it "
         f"happens often, read its velocities instead of setting {recipe.prefix}differential"
     )

@@ -1,7 +1,7 @@
 """From what a mounted sensor reads in its own frame to a reading along the base's axes.
 
 Each value is a weighted sum of the sensor's components, so that the same weights turn the values
-and their covariance. The lever arm is left to the observation.
+and their covariance. The lever arm is left to the measurement model.
 """
 
 import math
@@ -17,8 +17,8 @@ from kalman_ros.errors import InputError
 from kalman_ros.frames.transform import IDENTITY, Transform
 from kalman_ros.frames.world import World
 from kalman_ros.fusion.records import Noise, Outcome, Reading, as_matrix, as_noise
-from kalman_ros.messages.conventions import degrees_per_metre
 from kalman_ros.messages.recipe import Recipe
+from kalman_ros.sensors import gnss
 from kalman_ros.sensors.components import (
     ACCELERATION,
     GRAVITY,
@@ -33,8 +33,6 @@ from kalman_ros.sensors.components import (
     X,
     Y,
     Z,
-    coordinate_of,
-    is_geodetic,
 )
 from kalman_ros.sensors.height import beam_of, height_kind
 from kalman_ros.sensors.pose import PoseHistory
@@ -46,19 +44,21 @@ class Scene(NamedTuple):
     attitude: Sequence[float] | None = None
     """Its quaternion, if that is a valid one."""
     position: Sequence[float] = ()
-    """Of a fix, only the altitude counts."""
-    carry: Transform | None = IDENTITY
+    """Its whole position. Of a GNSS fix, only the altitude counts."""
+    frame: Transform | None = IDENTITY
     """The pose's frame in the world. None if the pose cannot be used."""
     velocity: Sequence[float] = ()
-    """Stands for the fields, if the message has it along the world's axes."""
+    """The linear velocity, if the message has it along the world's axes. It replaces the fields."""
     is_turned: bool = False
     """Whether the message's own attitude has turned that velocity into the base."""
 
 
 class Converted(NamedTuple):
+    """A reading along the base's axes, with what is needed to convert an estimate back."""
+
     reading: Reading | Outcome
     derivative: Matrix
-    """Of the reading by the raw values, with zeros for differences."""
+    """The Jacobian of the reading by the raw values, with zeros for the rows of differences."""
     rotation: Sequence[float] = IDENTITY.rotation
     """From the pose's own frame to the world."""
 
@@ -77,7 +77,7 @@ def weights(mounting: Mounting, mount: Transform, turns_attitude: bool) -> Matri
     for row, component in enumerate(mounting.components):
         group, axis = divmod(component, 3)
         result[row, 3 * group : 3 * group + 3] = blocks[group][axis]
-    # A right angle written as 1.5708 is not to make the other axes matter.
+    # A right angle that is written as 1.5708 must not make the other axes matter.
     result[np.abs(result) <= 1e-5] = 0.0
     if mounting.axes:
         result[~result[:, [*range(LINEAR), *mounting.axes]].any(axis=1)] = 0.0
@@ -85,7 +85,10 @@ def weights(mounting: Mounting, mount: Transform, turns_attitude: bool) -> Matri
 
 
 class MountedSensor:
-    """`components` says what each value of a raw reading is; `matrix` has a column for each."""
+    """Converts one sensor's raw readings, for one mount.
+
+    `components` says what each raw value is, and `matrix` has a column for each.
+    """
 
     def __init__(
         self,
@@ -109,8 +112,8 @@ class MountedSensor:
             height,
             beam_of(mount),
         )
-        self._observation = mounting.observe(self._extrinsics)
-        self._with_gravity = mounting.observe(self._extrinsics._replace(has_gravity=True))
+        self._model = mounting.measurement_at(self._extrinsics)
+        self._with_gravity = mounting.measurement_at(self._extrinsics._replace(has_gravity=True))
         self._terms = [
             [(k, w) for k, w in enumerate(row) if w] or [(0, math.nan)] for row in matrix.tolist()
         ]
@@ -129,16 +132,17 @@ class MountedSensor:
         self._is_unturned = np.array_equal(matrix, np.eye(len(components)))
         extras = geodetic, mounting.iron, height == PRESSURE, self._pose_rows, self._gravity_rows
         self.only_turns = not any(extras)
-        """Then `turned` is all that a reading needs, unless its velocity is in the world."""
+        """Whether `turned` is all that a reading needs, unless its velocity is in the world
+        frame."""
 
     @staticmethod
     def of_fields(recipe: Recipe, world: World) -> "MountedSensor":
         """Each field is its state's component in the sensor's frame."""
         mounting: Mounting = recipe.mounting
-        mount, geodetic = mounting.mount or IDENTITY, is_geodetic(recipe.fields)
+        mount, geodetic = mounting.mount or IDENTITY, gnss.is_geodetic(recipe.fields)
         components = list(mounting.components)
         for row, field in enumerate(recipe.fields):
-            if geodetic and (axis := coordinate_of(field)) is not None:
+            if geodetic and (axis := gnss.coordinate_of(field)) is not None:
                 components[row] = axis
         matrix = np.zeros((len(components), len(components)))
         for row, line in enumerate(weights(mounting, mount, False)):
@@ -161,31 +165,35 @@ class MountedSensor:
         return MountedSensor(mounting, world, mount, components, matrix, geodetic, recipe.fields)
 
     def convert(self, raw: Reading, history: PoseHistory, scene: Scene = PLAIN_SCENE) -> Converted:
-        """An empty noise stays empty."""
-        raws, noise, attitude = raw.values, raw.noise, scene.attitude
-        if attitude is not None and any(raws[k] != raws[k] for k in self._angle_columns):
+        """If the raw reading has no noise, because the user gives R, the result has none either."""
+        raw_values, noise, attitude = raw.values, raw.noise, scene.attitude
+        if attitude is not None and any(
+            raw_values[k] != raw_values[k] for k in self._angle_columns
+        ):
             attitude = None
         if self._geodetic:
-            raws, noise = self._in_metres(list(raws), noise, scene.position)
-            scene = scene._replace(carry=self._world.plane.from_enu)
+            raw_values, noise = gnss.in_metres(
+                raw_values, noise, self._columns, self._world.plane, scene.position
+            )
+            scene = scene._replace(frame=self._world.plane.from_enu)
         if self._mounting.iron:
             (hard, soft), axes = self._mounting.iron, [k - MAGNETIC for k in self.components]
-            raws = soft.dot(np.take(raws, np.argsort(axes)) - hard)[axes].tolist()
-        values = self._summed(raws)
+            raw_values = soft.dot(np.take(raw_values, np.argsort(axes)) - hard)[axes].tolist()
+        values = self._summed(raw_values)
         if attitude is not None and self._gravity_rows:
             # Without an attitude the robot is taken to be level: gravity is then not in x or y.
-            level = product((scene.carry or IDENTITY).rotation, product(attitude, self._unturn))
+            level = product((scene.frame or IDENTITY).rotation, product(attitude, self._unturn))
             up = rotated(inverse(level), (0.0, 0.0, GRAVITY))
             for row, axis in self._gravity_rows:
                 values[row] -= up[axis]
         derivative = turning = self.matrix
         rotation: Sequence[float] = IDENTITY.rotation
         if self._extrinsics.height == PRESSURE:
-            values[0], slope = history.altimeter.read(raws[0])
+            values[0], slope = history.altimeter.read(raw_values[0])
             derivative = turning = self.matrix * slope
         if self._pose_rows:
             turning, rotation = self._place(
-                values, raws, raw.stamp, history, scene._replace(attitude=attitude)
+                values, raw_values, raw.stamp, history, scene._replace(attitude=attitude)
             )
             derivative = turning
             if self._mounting.differential:
@@ -193,29 +201,27 @@ class MountedSensor:
                 derivative[[row for row, _ in self._pose_rows]] = 0.0
         if not any(map(math.isfinite, values)):
             reason = Outcome.FIRST_POSE if self._mounting.differential else Outcome.NO_DATA
-            return Converted(reason if scene.carry else Outcome.NO_TRANSFORM, derivative)
+            return Converted(reason if scene.frame else Outcome.NO_TRANSFORM, derivative)
         if len(noise):
             noise = self._turned(noise, turning)
-        observation = (
-            self._with_gravity if attitude is None and self._gravity_rows else self._observation
-        )
+        model = self._with_gravity if attitude is None and self._gravity_rows else self._model
         if scene.velocity and self._linear_rows:
             if not scene.is_turned:
                 extrinsics = self._extrinsics._replace(world_velocity=tuple(scene.velocity))
-                observation = self._mounting.observe(extrinsics)
+                model = self._mounting.measurement_at(extrinsics)
             for row, axis in self._linear_rows:
                 values[row] += scene.velocity[axis] - values[row]  # keeps a NaN
-        reading = Reading(raw.stamp, raw.source, values, noise, raw.arrival, observation)
+        reading = Reading(raw.stamp, raw.source, values, noise, raw.arrival, model)
         return tuple.__new__(Converted, (reading, derivative, rotation))
 
     def turned(self, raw: Reading) -> tuple[list[float], Noise, MeasurementModel]:
         noise = self._turned(raw.noise, self.matrix) if len(raw.noise) else raw.noise
-        return self._summed(raw.values), noise, self._observation
+        return self._summed(raw.values), noise, self._model
 
-    def _summed(self, raws: Sequence[float]) -> list[float]:
+    def _summed(self, raw_values: Sequence[float]) -> list[float]:
         if self._is_unturned:
-            return list(raws)
-        return [sum([raws[k] * weight for k, weight in terms]) for terms in self._terms]
+            return list(raw_values)
+        return [sum([raw_values[k] * weight for k, weight in terms]) for terms in self._terms]
 
     def _turned(self, noise: Noise, matrix: Matrix) -> Noise:
         if self._is_unturned and matrix is self.matrix:
@@ -224,35 +230,21 @@ class MountedSensor:
             return tuple([noise[k] * weight * weight for ((k, weight),) in self._terms])
         return as_noise(symmetric(matrix.dot(as_matrix(noise)).dot(matrix.T)))
 
-    def metres_per_unit(self, raws: Sequence[float]) -> list[float]:
-        units = [1.0] * len(raws)
+    def metres_per_unit(self, raw_values: Sequence[float]) -> list[float]:
         if self._geodetic:
-            east, north = self._columns[X], self._columns[Y]
-            units[east] /= degrees_per_metre("longitude", raws[north])
-            units[north] /= degrees_per_metre("latitude", raws[north])
-        return units
+            return gnss.metres_per_unit(raw_values, self._columns)
+        return [1.0] * len(raw_values)
 
-    def _in_metres(
-        self, raws: list[float], noise: Noise, position: Sequence[float]
-    ) -> tuple[list[float], Noise]:
-        if len(noise):
-            units = self.metres_per_unit(raws)
-            noise = as_noise(as_matrix(noise) * np.outer(units, units))
-        columns = self._columns
-        altitude = raws[columns[Z]] if Z in columns else position[Z] if position else math.nan
-        metres = self._world.plane.east_north_up(raws[columns[Y]], raws[columns[X]], altitude)
-        for axis in columns.keys() & {X, Y, Z}:
-            raws[columns[axis]] = metres[axis]
-        return raws, noise
-
-    def _pose_of(self, raws: Sequence[float], scene: Scene) -> Transform:
+    def _pose_of(self, raw_values: Sequence[float], scene: Scene) -> Transform:
         """The sensor's position with the base's attitude. What the message lacks is zero."""
         columns = self._columns
         others = scene.position if scene.position and not self._geodetic else (0.0, 0.0, 0.0)
-        position = [raws[columns[k]] if k in columns else others[k] for k in (X, Y, Z)]
+        position = [raw_values[columns[k]] if k in columns else others[k] for k in (X, Y, Z)]
         attitude = scene.attitude
         if attitude is None and self._angle_columns:
-            angles = [raws[columns[k]] if k in columns else 0.0 for k in range(ORIENTATION, LINEAR)]
+            angles = [
+                raw_values[columns[k]] if k in columns else 0.0 for k in range(ORIENTATION, LINEAR)
+            ]
             if not self._mounting.is_flat:
                 attitude = quaternion_of(*angles) if math.isfinite(sum(angles)) else [math.nan] * 4
             else:
@@ -264,18 +256,18 @@ class MountedSensor:
     def _place(
         self,
         values: list[float],
-        raws: Sequence[float],
+        raw_values: Sequence[float],
         stamp: int,
         history: PoseHistory,
         scene: Scene,
     ) -> tuple[Matrix, Sequence[float]]:
-        """Sets the rows of the pose. Gives what turns the noise, and the rotation into the
-        world."""
-        mounting, pose, carry = self._mounting, self._pose_of(raws, scene), scene.carry
-        if carry and carry is not IDENTITY:
-            pose = carry.then(pose._replace(translation=_or_zero(pose.translation)))
-        carry = carry or IDENTITY
-        found, turn, rate = [math.nan] * 6, None, 1.0
+        """Sets the pose's rows in `values`. Returns the matrix that transforms the noise, and the
+        rotation of the pose's frame in the world."""
+        mounting, pose, frame = self._mounting, self._pose_of(raw_values, scene), scene.frame
+        if frame and frame is not IDENTITY:
+            pose = frame.then(pose._replace(translation=_or_zero(pose.translation)))
+        frame = frame or IDENTITY
+        placed, turn, rate = [math.nan] * 6, None, 1.0
         if mounting.differential or mounting.relative:
             pose = pose.flattened() if mounting.is_flat else pose.normalised()
             is_valid = math.isfinite(sum(pose.translation) + sum(pose.rotation))
@@ -283,22 +275,22 @@ class MountedSensor:
             has_attitude = scene.attitude is not None or bool(self._angle_columns)
             if step := is_valid and has_attitude and history.step_to(stamp, pose):
                 # Both poses are noisy, hence the root of two.
-                found, turn = step.velocities.tolist(), step.turn.dot(carry.matrix())
+                placed, turn = step.velocities.tolist(), step.turn.dot(frame.matrix())
                 rate = math.sqrt(2 * step.interval ** (1 if mounting.is_drifting else -2))
         elif mounting.relative:
             history.origin = history.origin or (pose.inverted() if is_valid else None)
             if history.origin:
-                pose, carry = history.origin.then(pose), history.origin.then(carry)
+                pose, frame = history.origin.then(pose), history.origin.then(frame)
                 position = map(float.__add__, pose.translation, map(float, self.mount.translation))
-                found = [*position, *euler_angles(pose.rotation)]
-        elif scene.carry:
-            found = [*pose.translation, *euler_angles(pose.rotation)]
+                placed = [*position, *euler_angles(pose.rotation)]
+        elif scene.frame:
+            placed = [*pose.translation, *euler_angles(pose.rotation)]
         for row, component in self._pose_rows:
             if math.isfinite(values[row]):
-                values[row] = found[component]
-        if turn is None and carry is IDENTITY:
-            return self.matrix, carry.rotation
-        return self._turning(carry.matrix() if turn is None else turn, rate), carry.rotation
+                values[row] = placed[component]
+        if turn is None and frame is IDENTITY:
+            return self.matrix, frame.rotation
+        return self._turning(frame.matrix() if turn is None else turn, rate), frame.rotation
 
     def _turning(self, turn: Matrix, rate: float) -> Matrix:
         turning = self.matrix.copy()

@@ -35,7 +35,7 @@ _PLACES = {
 
 
 class Offer(NamedTuple):
-    """What a message type has."""
+    """The components that a message type holds, and where."""
 
     kind: str
     groups: dict[int, str]

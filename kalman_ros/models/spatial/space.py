@@ -4,8 +4,6 @@ Inside, the velocity is along the world's axes, which keeps a fix linear however
 heading is. With an integrated accelerometer, the acceleration's place holds the specific force.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, Vector, identity, symmetric
@@ -19,29 +17,20 @@ HEADING = ORIENTATION + 2
 UP = np.array([0.0, 0.0, GRAVITY])
 
 
-class Layout(NamedTuple):
-    """Indices are 0 for states that the filter does without."""
-
-    size: int
-    gyro_bias: int = 0
-    accel_bias: int = 0
-    baro_offset: int = 0
-    ground: int = 0
-    slip: int = 0
-
-
 class SpatialSpace(RotationSpace):
-    def __init__(self, is_inertial: bool, feels_speed: bool) -> None:
+    """`is_inertial`: an accelerometer is integrated. `measures_speed`: a sensor reads vx or vy."""
+
+    def __init__(self, is_inertial: bool, measures_speed: bool) -> None:
         super().__init__(ORIENTATION)
-        self._is_inertial, self.feels_speed = is_inertial, feels_speed
+        self.is_inertial, self.measures_speed = is_inertial, measures_speed
 
     def corrected(self, mean: Vector, change: Vector, covariance: Matrix) -> Gaussian:
-        """The velocity turns with the body, as in an invariant filter.
+        """The velocity turns with the body, as in an invariant filter (Barrau and Bonnabel 2017).
 
-        Otherwise a speed along the body's axes would pass for news of the heading.
+        Otherwise a speed along the body's axes would pass for information about the heading.
         """
         after = self.plus(mean, change)
-        if covariance[HEADING, HEADING] > LOST and not self.feels_speed:
+        if covariance[HEADING, HEADING] > LOST and not self.measures_speed:
             return Gaussian(after, covariance)
         turn, velocity = change[TURN].tolist(), mean[VELOCITY].tolist()
         around = zip(
@@ -50,18 +39,18 @@ class SpatialSpace(RotationSpace):
             velocity,
             strict=True,
         )
-        after[VELOCITY] += [whole - linear - own for whole, linear, own in around]
+        after[VELOCITY] += [whole - linear - old for whole, linear, old in around]
         T = identity(len(mean)).copy()
         T[VELOCITY, TURN] = skew(mean[VELOCITY] - after[VELOCITY])
         return Gaussian(after, symmetric(T.dot(covariance).dot(T.T)))
 
-    def _showing(self, own: Vector) -> tuple[Vector, Matrix]:
-        mean, J = super()._showing(own)
-        back = matrix_of(self.quaternion(own)).T
-        mean[VELOCITY] = velocity = back.dot(own[VELOCITY])
-        J[VELOCITY, TURN], J[VELOCITY, VELOCITY] = back.dot(skew(own[VELOCITY])), back
-        if self._is_inertial:
-            spin = skew(own[RATE])
+    def _showing(self, internal: Vector) -> tuple[Vector, Matrix]:
+        mean, J = super()._showing(internal)
+        back = matrix_of(self.quaternion(internal)).T
+        mean[VELOCITY] = velocity = back.dot(internal[VELOCITY])
+        J[VELOCITY, TURN], J[VELOCITY, VELOCITY] = back.dot(skew(internal[VELOCITY])), back
+        if self.is_inertial:
+            spin = skew(internal[RATE])
             mean[FORCE] -= back.dot(UP) + spin.dot(velocity)
             J[FORCE, TURN] = -back.dot(skew(UP))
             J[FORCE, :ANGULAR] -= spin.dot(J[VELOCITY, :ANGULAR])
@@ -72,6 +61,6 @@ class SpatialSpace(RotationSpace):
         mean = super()._taking(shown)
         turn = matrix_of(self.quaternion(mean))
         mean[VELOCITY] = turn.dot(shown[VELOCITY])
-        if self._is_inertial:
+        if self.is_inertial:
             mean[FORCE] += turn.T.dot(UP) + np.cross(shown[RATE], shown[VELOCITY])
         return mean

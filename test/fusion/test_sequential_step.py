@@ -1,4 +1,4 @@
-"""The step that selects rows of P is the general step."""
+"""The step that updates one field at a time gives the same as the general step."""
 
 import math
 
@@ -7,24 +7,27 @@ import pytest
 
 from kalman_ros.config.configuration import configure
 from kalman_ros.fusion.records import BLANK, Reading, as_matrix
-from kalman_ros.fusion.selecting_stepper import SelectingStepper
 from kalman_ros.fusion.stepper import Stepper
 from kalman_ros.fusion.steppers import stepper_for
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_both_roads_give_the_same_moments(seed):
+def test_both_steps_give_the_same_snapshots(seed):
     sensors = {
         "a": ["vx", "yaw_rate"],
         "b": ["yaw"],
         "c": ["x", "y"],
         "d": ["yaw_rate", "yaw", "vy"],
     }
-    system = configure(
-        {"model.type": "planar", **{f"sensors.{k}.states": v for k, v in sensors.items()}}
-    ).system
-    fast, general, random = stepper_for(system), Stepper(system), np.random.default_rng(seed)
-    assert type(fast) is SelectingStepper
+    values = {f"sensors.{name}.states": states for name, states in sensors.items()}
+    values |= {"sensors.a.bias_noise": 1e-3 * (seed % 2), "sensors.d.gate": 0.99 * (seed > 2)}
+    system = configure({"model.type": "planar", **values}).system
+    fast, general, random = (
+        stepper_for(system),
+        Stepper(system, is_general=True),
+        np.random.default_rng(seed),
+    )
+    routine = 0
     snapshot, stamp = BLANK, 0
     for source in random.integers(4, size=300).tolist():
         size = system.sensors[source].size
@@ -34,6 +37,7 @@ def test_both_roads_give_the_same_moments(seed):
         reading = Reading(
             stamp, source, values, tuple((10 ** random.uniform(-9, 0, size)).tolist())
         )
+        routine += fast._routine_step(snapshot, reading) is not None
         ours, snapshot = fast.step(snapshot, reading), general.step(snapshot, reading)
         assert ours.outcome is snapshot.outcome
         assert ours.state.mean == pytest.approx(snapshot.state.mean, rel=1e-6, abs=1e-7)
@@ -48,3 +52,4 @@ def test_both_roads_give_the_same_moments(seed):
         ahead, expected = (own.look_ahead(snapshot, stamp + 10**7) for own in (fast, general))
         assert ahead.mean == pytest.approx(expected.mean)
         assert ahead.covariance == pytest.approx(expected.covariance)
+    assert routine > 50
