@@ -13,7 +13,6 @@ from kalman_ros.core.models import MeasurementModel
 from kalman_ros.parameters.names import StateNames
 from kalman_ros.parameters.settings import SensorSettings
 from kalman_ros.parameters.table import Mistakes
-from kalman_ros.sensors import errors
 
 
 class SensorKind(NamedTuple):
@@ -48,7 +47,8 @@ def kinds_of(sensor: SensorSettings) -> list[SensorKind]:
 
 def error_kinds() -> tuple[ErrorKind, ...]:
     """In the order of their modules' names, which is also that of their states."""
-    return _kinds(errors.__name__, tuple(errors.__path__))
+    package = importlib.import_module(f"{sensors.__name__}.errors")
+    return _kinds(package.__name__, tuple(package.__path__))
 
 
 def tables() -> list[type]:

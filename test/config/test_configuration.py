@@ -59,7 +59,7 @@ def test_process_noise_is_per_axis_or_over_all_states(noise, diagonal):
         ("model.process_noise", "0,5", ["point"]),
         ("model.process_noise", True, ["number"]),
         ("model.process_noise", ".nan", ["number"]),
-        ("model.initial_state", [1, 2], ["one moderate number per state (1)"]),
+        ("model.initial_state", [1, 2], ["a moderate number per state (1)"]),
         ("model.control_input", 1, ["no controls"]),
         ("model.angles", "yaw", ["'yaw' is not a state"]),
         ("sensors.raw.states", "xx", ["did you mean 'x'"]),

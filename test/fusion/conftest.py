@@ -6,4 +6,4 @@ from kalman_ros.fusion import steppers
 @pytest.fixture(params=["chosen path", "general path"])
 def on_both_paths(request, monkeypatch):
     if request.param == "general path":
-        monkeypatch.setattr(steppers, "order_of_independent_axes", lambda system: None)
+        monkeypatch.setattr(steppers, "axis_structure", lambda system: None)

@@ -212,7 +212,7 @@ def test_a_users_class_doubts_too():
     outcomes = [kalman.add(k / 10, [5 + 20 * (k == 30), 0, 0]) for k in range(32)]
     assert outcomes[30:] == [Outcome.PROBABLE_OUTLIER, Outcome.ACCEPTED]
     assert kalman.x[0] == pytest.approx(5, abs=0.05)
-    with pytest.raises(InputError, match="leap_rate: leaps need a sensor whose fields each"):
+    with pytest.raises(InputError, match="leap_rate: jumps need a sensor whose fields each"):
         kalman.change(sensors={"raw": {"leap_rate": 1}})
 
 

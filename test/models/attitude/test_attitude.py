@@ -201,7 +201,7 @@ def test_smoothing_helps():
         ({"sensors.mag.topic": "mag"}, "exactly one IMU"),
         ({"sensors.imu.states": ["yaw_rate"]}, "expected all of"),
         ({"sensors.imu.states": ["x"]}, "'x' is not a state"),
-        ({"sensors.imu.gate": 0.99}, "never doubted"),
+        ({"sensors.imu.gate": 0.99}, "has no outliers"),
         ({"sensors.imu.hard_iron": [1.0, 2.0, 3.0]}, "for mx, my and mz"),
         ({"sensors.imu.topic": "imu", "sensors.mag.soft_iron": [1.0, 2.0]}, "sensors.mag"),
     ],

@@ -3,8 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
+from kalman_ros.core.blocks import Layout
 from kalman_ros.core.extended import numerical_jacobian
-from kalman_ros.models.planar.model import PlanarMeasurement, PlanarModel
+from kalman_ros.models.planar.model import STATES, PlanarMeasurement, PlanarModel
 from support.filters import Filter, assert_covariance, random_covariance
 
 NO_CONTROL = np.zeros(0)
@@ -21,7 +22,10 @@ def moved(state, dt):
 
 @pytest.mark.parametrize("turn", [0, 1e-9, 0.01, 0.49, 0.51, -7])
 def test_arcs_equal_numerical_integration_and_so_does_the_jacobian(turn):
-    state, model = np.array([1, 2, 0.7, 1.5, -0.3, turn / 2, 0.4, 0.2]), PlanarModel(np.eye(8))
+    state, model = (
+        np.array([1, 2, 0.7, 1.5, -0.3, turn / 2, 0.4, 0.2]),
+        PlanarModel(Layout.plain(STATES), np.eye(8)),
+    )
     mean, F, _ = model.propagate(state, 2.0, NO_CONTROL)
     assert_allclose(mean, moved(state, 2.0), atol=1e-10)
     numerical = numerical_jacobian(lambda s: model.propagate(s, 2.0, NO_CONTROL).mean, state, ())
@@ -38,7 +42,7 @@ def test_on_a_straight_line_the_process_noise_is_van_loans():
     A = numerical_jacobian(lambda s: np.array(rates(0, s)), state, ())
     block = expm(np.block([[-A, W], [0 * A, A.T]]) * 0.8)
     assert_allclose(
-        PlanarModel(W).propagate(state, 0.8, NO_CONTROL).noise,
+        PlanarModel(Layout.plain(STATES), W).propagate(state, 0.8, NO_CONTROL).noise,
         block[8:, 8:].T @ block[:8, 8:],
         atol=1e-8,
     )
