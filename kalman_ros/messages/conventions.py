@@ -21,7 +21,7 @@ LOST_VARIANCE = 9999.0
 """Visual odometry sends this with a null pose when it has lost track."""
 
 
-class Place(NamedTuple):
+class CovarianceRow(NamedTuple):
     """A field's row in a covariance array. A scalar variance has size 1."""
 
     array: Path
@@ -51,12 +51,14 @@ def is_fix(sample: Any, field: Path) -> bool:
     )
 
 
-def covariance_place(sample: Any, field: Path) -> Place | None:
+def covariance_place(sample: Any, field: Path) -> CovarianceRow | None:
     leaf, owner = field[-1].name, field[:-1]
     if leaf in _WITH_VARIANCE and _has(sample, owner, "variance"):
-        return Place((*owner, Segment("variance")), 1, 0)
+        return CovarianceRow((*owner, Segment("variance")), 1, 0)
     if is_fix(sample, field):
-        return Place((*owner, Segment("position_covariance")), 3, _EAST_NORTH_UP.index(leaf))
+        return CovarianceRow(
+            (*owner, Segment("position_covariance")), 3, _EAST_NORTH_UP.index(leaf)
+        )
     if not owner:
         return None
     group = owner[-1].name
@@ -65,10 +67,10 @@ def covariance_place(sample: Any, field: Path) -> Place | None:
         return None
     beside = (*field[:-2], Segment(f"{group}_covariance"))
     if _is_square(sample, beside, 3):
-        return Place(beside, 3, axes.index(leaf))
+        return CovarianceRow(beside, 3, axes.index(leaf))
     above = (*field[:-3], Segment("covariance"))
     if group in _SIX_AXES and len(field) > 2 and _is_square(sample, above, 6):
-        return Place(above, 6, _SIX_AXES[group] + axes.index(leaf))
+        return CovarianceRow(above, 6, _SIX_AXES[group] + axes.index(leaf))
     return None
 
 

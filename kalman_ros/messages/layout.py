@@ -54,7 +54,7 @@ class Pose(NamedTuple):
     variance: int | None
 
 
-class Layout:
+class MessageLayout:
     """The meaning of each slot. Every int here is a slot, except for the indices of fields."""
 
     def __init__(self) -> None:
@@ -94,7 +94,7 @@ def picker(places: Sequence[int]) -> Callable[[Sequence[Any]], tuple[Any, ...]]:
     return lambda items: ()
 
 
-def field_layout(sample: Any, fields: Sequence[str], parameter: str) -> Layout:
+def field_layout(sample: Any, fields: Sequence[str], parameter: str) -> MessageLayout:
     """The layout of these fields. Raises InputError that names every field the type lacks."""
     paths, problems = [], []
     for text in fields:
@@ -105,7 +105,7 @@ def field_layout(sample: Any, fields: Sequence[str], parameter: str) -> Layout:
             problems.append(str(error))
     if problems:
         raise InputError(f"{parameter}: {' '.join(dict.fromkeys(problems))}")
-    layout, sample = Layout(), _with_elements(sample, paths)
+    layout, sample = MessageLayout(), _with_elements(sample, paths)
     for field, path in enumerate(paths):
         _add_field(layout, sample, field, path)
     _add_covariances(layout, [conventions.covariance_place(sample, path) for path in paths])
@@ -124,7 +124,7 @@ def _with_elements(sample: Any, paths: list[Path]) -> Any:
     return sample
 
 
-def source_layout(sample: Any, recipe: Recipe) -> Layout:
+def source_layout(sample: Any, recipe: Recipe) -> MessageLayout:
     fields: Sequence[str] = recipe.fields
     # cmd_vel is a Twist on some robots and a TwistStamped on others; one file serves both.
     if type_name(sample) == "TwistStamped":
@@ -134,7 +134,7 @@ def source_layout(sample: Any, recipe: Recipe) -> Layout:
     return layout
 
 
-def _add_field(layout: Layout, sample: Any, field: int, path: Path) -> None:
+def _add_field(layout: MessageLayout, sample: Any, field: int, path: Path) -> None:
     owner, leaf = path[:-1], path[-1].name
     value = follow(sample, owner)
     if leaf in EULER and (is_quaternion(value) or not field_names(value)):
@@ -161,7 +161,7 @@ def _add_field(layout: Layout, sample: Any, field: int, path: Path) -> None:
         layout.fixes.append(Fix(field, leaf, *(layout.slot(owner + parse_path(n)) for n in names)))
 
 
-def _add_covariances(layout: Layout, places: list[conventions.Place | None]) -> None:
+def _add_covariances(layout: MessageLayout, places: list[conventions.CovarianceRow | None]) -> None:
     for i, place in enumerate(places):
         if place is None:
             continue
@@ -185,7 +185,7 @@ def header_stamp(sample: Any) -> Path | None:
     return next((path for path in candidates if _is_time(follow(sample, path))), None)
 
 
-def add_stamp(layout: Layout, sample: Any, recipe: Recipe) -> None:
+def add_stamp(layout: MessageLayout, sample: Any, recipe: Recipe) -> None:
     source = recipe.time_source
     try:
         path = header_stamp(sample) if source in ("auto", "header") else parse_path(source)

@@ -12,7 +12,7 @@ from kalman_ros.core.rotations import euler_angles, is_rotation
 from kalman_ros.fusion.records import Noise, Outcome, Reading
 from kalman_ros.messages import conventions
 from kalman_ros.messages.conventions import LARGEST_VARIANCE, LOST_VARIANCE, SMALLEST_VARIANCE
-from kalman_ros.messages.layout import Layout, picker
+from kalman_ros.messages.layout import MessageLayout, picker
 from kalman_ros.messages.paths import MISSING, getter
 from kalman_ros.messages.recipe import Recipe
 from kalman_ros.messages.stamps import Stamps
@@ -26,7 +26,7 @@ Faults = dict[int, Outcome]
 class Reader:
     """Applies a recipe's validity checks, scale, offset and noise to the numbers of a layout."""
 
-    def __init__(self, layout: Layout, recipe: Recipe) -> None:
+    def __init__(self, layout: MessageLayout, recipe: Recipe) -> None:
         self.layout = layout
         self.stamps = Stamps(layout.stamp, recipe)
         self.dropped_fields: Counter[tuple[int, Outcome]] = Counter()

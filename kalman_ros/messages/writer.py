@@ -9,13 +9,13 @@ from kalman_ros.core.rotations import euler_angles, is_rotation, quaternion_of
 from kalman_ros.core.space import Circle
 from kalman_ros.fusion.records import Noise
 from kalman_ros.messages import conventions
-from kalman_ros.messages.layout import Layout, picker
+from kalman_ros.messages.layout import MessageLayout, picker
 from kalman_ros.messages.paths import setter
 
 _COVARIANCE_TYPE_KNOWN = 3
 
 
-def _arrangement(layout: Layout, place_of: Callable[[int, int], int]) -> Callable[..., Any]:
+def _arrangement(layout: MessageLayout, place_of: Callable[[int, int], int]) -> Callable[..., Any]:
     """A picker of each slot's new value from (*old numbers, *fields, *covariance, 0.0)."""
     sources, count = list(range(len(layout.paths))), len(layout.paths)
     for field, slot in enumerate(layout.fields):
@@ -35,7 +35,7 @@ class Writer:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: MessageLayout,
         scale: Sequence[float] = (),
         offset: Sequence[float] = (),
         circles: Mapping[int, Circle] | None = None,

@@ -9,7 +9,7 @@ from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.rotation_space import RotationSpace
 from kalman_ros.core.rotations import exponential, matrix_of
 from kalman_ros.sensors.components import PRESSURE, RANGE, Extrinsics
-from kalman_ros.sensors.imu.samples import ImuSample, Window
+from kalman_ros.sensors.imu.samples import ImuSample, ImuWindow
 from support.flying import IMU
 
 SEEDS = pytest.mark.parametrize("seed", range(5))
@@ -69,7 +69,7 @@ def test_the_jacobians_of_the_motion(kind, seed):
         random.normal(size=3).tolist(),
         None if kind == "gyro" else force,
         [1e-4] * 6,
-        Window(interval=dt),
+        ImuWindow(interval=dt),
     )
     for step in lambda x: model.propagate(x, dt, None), lambda x: model.propagate(x, dt, sample):
         numeric = slopes(lambda x, step=step: step(x).mean, mean, space, space.minus)

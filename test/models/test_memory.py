@@ -5,7 +5,7 @@ import pytest
 
 from kalman_ros.core.arrays import correlation
 from kalman_ros.fusion.records import SECOND
-from kalman_ros.sensors.imu.samples import Window
+from kalman_ros.sensors.imu.samples import ImuWindow
 from support.filters import Filter
 from support.flying import IMU
 
@@ -19,7 +19,7 @@ def at_rest():
     sensors = {"imu": {"states": IMU, "noise": 1e-4}, "tesla": compass, "z_gauss": compass}
     kalman = Filter({"model": {"type": "attitude"}, "sensors": sensors})
     imu = kalman.configuration.system.sensors[0].model
-    imu.input = imu.input._replace(window=Window(0.04, 0.04))
+    imu.input = imu.input._replace(window=ImuWindow(0.04, 0.04))
     random = np.random.default_rng(0)
     for time in np.arange(100) * 0.04:
         kalman.add(time, random.normal([0, 0, 0, 0, 0, 9.80665], 1e-3), "imu")

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 from kalman_ros.errors import InputError, nearest
 from kalman_ros.messages import conventions
-from kalman_ros.messages.layout import Angle, Fix, Layout
+from kalman_ros.messages.layout import Angle, Fix, MessageLayout
 from kalman_ros.messages.paths import EULER, Path, Segment
 from kalman_ros.messages.recipe import Recipe
 
@@ -64,9 +64,9 @@ class Columns:
         more = ", ..." if len(self.names) > _LISTED else ""
         return f"The columns are {', '.join(self.names[:_LISTED])}{more}"
 
-    def layout(self, recipe: Recipe) -> tuple[Layout, list[int]]:
+    def layout(self, recipe: Recipe) -> tuple[MessageLayout, list[int]]:
         """The layout, and the column of each of its slots."""
-        layout, used, routes = Layout(), [], []
+        layout, used, routes = MessageLayout(), [], []
 
         def slot(column: int) -> int:
             if column not in used:

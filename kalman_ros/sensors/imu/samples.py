@@ -14,7 +14,7 @@ _LONGEST_SAMPLE = 0.1
 """Seconds that one sample can stand for, unless the IMU is always that slow."""
 
 
-class Window(NamedTuple):
+class ImuWindow(NamedTuple):
     """What the IMU's recent samples show. Constraints are applied once for each window."""
 
     interval: float = 0.0
@@ -35,7 +35,7 @@ class ImuSample(NamedTuple):
     rate: Sequence[float]
     force: Sequence[float] | None
     variances: Sequence[float]
-    window: Window = Window()
+    window: ImuWindow = ImuWindow()
     lever: tuple[float, ...] = (0.0, 0.0, 0.0)
 
 
@@ -45,7 +45,7 @@ class ImuInput(NamedTuple):
     rows: tuple[int, ...]
     output: MeasurementModel
     lever: tuple[float, ...]
-    window: Window = Window()
+    window: ImuWindow = ImuWindow()
 
     @staticmethod
     def of(extrinsics: Extrinsics, output: MeasurementModel, has_force: bool) -> "ImuInput":

@@ -10,7 +10,7 @@ from kalman_ros.core.models import MeasurementModel
 from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.pace import NO_PACE
 from kalman_ros.fusion.records import SECOND
-from kalman_ros.sensors.imu.samples import Window
+from kalman_ros.sensors.imu.samples import ImuWindow
 from kalman_ros.sensors.imu.saturation import SaturationDetector
 from kalman_ros.sensors.imu.units import UnitsCheck
 
@@ -41,14 +41,14 @@ class StationarityDetector:
         self._within_window: Any = None
 
     def annotated(self, stamp: int, values: Sequence[float], model: Any) -> MeasurementModel:
-        """The IMU's model, with the `Window` of this sample in its input."""
+        """The IMU's model, with the `ImuWindow` of this sample in its input."""
         dt, self._pace = self._pace.elapsed(stamp), self._pace.after(stamp)
         self._samples.append(values)
         self._elapsed += dt
         is_full = self._elapsed >= _WINDOW * 0.99 or len(self._samples) > _MOST_SAMPLES
         if is_full or model is not self._model:
             self._model = model
-            self._within_window = _with_window(model, Window(self._pace.usual / SECOND))
+            self._within_window = _with_window(model, ImuWindow(self._pace.usual / SECOND))
         rows, window = model.input.rows, self._within_window.input.window
         if missed := self._saturation.missed([values[row] for row in rows[:3]], dt):
             window = window._replace(missed=missed)
@@ -62,7 +62,7 @@ class StationarityDetector:
         result: MeasurementModel = self._within_window
         return _with_window(model, window) if is_full or missed else result
 
-    def _closed(self, window: Window, rows: Sequence[int]) -> Window:
+    def _closed(self, window: ImuWindow, rows: Sequence[int]) -> ImuWindow:
         columns, elapsed = list(zip(*self._samples, strict=True)), self._elapsed
         mean = [sum(columns[row]) / len(self._samples) for row in rows]
         self._samples, self._elapsed = [], 0.0
@@ -92,7 +92,7 @@ class StationarityDetector:
         self._units.add(mean, dt, self._steady_for >= _REST)
 
 
-def _with_window(model: Any, window: Window) -> MeasurementModel:
+def _with_window(model: Any, window: ImuWindow) -> MeasurementModel:
     result: MeasurementModel = copy.copy(model)
     result.input = model.input._replace(window=window)
     return result
