@@ -15,10 +15,10 @@ def add_configuration(parser: argparse.ArgumentParser, *, required: bool = True)
     parser.add_argument("--node", metavar="NAME", help="which node, if the file has several")
 
 
-def add_inputs(parser: argparse.ArgumentParser, count: str) -> None:
+def add_inputs(parser: argparse.ArgumentParser, nargs: str) -> None:
     parser.add_argument(
         "inputs",
-        nargs=count,
+        nargs=nargs,
         metavar="INPUT",
         help="a bag (a folder or one file), one CSV file for all sensors, or SENSOR=FILE.csv",
     )
@@ -48,12 +48,14 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 
 def inputs_of(arguments: argparse.Namespace) -> "Inputs":
+    # Imported here, so that building the parser does not load the readers of recordings.
     from kalman_ros.recordings.recording import Inputs
 
     return Inputs(arguments.inputs, arguments.rate, arguments.messages, dict(arguments.topic))
 
 
 def _assignment(text: str) -> tuple[str, str]:
+    """Splits SENSOR=TOPIC, or SENSOR:=TOPIC as ROS writes a remapping."""
     name, _, topic = text.partition("=")
     if not topic:
         raise argparse.ArgumentTypeError(f"found '{text}', expected SENSOR=TOPIC")

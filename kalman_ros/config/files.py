@@ -1,4 +1,4 @@
-"""ROS parameter files, read more kindly than ROS reads them.
+"""ROS parameter files, read more leniently than ROS reads them.
 
 Every scalar stays text until the parameter table parses it, so `y` is a name and `1e-3` a number.
 """
@@ -18,7 +18,8 @@ _MAX_DEPTH = 20
 _MAX_NODES = 200_000
 _PARAMETERS = "ros__parameters"
 _FAULT = "\0"
-"""Holds what is wrong with a section, which matters only to the node that reads it."""
+"""The key under which a malformed section keeps its error. Only the node that reads that section
+raises it."""
 _GROUPS = ("model", "sensors", "controls", "outputs")
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -70,6 +71,7 @@ def read_text(path: Path) -> str:
     # Text pasted from a web page brings no-break spaces; old editors end with Ctrl-Z.
     content = content.replace("\N{NO-BREAK SPACE}", " ").replace("\ufeff", "").rstrip("\x1a")
     content = re.sub(r"\r\r?\n|\r", "\n", content)
+    # YAML rejects tabs in places where they are harmless. Those that indent a line stay.
     return re.sub(r"(?m)(?<=\S)[ \t]*\t[ \t]*|^[ \t]+(?=#|$)", _untab, content)
 
 
@@ -86,12 +88,12 @@ def read_sections(path: Path, warn: _Warn = _ignore, *, may_be_empty: bool = Fal
             _collect(document, "", sections, lambda text: warn(f"{path}: {text}"))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    faults = [own[_FAULT] for own in sections.values() if _FAULT in own]
-    if faults and all(_FAULT in own or not own for own in sections.values()):
+    faults = [section[_FAULT] for section in sections.values() if _FAULT in section]
+    if faults and all(_FAULT in section or not section for section in sections.values()):
         raise InputError(f"{path}: {faults[0]}")
-    for own in sections.values():
-        if _FAULT in own:
-            own[_FAULT] = f"{path}: {own[_FAULT]}"
+    for section in sections.values():
+        if _FAULT in section:
+            section[_FAULT] = f"{path}: {section[_FAULT]}"
     if not sections and not may_be_empty:
         raise InputError(
             f"{path}: holds no parameters; begin it with '/**:' and, indented, '{_PARAMETERS}:'"
@@ -142,7 +144,9 @@ def only_node(path: Path, sections: Sections, key: str = "model.") -> str:
     if filters == ["/**"]:
         # A shared model, which other sections may complete.
         filters = [p for p, v in sections.items() if any(n.startswith("sensors.") for n in v)]
-    if not filters and (faults := [own[_FAULT] for own in sections.values() if _FAULT in own]):
+    if not filters and (
+        faults := [section[_FAULT] for section in sections.values() if _FAULT in section]
+    ):
         raise InputError(str(faults[0]))
     specific = [pattern for pattern in filters or sections if pattern != "/**"] or ["/**"]
     if len(specific) > 1:
@@ -153,6 +157,7 @@ def only_node(path: Path, sections: Sections, key: str = "model.") -> str:
 def _matches(pattern: str, node: str) -> bool:
     """`*` stands for one part of the name, and `**` for any number of them."""
     names = [name for name in node.split("/") if name]
+    # The numbers of names that the pattern so far can have matched.
     consumed = {0}
     for part in filter(None, pattern.split("/")):
         if part == "**" and consumed:
@@ -219,7 +224,7 @@ def _plain(node: yaml.Node, budget: list[int], depth: int) -> object:
     if not isinstance(node, yaml.MappingNode):
         return "" if node.tag.endswith(":null") else node.value
     merged: list[_Entry] = []
-    own: list[_Entry] = []
+    explicit: list[_Entry] = []
     for key, child in node.value:
         line = key.start_mark.line + 1
         if not isinstance(key, yaml.ScalarNode):
@@ -231,13 +236,13 @@ def _plain(node: yaml.Node, budget: list[int], depth: int) -> object:
                     raise InputError(f"line {line}: '<<' takes a mapping")
                 merged = _overridden(base.entries, merged)
         else:
-            own.append(_Entry(key.value, line, value))
-    return _Mapping(_overridden(merged, own))
+            explicit.append(_Entry(key.value, line, value))
+    return _Mapping(_overridden(merged, explicit))
 
 
-def _overridden(base: list[_Entry], own: list[_Entry]) -> list[_Entry]:
-    keys = {entry.key for entry in own}
-    return [entry for entry in base if entry.key not in keys] + own
+def _overridden(base: list[_Entry], explicit: list[_Entry]) -> list[_Entry]:
+    keys = {entry.key for entry in explicit}
+    return [entry for entry in base if entry.key not in keys] + explicit
 
 
 def _collect(tree: object, pattern: str, sections: Sections, warn: _Warn) -> None:

@@ -37,10 +37,10 @@ def unobservable(F: Matrix, H: Matrix) -> list[int]:
     waiting = list(H)
     while waiting and len(basis) < len(F):
         row = waiting.pop(0)
-        rest = row - basis.T.dot(basis.dot(row))
-        rest -= basis.T.dot(basis.dot(rest))
-        if np.linalg.norm(rest) > 1e-9 * np.linalg.norm(row):
-            basis = np.vstack([basis, rest / np.linalg.norm(rest)])
+        residual = row - basis.T.dot(basis.dot(row))
+        residual -= basis.T.dot(basis.dot(residual))
+        if np.linalg.norm(residual) > 1e-9 * np.linalg.norm(row):
+            basis = np.vstack([basis, residual / np.linalg.norm(residual)])
             waiting.append(basis[-1].dot(change))
     return [index for index, share in enumerate((basis**2).sum(axis=0)) if share < 1 - 1e-9]
 

@@ -51,25 +51,27 @@ def wrapped(vector: Vector, angles: tuple[int, ...]) -> Vector:
 def factor(covariance: Matrix) -> tuple[Matrix, Vector]:
     """Unit lower triangular L and d ≥ 0 with L diag(d) Lᵀ = covariance.
 
-    Unlike Cholesky's, this takes singular matrices. Where rounding has eaten a pivot it is held
+    Unlike Cholesky's, this takes singular matrices. A pivot that is lost in rounding is held
     at the rounding level of its own variance, so no fixed epsilon distorts small variances.
     """
-    rest = np.array(covariance, dtype=float)
-    floors = _ROUNDING * np.maximum(rest.diagonal(), 0.0)
+    remainder = np.array(covariance, dtype=float)
+    floors = _ROUNDING * np.maximum(remainder.diagonal(), 0.0)
     with contextlib.suppress(np.linalg.LinAlgError):
-        cholesky = np.linalg.cholesky(rest)
+        cholesky = np.linalg.cholesky(remainder)
         roots = cholesky.diagonal()
         if (roots * roots > floors).all():
             return cholesky / roots, roots * roots
-    lower, pivots = np.eye(len(rest)), np.zeros(len(rest))
-    for j in range(len(rest)):
-        pivots[j] = max(rest[j, j], floors[j])
+    lower, pivots = np.eye(len(remainder)), np.zeros(len(remainder))
+    for j in range(len(remainder)):
+        pivots[j] = max(remainder[j, j], floors[j])
         if pivots[j] > 0:
             below = slice(j + 1, None)
-            largest = np.sqrt(np.maximum(rest.diagonal(), floors)[below]) * math.sqrt(pivots[j])
-            column = np.clip(rest[below, j], -largest, largest)
+            largest = np.sqrt(np.maximum(remainder.diagonal(), floors)[below]) * math.sqrt(
+                pivots[j]
+            )
+            column = np.clip(remainder[below, j], -largest, largest)
             lower[below, j] = column / pivots[j]
-            rest[below, below] -= np.outer(lower[below, j], column)
+            remainder[below, below] -= np.outer(lower[below, j], column)
     return lower, pivots
 
 

@@ -22,6 +22,7 @@ class AugmentedModel(WrappedModel):
         cells = np.arange(2 * size * size).reshape(2, size, size)
         spans = [slice(k := layout.first(error.name), k + len(error.states)) for error in errors]
         self._cells = np.concatenate([cells[:, span, span].ravel() for span in spans])
+        """The flat indices of the errors' entries in F and Q, when the two are stacked."""
 
     def propagate(self, mean: Vector, dt: float, control: Any) -> Transition:
         n, matrices = self._motion, np.zeros((2, len(mean), len(mean)))

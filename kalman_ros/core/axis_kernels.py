@@ -61,7 +61,7 @@ class Kernels(NamedTuple):
     """(axis, y, R) restarts the position at the reading. Its rates may go on, or have stopped."""
     step: Callable[..., tuple[Axis, float, float, float]]
     """(axis, density, dt, moves, z, R) predicts and updates. It also gives y, S and the NIS, which
-    is NaN if rounding has eaten a variance."""
+    is NaN if a variance was lost in rounding."""
 
 
 @functools.cache

@@ -28,7 +28,7 @@ class Constraint(Protocol):
 
 
 class Alignment:
-    """Finds the attitude while its error is too large to linearise. By default there is none."""
+    """Finds the attitude while its error is too large to linearise. The default does nothing."""
 
     searches_heading = False
     """Whether it ever has `hypotheses`."""

@@ -34,7 +34,7 @@ def numerical_jacobian(
     return np.array(columns).T
 
 
-def _ask(method: Any, shape: tuple[int, ...], state: Vector, *rest: object) -> Any:
+def _checked_call(method: Any, shape: tuple[int, ...], state: Vector, *rest: object) -> Any:
     """The answer as an array of this shape, or None. The method may spoil its copy of the state."""
     try:
         answer = method(state.copy(), *rest)
@@ -64,13 +64,13 @@ class ExtendedModel(ProcessModel):
         model, n, W = self._model, len(mean), self.density
 
         def predict(state: Vector) -> Vector:
-            result: Vector = _ask(model.predict, (n,), state, dt, control.copy())
+            result: Vector = _checked_call(model.predict, (n,), state, dt, control.copy())
             return result
 
-        F = _ask(model.jacobian, (n, n), mean, dt, control.copy())
+        F = _checked_call(model.jacobian, (n, n), mean, dt, control.copy())
         if F is None:
             F = numerical_jacobian(predict, mean, self.layout.angles)
-        Q = _ask(model.noise, (n, n), mean, dt, W.copy())
+        Q = _checked_call(model.noise, (n, n), mean, dt, W.copy())
         if Q is None:
             Q = integrated_noise(W, F, dt)
         elif flaw := covariance_flaw(Q):
@@ -78,7 +78,7 @@ class ExtendedModel(ProcessModel):
         return Transition(predict(mean), F, symmetric(Q))
 
     def advance(self, mean: Vector, dt: float, control: Vector) -> Vector:
-        result: Vector = _ask(self._model.predict, (len(mean),), mean, dt, control.copy())
+        result: Vector = _checked_call(self._model.predict, (len(mean),), mean, dt, control.copy())
         return result
 
 
@@ -96,13 +96,13 @@ class ExtendedMeasurement(MeasurementModel):
         self.measured = tuple(frozenset(np.flatnonzero(row).tolist()) for row in H)
 
     def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
-        H = _ask(self._observation.jacobian, (self._size, len(mean)), mean)
+        H = _checked_call(self._observation.jacobian, (self._size, len(mean)), mean)
         if H is None:
             H = numerical_jacobian(self.evaluate, mean, self.angles)
         return self.evaluate(mean), H
 
     def evaluate(self, mean: Vector) -> Vector:
-        result: Vector = _ask(self._observation.observe, (self._size,), mean)
+        result: Vector = _checked_call(self._observation.observe, (self._size,), mean)
         return result
 
     def guess(self, values: Vector) -> Mapping[int, float]:

@@ -18,7 +18,7 @@ STIFF = 1e6
 
 
 class Estimate(Protocol):
-    """A Gaussian, or a cheaper record that can show itself as one."""
+    """Anything with a mean and a covariance: a `Gaussian`, or a cheaper record such as `Axes`."""
 
     @property
     def mean(self) -> Vector: ...
@@ -34,7 +34,7 @@ class Gaussian(NamedTuple):
     covariance: Matrix
 
     def is_finite(self) -> bool:
-        """With room to spare, so that the next step does not overflow at once."""
+        """Whether even the squares are finite, so that the next step does not overflow at once."""
         P = self.covariance.ravel()
         return math.isfinite(self.mean.dot(self.mean) + P.dot(P))
 
@@ -106,11 +106,11 @@ def correct(state: tuple[Vector, Matrix], y: Vector, H: Matrix, R: Matrix) -> Co
     S = H.dot(PHt) + R
     for s, r in zip(S.diagonal().tolist(), R.diagonal().tolist()):  # noqa: B905
         if not r <= s < STIFF * r:
-            return _correct_in_roots(Gaussian(x, P), y, H, R)
+            return _square_root_update(Gaussian(x, P), y, H, R)
     S_inverse = _invert(S)
     nis = float(y.dot(S_inverse).dot(y))
     if not nis >= 0:
-        return _correct_in_roots(Gaussian(x, P), y, H, R)
+        return _square_root_update(Gaussian(x, P), y, H, R)
     K = PHt.dot(S_inverse)
     # (I - K H) P (I - K H)ᵀ + K R Kᵀ, grouped so that no product is larger than it must be.
     AP = P - K.dot(PHt.T)
@@ -118,7 +118,7 @@ def correct(state: tuple[Vector, Matrix], y: Vector, H: Matrix, R: Matrix) -> Co
     return _record(Correction, (_record(Gaussian, (x + K.dot(y), P)), y, S, K, nis))
 
 
-def _correct_in_roots(state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
+def _square_root_update(state: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
     """The update on a square root of P, one decorrelated row at a time, so that rounding cannot
     make a variance negative."""
     C = root(state.covariance)

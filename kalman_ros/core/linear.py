@@ -17,6 +17,7 @@ _SERIES_TERMS = 28
 
 def _chain(first: Discretised, second: Discretised) -> Discretised:
     (F1, B1, Q1), (F2, B2, Q2) = first, second
+    # B propagates as a mean does, so it takes the place of one.
     B, F, Q = chained(Transition(B1, F1, Q1), Transition(F2.dot(B1) + B2, F2, Q2))
     return F, B, Q
 
@@ -68,14 +69,14 @@ class ContinuousModel(LinearModel):
             terms.append(np.hstack([F, B, Q]))
             AQ = A.dot(Q)
             F, B, Q = A.dot(F) / len(terms), A.dot(B) / len(terms), (AQ + AQ.T) / len(terms)
-        self._ends = len(terms) < _SERIES_TERMS and speed == 0
+        self._is_finite_series = len(terms) < _SERIES_TERMS and speed == 0
         self._coefficients = np.array(terms).reshape(len(terms), -1)
         self._powers = np.arange(len(terms), dtype=float)
 
     def over(self, dt: float) -> Discretised:
         n = len(self.density)
         units = dt / self._unit
-        doublings = 0 if self._ends or units <= 1 else math.ceil(math.log2(units))
+        doublings = 0 if self._is_finite_series or units <= 1 else math.ceil(math.log2(units))
         summed = ((units / 2**doublings) ** self._powers).dot(self._coefficients).reshape(n, -1)
         step = summed[:, :n], summed[:, n:-n], summed[:, -n:]
         for _ in range(doublings):

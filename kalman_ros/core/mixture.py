@@ -58,11 +58,17 @@ class Evidence(Protocol):
         """The log-density of a reading that is an outlier, or follows a jump."""
         ...
 
-    def absorb(self, estimate: Any, compared: Compared, good: float) -> Any: ...
+    def absorb(self, estimate: Any, compared: Compared, good: float) -> Any:
+        """The updated estimate. `good` is the probability that the reading is no outlier."""
+        ...
 
-    def jump(self, estimate: Any, compared: Compared) -> Any: ...
+    def jump(self, estimate: Any, compared: Compared) -> Any:
+        """The estimate with its measured states restarted at the reading."""
+        ...
 
-    def is_twin(self, first: Any, second: Any) -> bool: ...
+    def is_twin(self, first: Any, second: Any) -> bool:
+        """Whether two estimates are close enough to be merged."""
+        ...
 
 
 class Priors(NamedTuple):
@@ -142,26 +148,31 @@ def updated(
     is_confirmed: bool,
     lightest: float = WEIGHTLESS,
 ) -> MixtureUpdate:
-    """`is_confirmed`: another sensor agrees with the heaviest hypothesis, so it stays first."""
+    """Updates and reweighs each hypothesis, adds one for a jump at this reading, and prunes.
+
+    With `is_confirmed`, another sensor agrees with the heaviest hypothesis, so it stays first.
+    """
     outlier, jump, settling = priors
     compare, absorb = evidence.compare, evidence.absorb
-    comparisons, top = [], -math.inf
+    comparisons, peak = [], -math.inf
     for hypothesis in hypotheses:
         nominal = compare(hypothesis[2], NOMINAL)
         manoeuvre = nominal if hypothesis[3] is None else compare(hypothesis[3], MANOEUVRE)
         comparisons.append((nominal, manoeuvre))
-        top = max(top, nominal[0], manoeuvre[0])
+        peak = max(peak, nominal[0], manoeuvre[0])
     anywhere = 0.0
     if outlier or jump:
         anywhere = evidence.anywhere(comparisons[0][NOMINAL])
-        top = max(top, anywhere)
-        anywhere = math.exp(anywhere - top)
+        peak = max(peak, anywhere)
+        anywhere = math.exp(anywhere - peak)
 
     # Densities are relative to the highest, so that they cannot all round to zero.
-    stray, jumping, total = outlier * anywhere, 0.0, 0.0
+    as_outlier, jumping, total = outlier * anywhere, 0.0, 0.0
     if outlier and len(hypotheses) > 1:
-        echo = math.exp(max([nominal[0] for nominal, _ in comparisons[1:]]) - top)
-        stray += outlier * ECHO * max(echo - anywhere, 0.0)
+        echo = math.exp(max([nominal[0] for nominal, _ in comparisons[1:]]) - peak)
+        as_outlier += outlier * ECHO * max(echo - anywhere, 0.0)
+    # A candidate is its weight, the other fields of its Hypothesis, the probability that the
+    # reading is an outlier, and the comparison in its likelier mode.
     candidates = []
     for (weight, manoeuvring, nominal_state, manoeuvre_state, age, parent, _), (
         nominal,
@@ -169,21 +180,23 @@ def updated(
     ) in zip(hypotheses, comparisons, strict=True):
         chance = another_jump(outlier, jump) if jump and age < settling else jump
         jumping += weight * chance * anywhere
-        as_nominal = (1 - outlier) * math.exp(nominal[0] - top) + 1e-300
-        as_manoeuvre = (1 - outlier) * math.exp(manoeuvre[0] - top) + 1e-300
-        manoeuvre_mass = manoeuvring * (as_manoeuvre + stray)
-        mass = (1 - manoeuvring) * (as_nominal + stray) + manoeuvre_mass
-        nominal_state = absorb(nominal_state, nominal, as_nominal / (as_nominal + stray))
+        as_nominal = (1 - outlier) * math.exp(nominal[0] - peak) + 1e-300
+        as_manoeuvre = (1 - outlier) * math.exp(manoeuvre[0] - peak) + 1e-300
+        manoeuvre_mass = manoeuvring * (as_manoeuvre + as_outlier)
+        mass = (1 - manoeuvring) * (as_nominal + as_outlier) + manoeuvre_mass
+        nominal_state = absorb(nominal_state, nominal, as_nominal / (as_nominal + as_outlier))
         if manoeuvre_state is not None:
             manoeuvre_state = absorb(
-                manoeuvre_state, manoeuvre, as_manoeuvre / (as_manoeuvre + stray)
+                manoeuvre_state, manoeuvre, as_manoeuvre / (as_manoeuvre + as_outlier)
             )
         weight *= (1 - chance) * mass
         total += weight
         manoeuvring = manoeuvre_mass / mass
-        rest = manoeuvring, nominal_state, manoeuvre_state, age + (jump > 0), parent, False
-        candidates.append((weight, rest, stray / mass, manoeuvre if manoeuvring > 0.5 else nominal))
-        stray = outlier * anywhere
+        fields = manoeuvring, nominal_state, manoeuvre_state, age + (jump > 0), parent, False
+        candidates.append(
+            (weight, fields, as_outlier / mass, manoeuvre if manoeuvring > 0.5 else nominal)
+        )
+        as_outlier = outlier * anywhere
     total += jumping
 
     # A hypothesis that is lighter than a fresh jump is not worth its cost.
@@ -196,7 +209,7 @@ def updated(
             if first.manoeuvre is None
             else evidence.jump(first.manoeuvre, manoeuvre)
         )
-        rest = (
+        fields = (
             first.manoeuvring,
             evidence.jump(first.nominal, nominal),
             landed,
@@ -204,7 +217,7 @@ def updated(
             first.parent,
             True,
         )
-        challengers.append((jumping, rest, 0.0, nominal))
+        challengers.append((jumping, fields, 0.0, nominal))
     if len(candidates) > 1 or challengers:
         if is_confirmed:
             heaviest = max(jumping, *(candidate[0] for candidate in candidates))
@@ -214,11 +227,11 @@ def updated(
         )
         candidates = sorted(candidates + challengers, key=lambda candidate: -candidate[0])
     kept = sum([candidate[0] for candidate in candidates])
-    _, rest, outlier_probability, compared = candidates[0]
+    _, fields, outlier_probability, compared = candidates[0]
     after = [_new(Hypothesis, (candidate[0] / kept, *candidate[1])) for candidate in candidates]
-    has_jumped = rest is not incumbent[1] and not evidence.is_twin(incumbent[1][1], rest[1])
+    has_jumped = fields is not incumbent[1] and not evidence.is_twin(incumbent[1][1], fields[1])
     return _new(
-        MixtureUpdate, (after, top + math.log(total), outlier_probability, has_jumped, compared)
+        MixtureUpdate, (after, peak + math.log(total), outlier_probability, has_jumped, compared)
     )
 
 

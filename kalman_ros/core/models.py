@@ -81,7 +81,11 @@ class MeasurementModel:
         return {}
 
     def update(self, prior: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
-        """An empty S marks a reading that was set aside. With an empty gain, the mean is final."""
+        """The Kalman update, which a model may replace.
+
+        A result with an empty S means that the reading was not used. One with an empty gain means
+        that its mean is final, and is not to be computed again from K y.
+        """
         return correct(prior, y, H, R)
 
 

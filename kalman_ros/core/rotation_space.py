@@ -28,7 +28,7 @@ from kalman_ros.core.space import Space
 LOST = 0.5
 """A variance of an angle, in rad², at which it is as good as unknown."""
 ROUGHLY_LEVEL = 0.01
-"""A variance of roll or pitch, under which a start has found the vertical."""
+"""A variance of roll or pitch, in rad², below which the tilt counts as initialised."""
 
 
 class RotationSpace(Space):
@@ -60,15 +60,15 @@ class RotationSpace(Space):
         return list(self.quaternion(mean))
 
     def shown(self, state: Estimate) -> Gaussian:
-        mean, J = self._showing(state.mean)
+        mean, J = self._to_published(state.mean)
         return Gaussian(mean, symmetric(J.dot(state.covariance).dot(J.T)))
 
     def taken(self, state: Gaussian) -> Gaussian:
-        mean = self._taking(state.mean)
-        J = np.linalg.inv(self._showing(mean)[1])
+        mean = self._from_published(state.mean)
+        J = np.linalg.inv(self._to_published(mean)[1])
         return Gaussian(mean, symmetric(J.dot(state.covariance).dot(J.T)))
 
-    def _showing(self, internal: Vector) -> tuple[Vector, Matrix]:
+    def _to_published(self, internal: Vector) -> tuple[Vector, Matrix]:
         """The errors of roll and pitch are about level axes, which stay finite at a pitch of
         90°."""
         mean, J, k = internal.copy(), identity(len(internal)).copy(), self.first
@@ -77,7 +77,7 @@ class RotationSpace(Space):
         J[k : k + 2, k : k + 2] = (cosine, sine), (-sine, cosine)
         return mean, J
 
-    def _taking(self, shown: Vector) -> Vector:
+    def _from_published(self, shown: Vector) -> Vector:
         mean = shown.copy()
         mean[self.turn] = rotation_vector(quaternion_of(*shown[self.turn].tolist()))
         return mean

@@ -28,8 +28,8 @@ def smooth_in_place(
     kept = A @ P @ _transposed(A) + gains @ Q @ _transposed(gains)
     for k in reversed(range(len(transitions))):
         C = gains[k]
-        surprise = space.minus(means[k + 1], transitions[k].mean)
-        means[k] = space.plus(means[k], C.dot(surprise))
+        difference = space.minus(means[k + 1], transitions[k].mean)
+        means[k] = space.plus(means[k], C.dot(difference))
         covariances[k] = symmetric(kept[k] + C.dot(covariances[k + 1]).dot(C.T))
 
 

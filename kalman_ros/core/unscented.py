@@ -44,28 +44,32 @@ def unscented_terms(
     lower, pivots = factor(state.covariance)
     lengths = np.sqrt(_SPREAD * pivots)
     steps = lower * lengths
-    rises = jacobian.dot(steps)
-    usable = (lengths > _LOST_IN_ROUNDING * np.abs(x)) & _are_near(steps, rises, spaces, diffuse)
-    slopes, curves = np.zeros((2, *jacobian.shape))
+    linear_changes = jacobian.dot(steps)
+    usable = (lengths > _LOST_IN_ROUNDING * np.abs(x)) & _are_near(
+        steps, linear_changes, spaces, diffuse
+    )
+    slopes, curvatures = np.zeros((2, *jacobian.shape))
     for k in np.flatnonzero(usable):
         try:
-            above = spaces[1].minus(function(x + steps[:, k]), centre + rises[:, k])
-            below = spaces[1].minus(function(x - steps[:, k]), centre - rises[:, k])
+            above = spaces[1].minus(function(x + steps[:, k]), centre + linear_changes[:, k])
+            below = spaces[1].minus(function(x - steps[:, k]), centre - linear_changes[:, k])
         except ArithmeticError:
             continue  # outside the function's domain, which the estimate itself is not
         if np.isfinite(above + below).all():
-            slopes[:, k], curves[:, k] = (above - below) / (2 * lengths[k]), (above + below) / 2
+            slopes[:, k], curvatures[:, k] = (above - below) / (2 * lengths[k]), (above + below) / 2
     slope = np.linalg.solve(lower.T, slopes.T).T
-    return UnscentedTerms(curves.sum(axis=1) / _SPREAD, slope, curves.dot(curves.T) / _SPREAD)
+    return UnscentedTerms(
+        curvatures.sum(axis=1) / _SPREAD, slope, curvatures.dot(curvatures.T) / _SPREAD
+    )
 
 
 def _are_near(
-    steps: Matrix, rises: Matrix, spaces: tuple[Space, Space], diffuse: Vector | None
+    steps: Matrix, linear_changes: Matrix, spaces: tuple[Space, Space], diffuse: Vector | None
 ) -> Vector:
     """Which pairs neither span an unknown state nor pass each other on the far side of a circle."""
     limits = math.inf if diffuse is None else _SPREAD * _STILL_UNKNOWN * diffuse[: len(steps), None]
     near: Vector = np.asarray((steps * steps <= limits).all(axis=0))
-    for changes, space in zip((steps, rises), spaces, strict=True):
+    for changes, space in zip((steps, linear_changes), spaces, strict=True):
         for index, circle in space.circles.items():
             near &= np.abs(changes[index]) < circle.period / 4
     return near

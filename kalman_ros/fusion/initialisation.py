@@ -29,6 +29,7 @@ def first_prior(measurement: Measurement, context: Context) -> tuple[Gaussian, C
     if np.isnan(diffuse).any():
         diffuse = np.where(np.isnan(diffuse), _diffuse_variances(measurement), diffuse)
     state = Gaussian(np.zeros(system.size), np.diag(diffuse))
+    # A state counts as unknown until its variance has fallen to half of its prior.
     unknown = {
         index: diffuse[index] / 2
         for sensor in system.sensors
@@ -47,7 +48,7 @@ def first_prior(measurement: Measurement, context: Context) -> tuple[Gaussian, C
             state = with_covariance(state, initial.covariance, space)
             unknown = _without(unknown, range(len(initial.covariance)))
         else:
-            state, fresh, unknown = open_states(state, measurement, unknown)
+            state, fresh, unknown = prepare_initialisation(state, measurement, unknown)
             if fresh:
                 state = Gaussian(state.mean, initialised(state, measurement, fresh).covariance)
     if override:
@@ -71,19 +72,19 @@ def _diffuse_variances(measurement: Measurement) -> Vector:
     return diffuse
 
 
-def open_states(
+def prepare_initialisation(
     state: Gaussian, measurement: Measurement, unknown: Mapping[int, float]
 ) -> tuple[Gaussian, list[int], dict[int, float]]:
     """Gives the sensor's error blocks their first variances. Also returns the states that this
     reading initialises, and those that stay unknown."""
-    sensor, P, opened = measurement.sensor, state.covariance.copy(), []
+    sensor, P, error_states = measurement.sensor, state.covariance.copy(), []
     noise = dict(zip(measurement.rows, measurement.noise.diagonal().tolist(), strict=True))
     for first, error in sensor.errors:
         if first in unknown and noise.keys() >= set(error.rows):
             states = list(range(first, first + len(error.states)))
             variances = [noise[row] for row in error.rows]
             P[states, states] += error.first_variances(variances, measurement.system.model.linear)
-            opened += states
+            error_states += states
     measured = measurement.measured
     fresh = [index for index in sorted(measured) if P[index, index] >= unknown.get(index, math.inf)]
     mean = state.mean.copy()
@@ -91,7 +92,7 @@ def open_states(
         # A state that counts on past a rollover starts at the reading itself, not at one of its
         # aliases.
         mean[[*sensor.model.measured[row].intersection(fresh)]] = measurement.values[row]
-    return Gaussian(mean, P), fresh, _without(unknown, [*measured, *opened])
+    return Gaussian(mean, P), fresh, _without(unknown, [*measured, *error_states])
 
 
 def initialised(state: Gaussian, measurement: Measurement, fresh: list[int]) -> Gaussian:
@@ -100,7 +101,8 @@ def initialised(state: Gaussian, measurement: Measurement, fresh: list[int]) -> 
     for index, value in measurement.model.guess(measurement.values).items():
         if index in fresh and math.isfinite(value):
             mean[index] = value
-    # An unknown state takes along those that it drives, but says nothing of those that drive it.
+    # Initialising a velocity may move its position, but initialising a position leaves the
+    # velocity alone.
     P = state.covariance
     directions = (P * measurement.system.driven_by)[:, fresh] / np.sqrt(P.diagonal()[fresh])
     # Iterate the linearisation, but only if the reading measures nothing that was known before.
@@ -149,7 +151,10 @@ def with_covariance(state: Gaussian, covariance: Matrix, space: Space) -> Gaussi
 
 
 def rebased(context: Context, state: Gaussian) -> Context:
-    """After P was set from outside, states that were not read yet still start at their reading."""
+    """The context after the user has set P.
+
+    The limits in `unknown` follow the new variances, so a first reading still initialises a state.
+    """
     variances = state.covariance.diagonal()
     unknown = {
         index: limit if math.isinf(limit) else variances[index] / 2

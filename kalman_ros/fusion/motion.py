@@ -22,7 +22,7 @@ def predicted(system: System, state: Estimate, transition: Transition | None) ->
 
 
 def sample_of(system: System, reading: Reading) -> Any:
-    """The reading's input to the model, if its sensor is integrated."""
+    """The sample that drives the prediction, if the reading is from an integrated IMU."""
     sensor = system.sensors_by_source.get(reading.source)
     fields = sensor and (reading.model or sensor.model).input
     return fields and fields.sample(reading.values, reading.noise)
@@ -32,19 +32,19 @@ def constrained(
     system: System, state: Gaussian, sample: Any, source: int, memory: Memory
 ) -> tuple[Gaussian, Memory]:
     """The estimate after an input's sample, aligned and with the model's constraints fused."""
-    model, remembered = system.model, memory.get(source)
+    model, source_memory = system.model, memory.get(source)
     if restart := model.alignment.levelled(state, sample):
-        state, remembered = restart
+        state, source_memory = restart
     else:
         for constraint in model.constraints:
-            if measurement := constraint.measure(state, sample, remembered):
+            if measurement := constraint.measure(state, sample, source_memory):
                 (y, H, R, inflation, _), (x, P) = measurement, state
                 result = correct((x, P if inflation is None else P + inflation), y, H, R)
                 state = system.space.corrected(x, result.gain.dot(y), result.state.covariance)
-                remembered = measurement.memory or remembered
+                source_memory = measurement.memory or source_memory
         state = model.alignment.decoupled(state, sample)
-    is_new = remembered and remembered is not memory.get(source)
-    return state, {**memory, source: remembered} if is_new else memory
+    is_new = source_memory and source_memory is not memory.get(source)
+    return state, {**memory, source: source_memory} if is_new else memory
 
 
 def detected(
@@ -80,7 +80,7 @@ def transition_between(
         dt = _interval(system, context, start, end)
         return model.propagate(mean, dt, NO_CONTROL) if dt > 0 else None
     total = Transition(mean, identity(len(mean)), np.zeros((len(mean), len(mean))))
-    for dt, control in _legs(system, context, start, end):
+    for dt, control in _segments(system, context, start, end):
         total = chained(total, model.propagate(total.mean, dt, control))
     return total
 
@@ -91,10 +91,10 @@ def unscented(
     """The step corrected by the unscented transform. Its Q must already be that of its mode."""
     if system.model.linear:
         return step
-    legs = _legs(system, context, start, end)
+    segments = _segments(system, context, start, end)
 
     def advance(mean: Vector) -> Vector:
-        for dt, control in legs:
+        for dt, control in segments:
             mean = system.model.advance(mean, dt, control)
         return mean
 
@@ -112,19 +112,19 @@ def _diffuse(system: System, context: Context) -> Vector | None:
     return np.where(np.arange(len(context.diffuse)) < system.motion_size, context.diffuse, np.inf)
 
 
-def _legs(system: System, context: Context, start: int, end: int) -> list[tuple[float, Vector]]:
-    """dt and u of each stretch in which no control runs out."""
+def _segments(system: System, context: Context, start: int, end: int) -> list[tuple[float, Vector]]:
+    """Splits the interval wherever a control times out, and gives dt and u of each part."""
     expiries = (
         message.stamp + system.controls[source].timeout
         for source, message in context.controls.items()
     )
-    legs = []
+    segments = []
     for stop in sorted({end, *(expiry for expiry in expiries if start < expiry < end)}):
         dt = _interval(system, context, start, stop)
         if dt > 0:
-            legs.append((dt, _control(system, context, stop)))
+            segments.append((dt, _control(system, context, stop)))
         start = stop
-    return legs
+    return segments
 
 
 def _interval(system: System, context: Context, start: int, end: int) -> float:

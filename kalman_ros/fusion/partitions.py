@@ -36,6 +36,7 @@ class Partition(NamedTuple):
 
 def independent_partitions(system: System) -> list[Partition]:
     size = system.size
+    # Two states are linked if the motion, its noise or a sensor can correlate them.
     links = np.ones((size, size))
     if system.model.linear:
         links = system.driven_by + np.abs(np.nan_to_num(system.typical_transition().noise))
@@ -43,8 +44,10 @@ def independent_partitions(system: System) -> list[Partition]:
         rows = np.array([[k in read for k in range(size)] for read in sensor.model.measured])
         for first, error in sensor.errors:
             rows[error.rows, first : first + len(error.states)] = True
-        tied = identity(sensor.size) if sensor.noise is None else np.abs(as_matrix(sensor.noise))
-        links = links + rows.T.dot(tied + (not sensor.model.linear)).dot(rows)
+        coupled_fields = (
+            identity(sensor.size) if sensor.noise is None else np.abs(as_matrix(sensor.noise))
+        )
+        links = links + rows.T.dot(coupled_fields + (not sensor.model.linear)).dot(rows)
     groups = {tuple(np.flatnonzero(row).tolist()) for row in influence(links + links.T)}
     partitions = []
     for states in sorted(groups):
@@ -64,9 +67,10 @@ def rows_within(sensor: Sensor, states: Sequence[int]) -> list[int]:
 
 
 class DenseArithmetic:
-    """The mixture's arithmetic for any model. Each estimate is a Gaussian over the whole state,
-    with
-    zeros outside its partition."""
+    """The matrix operations that `mixture.py` needs, for any model.
+
+    Each estimate is a Gaussian over the whole state, with zeros outside its partition.
+    """
 
     def __init__(self, system: System, partitions: Sequence[Partition]) -> None:
         self.system, self._partitions = system, partitions
@@ -84,9 +88,9 @@ class DenseArithmetic:
         return Gaussian(state.mean * mask, state.covariance * mask * mask[:, None])
 
     def merge(self, first: Gaussian, second: Gaussian, weight: float) -> Gaussian:
-        apart = self.system.space.minus(second.mean, first.mean)
-        P = (1 - weight) * (first.covariance + weight * (apart * apart[:, None]))
-        mean = self.system.space.plus(first.mean, weight * apart)
+        difference = self.system.space.minus(second.mean, first.mean)
+        P = (1 - weight) * (first.covariance + weight * (difference * difference[:, None]))
+        mean = self.system.space.plus(first.mean, weight * difference)
         return Gaussian(mean, P + weight * second.covariance)
 
     def merger(self, index: int) -> Merge:
@@ -124,12 +128,15 @@ class DenseArithmetic:
     def published(
         self, index: int, hypotheses: Sequence[Hypothesis], shifts: Sequence[Any]
     ) -> Gaussian:
-        """The heaviest hypothesis's mean, and the second moment of all explanations about it."""
+        """The heaviest hypothesis's mean, with a covariance that also covers the other hypotheses.
+
+        `shifts` are the changes of state that recent outliers would imply if they were right.
+        """
         mean, P = mixture.of_both_modes(hypotheses[0], self.merge)
         if len(hypotheses) > 1:
             centre, P = mixture.of_all_hypotheses(hypotheses, self.merge)
-            apart = self.system.space.minus(centre, mean)
-            P = P + apart * apart[:, None]
+            difference = self.system.space.minus(centre, mean)
+            P = P + difference * difference[:, None]
         for shift in shifts:
             P = P + shift * shift[:, None] / COVER**2
         return Gaussian(mean, P)
@@ -186,7 +193,10 @@ class DenseEvidence:
         return Gaussian(mean, P + good * compared[4][0].covariance)
 
     def jump(self, estimate: Gaussian, compared: Compared) -> Gaussian:
-        """The measured states start again at the reading. Their rates may have stopped."""
+        """The estimate if the truth has jumped: the measured states restart at the reading.
+
+        The variances of their rates grow, because the motion may also have stopped.
+        """
         system, (x, P), (_, y, H, R) = self._arithmetic.system, estimate, compared[4]
         measured = sorted(self._measurement.measured)
         K = np.zeros(H.T.shape)
@@ -198,8 +208,8 @@ class DenseEvidence:
         return Gaussian(system.space.plus(x, K.dot(y)), P)
 
     def is_twin(self, first: Gaussian, second: Gaussian) -> bool:
-        apart = self._arithmetic.system.space.minus(second.mean, first.mean)
-        return bool((apart * apart <= TWIN * first.covariance.diagonal()).all())
+        difference = self._arithmetic.system.space.minus(second.mean, first.mean)
+        return bool((difference * difference <= TWIN * first.covariance.diagonal()).all())
 
     def shift(self, estimate: Gaussian, compared: Compared) -> Vector:
         """The smallest change of the states that would make the reading right."""

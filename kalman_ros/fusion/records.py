@@ -107,7 +107,8 @@ class Context(NamedTuple):
     controls: Mapping[int, Reading]
     """The latest message of each control."""
     unknown: Mapping[int, float]
-    """States that no sensor has read yet, and the variance below which they are known anyway."""
+    """The states that no sensor has read yet, each with a limit. The first reading initialises a
+    state only if its variance is still at or above that limit."""
     diffuse: Vector | None = None
     """The diffuse prior: for each state, the variance that stands for no knowledge."""
     origin: int = 0
@@ -119,7 +120,7 @@ class Context(NamedTuple):
 
 
 class GateRecord(NamedTuple):
-    """How one sensor has fared at its gate."""
+    """One sensor's recent history of accepted and rejected readings."""
 
     pace: Pace
     accepted_at: int | None
@@ -140,7 +141,7 @@ class GateRecord(NamedTuple):
 
 
 class Snapshot(NamedTuple):
-    """The whole filter just after one reading. To rewind is to keep a reference to one."""
+    """The whole filter just after one reading. An out-of-sequence reading resumes from one."""
 
     reading: Reading
     state: Estimate | None
@@ -157,7 +158,8 @@ class Snapshot(NamedTuple):
     mixture: Any = None
     """The hypotheses that `state` sums up, if the filter has any."""
     coasting: Estimate | None = None
-    """What the next step starts from, if `runaway.py` held `state` back."""
+    """The unaltered prediction, if `runaway.py` has replaced it in `state`. The next step starts
+    from it."""
     memory: Memory = {}
 
 

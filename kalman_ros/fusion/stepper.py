@@ -251,7 +251,9 @@ class Stepper:
         if not measurement.rows and sensor.input_rows:
             return snapshot
         if context.unknown and sensor.initialises(context.unknown, reading.values):
-            prior, fresh, unknown = initialisation.open_states(prior, measurement, context.unknown)
+            prior, fresh, unknown = initialisation.prepare_initialisation(
+                prior, measurement, context.unknown
+            )
             context = context._replace(unknown=unknown)
             if fresh:
                 state = self._canonical(initialisation.initialised(prior, measurement, fresh))

@@ -125,7 +125,7 @@ class Initial:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Everything that a step needs to know."""
+    """One filter's fixed description: its motion model, sensors, controls and initial state."""
 
     motion: ProcessModel
     names: tuple[str, ...]
@@ -134,6 +134,7 @@ class System:
     controls: tuple[Control, ...] = ()
     initial: Initial = Initial()
     history: int = SECOND
+    """How far back an out-of-sequence reading is still fused, in nanoseconds."""
     manoeuvres: tuple[Manoeuvres, ...] = ()
     """One for each state of the motion."""
     unscented: bool = False
@@ -208,6 +209,7 @@ class System:
 
     @functools.cached_property
     def typical_state(self) -> Vector:
+        """A state at which to linearise when only the structure of F and H matters."""
         return near(self.initial.state, self.size)
 
     def typical_transition(self, dt: float = 1.0) -> Transition:
@@ -267,6 +269,7 @@ class System:
 
     @functools.cached_property
     def driven_by(self) -> Matrix:
+        """Entry (i, j) is 1 if state j affects state i through the motion."""
         return influence(self._short_jacobian)
 
     @functools.cached_property

@@ -1,6 +1,7 @@
 """Knows where the standard messages keep their covariances and their invalid-value markers.
 
 Types are recognised by their fields, so a custom message that nests or copies one works too.
+`sample` is any message of the type in question, and `field` is the path of one number in it.
 """
 
 import math
@@ -52,6 +53,7 @@ def is_fix(sample: Any, field: Path) -> bool:
 
 
 def covariance_place(sample: Any, field: Path) -> CovarianceRow | None:
+    """Where the message states this field's variance, or None if it does not."""
     leaf, owner = field[-1].name, field[:-1]
     if leaf in _WITH_VARIANCE and _has(sample, owner, "variance"):
         return CovarianceRow((*owner, Segment("variance")), 1, 0)
@@ -65,9 +67,11 @@ def covariance_place(sample: Any, field: Path) -> CovarianceRow | None:
     axes = EULER if group == "orientation" else _XYZ
     if leaf not in axes:
         return None
+    # As in Imu, a 3×3 covariance may lie beside the vector.
     beside = (*field[:-2], Segment(f"{group}_covariance"))
     if _is_square(sample, beside, 3):
         return CovarianceRow(beside, 3, axes.index(leaf))
+    # As in PoseWithCovariance, a 6×6 covariance may lie beside the pose or twist.
     above = (*field[:-3], Segment("covariance"))
     if group in _SIX_AXES and len(field) > 2 and _is_square(sample, above, 6):
         return CovarianceRow(above, 6, _SIX_AXES[group] + axes.index(leaf))
@@ -77,13 +81,14 @@ def covariance_place(sample: Any, field: Path) -> CovarianceRow | None:
 def absence_mark(sample: Any, field: Path) -> Path | None:
     """The covariance entry that is -1 when this field holds no data, as in sensor_msgs/Imu."""
     if field[-1].name in (*_XYZ, "w") and field[-2:-1] == (Segment("orientation"),):
+        # The covariance is of Euler angles, so look a quaternion's part up as one of those.
         field = (*field[:-1], Segment("yaw"))
     place = covariance_place(sample, field)
     return place.entry(0, 0) if place else None
 
 
 def pose_of(sample: Any, field: Path) -> Path | None:
-    """The position or orientation that this field is part of, if the two make a pose."""
+    """If the field lies in a Pose, the path of the position or orientation that holds it."""
     is_part = len(field) > 1 and field[-2] in (Segment("position"), Segment("orientation"))
     owner = field[:-2]
     if is_part and _has(sample, (*owner, Segment("position")), *_XYZ):

@@ -35,6 +35,7 @@ class PlanarFamily(BodyFamily):
     def model(
         self, names: StateNames, density: Matrix | None, controls: int, measured: frozenset[int]
     ) -> ProcessModel:
+        # Comparing position fixes with a measured velocity reveals the heading.
         seeks_heading = {X, Y} <= measured and not measured.isdisjoint((planar.VX, planar.VY))
         density = np.diag(planar.default_density(measured)) if density is None else density
         layout = planar.layout(measured, density)

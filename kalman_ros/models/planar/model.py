@@ -28,33 +28,42 @@ _HILBERT = 1 / (1.0 + np.add.outer(range(3), range(3)))
 """The integrals of tⁱ tʲ over 0..1."""
 _SERIES = tuple(1 / (math.factorial(k) * (k + 3)) for k in reversed(range(15)))
 _FEW_TERMS = _SERIES[-6:]
+"""The Taylor coefficients of the last of `_arc_moments`, highest first. A tiny turn needs few."""
 _PACK = struct.Struct("29d").pack
 
 
-def _places(width: int, one: int, *groups: tuple[int, Sequence[tuple[int, int]]]) -> Matrix:
-    """The index of each entry's number. Each group of cells has a run of them."""
+def _index_matrix(width: int, one: int, *groups: tuple[int, Sequence[tuple[int, int]]]) -> Matrix:
+    """A matrix of indices into the flat list of numbers that `propagate` computes.
+
+    `one` is the index of 1.0, for the diagonal. Each group is a first index, and the cells that
+    take consecutive numbers from there. All other cells have the index 0, which holds 0.0.
+    """
     places = np.eye(8, width, dtype=np.intp) * one
     for first, cells in groups:
         places[tuple(zip(*cells, strict=True))] = range(first, first + len(cells))
     return places
 
 
-def _cells(columns: Sequence[int], shift: int = 0) -> list[tuple[int, int]]:
+def _position_cells(columns: Sequence[int], shift: int = 0) -> list[tuple[int, int]]:
     return [(row, shift + column) for row in (X, Y) for column in columns]
 
 
 # Picking a matrix from a few numbers is cheaper than filling it. `propagate` shows their order.
 _RATES = (YAW, YAW_RATE), (VX, AX), (VY, AY)
-_OF_MEAN = np.arange(2, 10)
-_OF_F = _places(8, 1, (10, _cells((YAW, VX, VY))), (16, _cells((YAW_RATE, AX, AY))))
-_OF_POWERS = _places(24, 1, (10, _cells((YAW, VX, VY), 8)), (22, _cells((YAW_RATE, AX, AY), 16)))
+_MEAN_INDICES = np.arange(2, 10)
+_F_INDICES = _index_matrix(
+    8, 1, (10, _position_cells((YAW, VX, VY))), (16, _position_cells((YAW_RATE, AX, AY)))
+)
+_POWER_INDICES = _index_matrix(
+    24, 1, (10, _position_cells((YAW, VX, VY), 8)), (22, _position_cells((YAW_RATE, AX, AY), 16))
+)
 """I, A dt and (A dt)²/2, side by side."""
 for _row, _column in _RATES:
-    _OF_F[_row, _column] = _OF_POWERS[_row, 8 + _column] = 28
+    _F_INDICES[_row, _column] = _POWER_INDICES[_row, 8 + _column] = 28
 
 
 class PlanarModel(ProcessModel):
-    """The yaw rate is constant, and so are ax and ay: the rates of change of vx and vy."""
+    """Motion on a plane at a constant yaw rate, with vx and vy changing at the rates ax and ay."""
 
     def __init__(self, layout: Layout, density: Matrix, seeks_heading: bool = False) -> None:
         self.layout, self.density = layout, density
@@ -65,10 +74,12 @@ class PlanarModel(ProcessModel):
         x, y, yaw, vx, vy, rate, ax, ay = mean.tolist()
         v, a, heading = complex(vx, vy), complex(ax, ay), cmath.rect(1, yaw)
         m0, m1, m2 = _arc_moments(rate * dt)
+        # by_v, by_a and by_rate are the derivatives of the displacement by v, a and the yaw rate.
         by_v, by_a = heading * m0 * dt, heading * m1 * dt * dt
         moved = by_v * v + by_a * a
         by_rate = 1j * (by_a * v + heading * m2 * dt**3 * a)
         end, half = v + a * dt, dt / 2
+        # These are the entries of (A dt)²/2.
         swung, gained = moved * half, by_v * half
         # fmt: off
         numbers = np.frombuffer(_PACK(
@@ -81,10 +92,10 @@ class PlanarModel(ProcessModel):
         ))
         # fmt: on
         # Q is the exact integral for the motion linearised along its chord, where A³ = 0.
-        M = numbers[_OF_POWERS]
+        M = numbers[_POWER_INDICES]
         Q = M.dot(self._moments).dot(M.T)
         Q *= dt
-        return tuple.__new__(Transition, (numbers[_OF_MEAN], numbers[_OF_F], Q))
+        return tuple.__new__(Transition, (numbers[_MEAN_INDICES], numbers[_F_INDICES], Q))
 
     def noise_axes(self, mean: Vector) -> Matrix:
         return identity(len(STATES))
@@ -125,8 +136,8 @@ class PlanarMeasurement(MeasurementModel):
         self.angles = tuple(row for row, state in enumerate(states) if state == YAW)
         self.linear = not {AX, AY, *((X, Y) if lever else ())}.intersection(states)
         self.linear &= not world_velocity
-        self._is_felt = AX in states or AY in states
-        self._matrix = self._of_all(np.zeros(8))[1][self._states]
+        self._reads_acceleration = AX in states or AY in states
+        self._matrix = self._predict_all(np.zeros(8))[1][self._states]
         self._is_position = sorted(states) == [X, Y]
 
     def simplified(self) -> MeasurementModel:
@@ -140,15 +151,15 @@ class PlanarMeasurement(MeasurementModel):
     def predict(self, mean: Vector) -> tuple[Vector, Matrix]:
         if self.linear:
             return self._matrix.dot(mean), self._matrix
-        z, H = self._of_all(mean)
+        z, H = self._predict_all(mean)
         return z[self._states], H[self._states]
 
-    def _of_all(self, mean: Vector) -> tuple[Vector, Matrix]:
+    def _predict_all(self, mean: Vector) -> tuple[Vector, Matrix]:
         x, y, yaw, vx, vy, rate, ax, ay = mean.tolist()
         lever, v = self._lever, complex(vx, vy)
         arm = lever * cmath.rect(1, yaw)
         velocity = v + 1j * rate * lever
-        # An accelerometer also feels the turn: v swings round, and the lever is flung outward.
+        # An accelerometer also measures the centripetal acceleration, ω × v.
         acceleration = complex(ax, ay) + 1j * rate * velocity
         by_rate = 1j * v - 2 * rate * lever
         H = identity(8).copy()
@@ -157,7 +168,8 @@ class PlanarMeasurement(MeasurementModel):
         H[AX, VY], H[AX, YAW_RATE] = -rate, by_rate.real
         H[AY, VX], H[AY, YAW_RATE] = rate, by_rate.imag
         if self._world_velocity is not None:
-            # The reading is along the world's axes, and is held against the base's.
+            # The reading is along the world's axes. Adding it here makes the innovation the
+            # reading rotated into the base, less the predicted velocity.
             seen = self._world_velocity * cmath.rect(1, -yaw)
             velocity += self._world_velocity - seen
             H[VX, YAW], H[VY, YAW] = -seen.imag, seen.real
@@ -166,7 +178,7 @@ class PlanarMeasurement(MeasurementModel):
 
     def update(self, prior: Gaussian, y: Vector, H: Matrix, R: Matrix) -> Correction:
         P = prior.covariance
-        if self._is_felt:
+        if self._reads_acceleration:
             return correct_acceleration(prior, y, H, R, slice(AX, AY + 1))
         if not (self._is_position and len(y) == 2 and P[YAW, YAW] > _UNKNOWN_HEADING):
             return correct(prior, y, H, R)
@@ -179,8 +191,10 @@ class PlanarMeasurement(MeasurementModel):
 
 
 def default_density(measured: frozenset[int]) -> Vector:
-    """Loose enough for an indoor robot or a car. A state that nothing would hold in check has
-    none."""
+    """Process noise that suits an indoor robot or a car.
+
+    States that no sensor constrains get none, so that they stay at zero.
+    """
     density = np.array([1e-3, 1e-3, 1e-4, 1.0, 1.0, 1.0, 0.0, 0.0])
     for velocity, acceleration in ((VX, AX), (VY, AY)):
         if acceleration in measured:

@@ -32,7 +32,12 @@ acceleration."""
 
 
 def _strapdown_places(size: int) -> Matrix:
-    """Where each entry of F is among `_strapdown`'s numbers, which come times 1, dt and dt²/2."""
+    """For each entry of F, its index in the table that `_strapdown` computes.
+
+    The table has 17 numbers: 0, 1, the specific force in the world and its negative, and the
+    rotation matrix. They come three times, multiplied by 1, dt and dt²/2. Indexing that table is
+    faster than filling F.
+    """
     count, by_turn, by_sample = 17, np.array([[0, 4, 6], [7, 0, 2], [3, 5, 0]]), np.r_[8:17]
     places = np.eye(size, dtype=np.intp)
     places[POSITION, VELOCITY] = np.eye(3) * (count + 1)
@@ -69,8 +74,7 @@ class SpatialModel(InertialModel):
         return total
 
     def noise_axes(self, mean: Vector) -> Matrix:
-        """Without an accelerometer, the velocity changes along the base's axes, and turns with
-        it."""
+        """Without an accelerometer, the velocity's noise is along the base's axes."""
         T = identity(len(mean))
         if not self._is_inertial:
             T = T.copy()
@@ -80,7 +84,9 @@ class SpatialModel(InertialModel):
 
     def _coast_once(self, mean: Vector, dt: float, W: Matrix) -> Transition:
         after, F = (
-            self._strapdown(mean.tolist(), dt) if self._is_inertial else self._steady(mean, dt)
+            self._strapdown(mean.tolist(), dt)
+            if self._is_inertial
+            else self._constant_rates(mean, dt)
         )
         if not self._is_inertial:
             T = self.noise_axes(mean)
@@ -100,9 +106,16 @@ class SpatialModel(InertialModel):
         if self._is_inertial:
             after, F = self._strapdown(x, dt)
             Q = self._sampled_density * dt
-            turning = (_SCALE_ERRORS[0] * math.hypot(*x[RATE])) ** 2 * dt
-            pushing = (_SCALE_ERRORS[1] * (math.hypot(*x[FORCE]) - GRAVITY)) ** 2 * dt
-            variances[ORIENTATION:ANGULAR] = turning, turning, turning, pushing, pushing, pushing
+            gyro_variance = (_SCALE_ERRORS[0] * math.hypot(*x[RATE])) ** 2 * dt
+            accel_variance = (_SCALE_ERRORS[1] * (math.hypot(*x[FORCE]) - GRAVITY)) ** 2 * dt
+            variances[ORIENTATION:ANGULAR] = (
+                gyro_variance,
+                gyro_variance,
+                gyro_variance,
+                accel_variance,
+                accel_variance,
+                accel_variance,
+            )
         else:
             after, F, Q = self.coast(np.array(x), dt, self._sampled_density)
         return Transition(after, F.dot(self._from_biases[count]), Q + (F * variances).dot(F.T))
@@ -120,7 +133,7 @@ class SpatialModel(InertialModel):
         numbers = np.array([(0.0, 1.0, east, north, up, -east, -north, -up, *entries)])
         return np.array(x), np.array([[1.0], [dt], [dt * h]]).dot(numbers).take(self._places)
 
-    def _steady(self, mean: Vector, dt: float) -> tuple[Vector, Matrix]:
+    def _constant_rates(self, mean: Vector, dt: float) -> tuple[Vector, Matrix]:
         """The velocity changes steadily along the base's axes. Simpson's rule gives the
         position."""
         start, half = (
@@ -131,6 +144,7 @@ class SpatialModel(InertialModel):
         R0, R1, R2 = matrix_of(start), matrix_of(middle), matrix_of(product(middle, half))
         in_base, by_turn = R0.T.dot(mean[VELOCITY]), R0.T.dot(skew(mean[VELOCITY]))
         after, F = mean.copy(), identity(len(mean)).copy()
+        # The velocity and its Jacobian, at the middle of the interval and at its end.
         velocities, slopes = [], []
         for R, mean_turn, t in (R1, (R0 + R1) / 2, dt / 2), (R2, R1, dt):
             velocities.append(R.dot(in_base + mean[FORCE] * t))
@@ -151,6 +165,6 @@ def _to_the_base(x: list[Any], rate_before: list[float], lever: tuple[float, ...
     change of velocity when the rate changes."""
     rate = x[RATE]
     x[FORCE] = [f - c for f, c in zip(x[FORCE], cross(rate, cross(rate, lever)), strict=True)]
-    kick = cross([new - old for new, old in zip(rate, rate_before, strict=True)], lever)
-    in_world = turned(entries_of(exponential(*x[TURN])), kick)
+    velocity_step = cross([new - old for new, old in zip(rate, rate_before, strict=True)], lever)
+    in_world = turned(entries_of(exponential(*x[TURN])), velocity_step)
     x[VELOCITY] = [v - k for v, k in zip(x[VELOCITY], in_world, strict=True)]

@@ -13,12 +13,19 @@ from kalman_ros.core.rotations import cross, entries_of, exponential, matrix_of,
 from kalman_ros.sensors.components import ANGULAR, GRAVITY, ORIENTATION
 
 POSITION, TURN, VELOCITY, RATE, FORCE = (slice(k, k + 3) for k in range(0, 15, 3))
+"""TURN is the attitude as a rotation vector, RATE the angular velocity in the base's frame, and
+FORCE the acceleration or specific force in that frame."""
 HEADING = ORIENTATION + 2
 UP = np.array([0.0, 0.0, GRAVITY])
+"""The specific force at rest, in the world's frame."""
 
 
 class SpatialSpace(RotationSpace):
-    """`is_inertial`: an accelerometer is integrated. `measures_speed`: a sensor reads vx or vy."""
+    """The manifold of the spatial state, and its conversion to the published states.
+
+    `is_inertial` says that an accelerometer is integrated, and `measures_speed` that a sensor reads
+    vx or vy.
+    """
 
     def __init__(self, is_inertial: bool, measures_speed: bool) -> None:
         super().__init__(ORIENTATION)
@@ -33,32 +40,33 @@ class SpatialSpace(RotationSpace):
         if covariance[HEADING, HEADING] > LOST and not self.measures_speed:
             return Gaussian(after, covariance)
         turn, velocity = change[TURN].tolist(), mean[VELOCITY].tolist()
-        around = zip(
+        # `plus` has rotated the velocity to first order. Replace that by the exact rotation.
+        terms = zip(
             turned(entries_of(exponential(*turn)), velocity),
             cross(turn, velocity),
             velocity,
             strict=True,
         )
-        after[VELOCITY] += [whole - linear - old for whole, linear, old in around]
+        after[VELOCITY] += [exact - linear - old for exact, linear, old in terms]
         T = identity(len(mean)).copy()
         T[VELOCITY, TURN] = skew(mean[VELOCITY] - after[VELOCITY])
         return Gaussian(after, symmetric(T.dot(covariance).dot(T.T)))
 
-    def _showing(self, internal: Vector) -> tuple[Vector, Matrix]:
-        mean, J = super()._showing(internal)
-        back = matrix_of(self.quaternion(internal)).T
-        mean[VELOCITY] = velocity = back.dot(internal[VELOCITY])
-        J[VELOCITY, TURN], J[VELOCITY, VELOCITY] = back.dot(skew(internal[VELOCITY])), back
+    def _to_published(self, internal: Vector) -> tuple[Vector, Matrix]:
+        mean, J = super()._to_published(internal)
+        to_base = matrix_of(self.quaternion(internal)).T
+        mean[VELOCITY] = velocity = to_base.dot(internal[VELOCITY])
+        J[VELOCITY, TURN], J[VELOCITY, VELOCITY] = to_base.dot(skew(internal[VELOCITY])), to_base
         if self.is_inertial:
-            spin = skew(internal[RATE])
-            mean[FORCE] -= back.dot(UP) + spin.dot(velocity)
-            J[FORCE, TURN] = -back.dot(skew(UP))
-            J[FORCE, :ANGULAR] -= spin.dot(J[VELOCITY, :ANGULAR])
+            rate_cross = skew(internal[RATE])
+            mean[FORCE] -= to_base.dot(UP) + rate_cross.dot(velocity)
+            J[FORCE, TURN] = -to_base.dot(skew(UP))
+            J[FORCE, :ANGULAR] -= rate_cross.dot(J[VELOCITY, :ANGULAR])
             J[FORCE, RATE] = skew(velocity)
         return mean, J
 
-    def _taking(self, shown: Vector) -> Vector:
-        mean = super()._taking(shown)
+    def _from_published(self, shown: Vector) -> Vector:
+        mean = super()._from_published(shown)
         turn = matrix_of(self.quaternion(mean))
         mean[VELOCITY] = turn.dot(shown[VELOCITY])
         if self.is_inertial:

@@ -27,6 +27,7 @@ _BLOCK_ROWS = 500
 TimedEvent = tuple[int, int, Reading | Outcome]
 """The row's stamp, the source and the result."""
 NumberedRows = list[tuple[int, Row]]
+"""Rows, each after its line number in the file."""
 
 
 class _SourceColumns:
@@ -38,8 +39,11 @@ class _SourceColumns:
         layout = reader.layout
         slots = [*layout.fields, *(slot for angle in layout.angles for slot in angle.quaternion)]
         self.value_columns = [columns[slot] for slot in slots]
-        self.place: TimePlace = ()
+        """The columns of the measured values, without variances. If all are empty, the row is
+        skipped for this source."""
+        self.time_columns: TimePlace = ()
         self.clock: Clock | None = None
+        """Gives a row's stamp. None if the rows are timed by `--rate`."""
         self.fallback: Clock | None = None
         """The receive time, used where the header stamp is 0."""
         self.latest = -(2**63)
@@ -87,7 +91,7 @@ class Table:
         times = {*self._times.header(None), *self._times.received()}
         with contextlib.suppress(InputError):
             times.update(self._times.general(""))
-        if not times and self._starts_with_a_count():
+        if not times and self._first_column_may_be_time():
             times.add(0)
         return tuple(
             name
@@ -115,28 +119,37 @@ class Table:
             raise InputError(f"cannot read {self.path}: {error.strerror}") from None
 
     def _warn_once(self, text: str, kind: str = "") -> None:
+        """Warnings of one `kind` count as the same, even if their texts differ."""
         if (kind or text) not in self._warned:
             self._warned.add(kind or text)
             self._warn(f"{self.path}: {text}")
 
-    def _starts_with_a_count(self) -> bool:
+    def _first_column_may_be_time(self) -> bool:
+        """Whether the file has no header, and its first column rises."""
         is_unnamed = not self._shape.has_header and len(self.columns) > 1
         return is_unnamed and self._times.rising(0) is not None
 
     def _source(self, recipe: Recipe, rate: float | None) -> _SourceColumns:
         layout, columns = self._columns.layout(recipe)
         source, shape = _SourceColumns(Reader(layout, recipe), columns), self._shape
-        source.place = self._time_place(recipe, columns, rate)
-        if source.place:
-            source.clock = build_clock(shape, source.place, recipe, self._warn_once)
+        source.time_columns = self._time_place(recipe, columns, rate)
+        if source.time_columns:
+            source.clock = build_clock(shape, source.time_columns, recipe, self._warn_once)
             if runs_backwards(shape, source.clock):
                 raise InputError(_BACKWARDS)
             received = self._times.received()
-            if received and source.place == self._times.header(columns[0]):
+            if received and source.time_columns == self._times.header(columns[0]):
                 with contextlib.suppress(InputError):
                     source.fallback = build_clock(shape, received, recipe, self._warn_once)
-        is_pair = shape.separator == "," and len(self.columns) == 2 and not shape.has_header
-        if is_pair and not source.place and all(cell.isdigit() for cell in shape.filled(1)):
+        # A row such as "1,5" is two columns, or one number with a decimal comma.
+        may_be_one_number = (
+            shape.separator == "," and len(self.columns) == 2 and not shape.has_header
+        )
+        if (
+            may_be_one_number
+            and not source.time_columns
+            and all(cell.isdigit() for cell in shape.filled(1))
+        ):
             self._warn_once(
                 "the comma is taken to separate two columns; if it marks decimals, use points"
             )
@@ -154,7 +167,7 @@ class Table:
             place = times.received() or times.general(parameter)
         elif name == "auto":
             place = times.header(columns[0]) or times.general(parameter)
-            if not place and not rate and 0 not in columns and self._starts_with_a_count():
+            if not place and not rate and 0 not in columns and self._first_column_may_be_time():
                 self._warn_once(f"column 0 is taken as the time; set {parameter} to confirm it")
                 place = (0,)
         else:
@@ -175,7 +188,7 @@ class Table:
         rows = Rows(self.path, self._shape, self._warn_once).read(progress)
         first = 0
         while block := list(itertools.islice(rows, _BLOCK_ROWS)):
-            events = len(sources) == 1 and _read_by_column(sources[0], block, parse_number)
+            events = _read_by_column(sources[0], block, parse_number) if len(sources) == 1 else None
             yield from events or list(self._row_by_row(sources, rate, block, first, parse_number))
             first += len(block)
 
@@ -206,7 +219,7 @@ class Table:
                             stamp = source.fallback(row)
                             self._warn_once("header stamps of 0 are replaced by the receive time")
                     except ValueError as error:
-                        raise self._bad_cell(row, source.place, line, error) from None
+                        raise self._bad_cell(row, source.time_columns, line, error) from None
                     if stamp < source.latest:
                         self._step_back(source, stamp, line)
                     elif stamp > source.latest:

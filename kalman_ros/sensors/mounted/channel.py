@@ -70,14 +70,20 @@ def raw_recipe(
 
 
 class MountedChannel(AnyChannel):
-    """Reads the sensor's own components through a plain channel, and turns them into the base."""
+    """Turns a sensor's messages into readings along the base's axes.
+
+    A plain `Channel` reads the raw values in the sensor's frame, and a `MountedSensor` converts
+    them. A moving mount may need other fields, so there is one plain channel for each set of them.
+    """
 
     def __init__(self, sample: Any, recipe: Recipe, world: World, decode: Decode | None) -> None:
         self._sample, self._world, self._decode = sample, world, decode
         self._mounting: Mounting = recipe.mounting
         self._offer, self._recipe, self.notices = Offer.of(sample), recipe, Notices()
         self._lookup = FrameLookup(world, recipe, self.notices)
-        self._extra = self._offer.extra_paths(self._mounting) if self._mounting.is_derived else {}
+        self._extra_paths = (
+            self._offer.extra_paths(self._mounting) if self._mounting.is_derived else {}
+        )
         self._channels: dict[tuple[str, ...] | None, Channel] = {}
         self._components: dict[tuple[str, ...] | None, list[int]] = {}
         if self._mounting.is_derived:
@@ -109,39 +115,39 @@ class MountedChannel(AnyChannel):
             self._components[fields] = sensor.components
             recipe, paths = (
                 raw_recipe(self._recipe, fields, sensor.components),
-                list(self._extra.values()),
+                list(self._extra_paths.values()),
             )
             self._channels[fields] = Channel(
                 self._sample, recipe, self._decode, paths, self.notices
             )
-        self._sensor, self._raw = sensor, self._channels[fields]
-        self._slots = dict(zip(self._extra, self._raw.extra_slots, strict=True))
-        self.reader = self._raw.reader
+        self._sensor, self._raw_channel = sensor, self._channels[fields]
+        self._slots = dict(zip(self._extra_paths, self._raw_channel.extra_slots, strict=True))
+        self.reader = self._raw_channel.reader
 
     def follow(self, recipe: Recipe) -> None:
         self._recipe = recipe
         for fields, channel in self._channels.items():
             channel.follow(raw_recipe(recipe, fields, self._components[fields]))
         is_plain = not (recipe.valid_range or any(recipe.offset)) and set(recipe.scale) == {1}
-        self._adjusts = self._mounting.is_derived and not is_plain
+        self._has_scale_or_range = self._mounting.is_derived and not is_plain
 
     def restart(self) -> None:
         self._history = PoseHistory()
         self._detector = StationarityDetector(self._recipe.prefix, self.notices)
 
     def read(self, message: Any, arrival: int, keep: bool = False) -> Reading | Outcome:
-        channel, scene = self._raw, PLAIN_SCENE
+        channel, scene = self._raw_channel, PLAIN_SCENE
         unpacked = channel.unpack(message)
         if self._slots:
             if not channel.is_selected(unpacked[0]):
                 return Outcome.OTHER_FRAME
-            found_scene = self._scene(unpacked[0], arrival)
-            if found_scene is None:
+            looked_up = self._scene(unpacked[0], arrival)
+            if looked_up is None:
                 return Outcome.WAITING
-            scene = found_scene
-            if self._raw is not channel:
-                unpacked = self._raw.unpack(message)
-        raw = self._raw.convert(unpacked, arrival, keep)
+            scene = looked_up
+            if self._raw_channel is not channel:
+                unpacked = self._raw_channel.unpack(message)
+        raw = self._raw_channel.convert(unpacked, arrival, keep)
         if isinstance(raw, Outcome):
             return raw
         recipe = self._recipe
@@ -152,7 +158,7 @@ class MountedChannel(AnyChannel):
                 f"so {recipe.prefix}differential does not use it; read the gyro's rates instead",
             )
             return Outcome.NO_DATA
-        if self._sensor.only_turns and not (keep or scene.velocity or self._adjusts):
+        if self._sensor.only_turns and not (keep or scene.velocity or self._has_scale_or_range):
             turned = self._sensor.turned(raw)
             if math.isfinite(sum(turned[0])):
                 return self._reading(raw, *turned, None)
@@ -162,7 +168,7 @@ class MountedChannel(AnyChannel):
         if isinstance(reading, Outcome):
             return reading
         values, noise = reading.values, reading.noise
-        if self._adjusts:
+        if self._has_scale_or_range:
             pairs = zip(values, recipe.valid_range, strict=False)
             bad = [row for row, (v, (low, high)) in enumerate(pairs) if v < low or v > high]
             scaled = zip(recipe.scale, values, recipe.offset, strict=True)
@@ -172,7 +178,8 @@ class MountedChannel(AnyChannel):
             if recipe.noise is None:
                 noise = as_matrix(noise) * np.outer(recipe.scale, recipe.scale)
             derivative = derivative * np.array(recipe.scale)[:, None]
-        kept = (raw, derivative, rotation, scene, self._sensor, self._raw) if keep else None
+        # `filtered` needs these to convert the estimate back into a message.
+        kept = (raw, derivative, rotation, scene, self._sensor, self._raw_channel) if keep else None
         return self._reading(raw, values, noise, reading.model, kept)
 
     def _is_never_filled_in(self, numbers: Sequence[float]) -> bool:
@@ -194,24 +201,28 @@ class MountedChannel(AnyChannel):
         return tuple.__new__(Reading, fields)
 
     def _scene(self, numbers: Sequence[Any], arrival: int) -> Scene | None:
-        """Looks the message's frames up, and follows a moving mount. None while TF may still
-        come."""
-        slots, placing, mounting = self._slots, self._lookup, self._mounting
+        """Looks up the message's frames, and follows a moving mount.
+
+        It returns None while a transform may still arrive.
+        """
+        slots, lookup, mounting = self._slots, self._lookup, self._mounting
         frame = text_of(numbers[slots["frame"]]) if "frame" in slots else ""
         parent = text_of(numbers[slots["parent"]]) if "parent" in slots else ""
         mount: Transform | Missing = mounting.mount or IDENTITY
         pose_frame: Transform | Missing = IDENTITY
+        # Set only for a velocity in a fixed frame: the transform from that frame to the world.
         turn: Transform | Missing | None = None
         if frame not in ("", self._world.frames.base) or parent:
             stamp = self.reader.stamps.of(numbers, arrival) or 0
             if "vx" in slots and self._world.is_fixed(frame):
-                placing.note_world_velocity(frame)
-                turn = IDENTITY if "w" in slots else placing.in_world(frame, stamp, arrival)
+                lookup.note_world_velocity(frame)
+                turn = IDENTITY if "w" in slots else lookup.in_world(frame, stamp, arrival)
             elif frame and not self._world.is_fixed(frame):
-                mount = placing.mount(frame, stamp, arrival)
+                mount = lookup.mount(frame, stamp, arrival)
+            attitude_frame = parent or (frame if self._offer.is_imu else "")
             if parent and not (mounting.relative or mounting.differential):
-                pose_frame = placing.in_world(parent, stamp, arrival)
-            elif (parent or frame * self._offer.is_imu).endswith("_ned") and not self._adjusts:
+                pose_frame = lookup.in_world(parent, stamp, arrival)
+            elif attitude_frame.endswith("_ned") and not self._has_scale_or_range:
                 pose_frame = NED_IN_ENU
             if Missing.NOT_YET in (mount, pose_frame, turn) or isinstance(mount, Missing):
                 return None
@@ -243,29 +254,29 @@ class MountedChannel(AnyChannel):
         return quaternion if is_rotation(quaternion) and not is_absent else None
 
     def filtered(self, reading: Reading, values: Sequence[float], covariance: Noise) -> Any:
-        """The message, moved by the difference between estimate and reading in the sensor's
-        frame."""
+        """The message with its values replaced by the estimate's, in the sensor's frame."""
         raw, derivative, rotation, scene, sensor, channel = reading.message
         change = np.nan_to_num(np.subtract(values, reading.values))
         assert reading.model is not None
         angles = list(reading.model.angles)
         turns = [
-            wrap(change[row]) / (self._recipe.scale[row] if self._adjusts else 1) for row in angles
+            wrap(change[row]) / (self._recipe.scale[row] if self._has_scale_or_range else 1)
+            for row in angles
         ]
         change[angles] = 0.0
         inverted = np.linalg.pinv(derivative)
-        back = inverted / np.array(sensor.metres_per_unit(raw.values))[:, None]
-        moved = raw.values + back.dot(change)
+        to_raw = inverted / np.array(sensor.metres_per_unit(raw.values))[:, None]
+        moved = raw.values + to_raw.dot(change)
         if angles:
             self._turn_back(moved, dict(zip(angles, turns, strict=True)), rotation, scene, sensor)
         # Directions that the estimate says nothing of keep the message's own variances.
         stated, slots = np.zeros(len(moved)), channel.reader.layout.variances
         stated[list(slots)] = [raw.message[0][slot] for slot in slots.values()]
-        rest = np.eye(len(moved)) - inverted.dot(derivative)
-        rest[np.abs(rest) < 1e-9] = 0.0
-        spread = back.dot(as_matrix(covariance)).dot(back.T)
-        spread += (rest * np.clip(np.nan_to_num(stated), 0, 1e30)).dot(rest.T)
-        return channel.filtered(raw, moved.tolist(), symmetric(spread))
+        null_space = np.eye(len(moved)) - inverted.dot(derivative)
+        null_space[np.abs(null_space) < 1e-9] = 0.0
+        raw_covariance = to_raw.dot(as_matrix(covariance)).dot(to_raw.T)
+        raw_covariance += (null_space * np.clip(np.nan_to_num(stated), 0, 1e30)).dot(null_space.T)
+        return channel.filtered(raw, moved.tolist(), symmetric(raw_covariance))
 
     def _turn_back(
         self,

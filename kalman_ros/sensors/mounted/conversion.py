@@ -39,7 +39,7 @@ from kalman_ros.sensors.pose import PoseHistory
 
 
 class Scene(NamedTuple):
-    """What a message has besides the fields that are read, and where TF puts it."""
+    """The context of one reading: the rest of its message's pose, and its frame according to TF."""
 
     attitude: Sequence[float] | None = None
     """Its quaternion, if that is a valid one."""
@@ -67,9 +67,10 @@ PLAIN_SCENE = Scene()
 
 
 def weights(mounting: Mounting, mount: Transform, turns_attitude: bool) -> Matrix:
-    """A row for each value of a reading, a column for each component.
+    """The matrix that rotates all components in the sensor's frame into a reading's values.
 
-    An IMU states its attitude's covariance about its own axes, a pose about the world's.
+    `turns_attitude` is for an IMU, which states its attitude's covariance about its own axes. A
+    pose states it about the world's.
     """
     turn = mount.matrix()
     blocks = [np.eye(3), turn if turns_attitude else np.eye(3), turn, turn, turn, turn]
@@ -117,6 +118,7 @@ class MountedSensor:
         self._terms = [
             [(k, w) for k, w in enumerate(row) if w] or [(0, math.nan)] for row in matrix.tolist()
         ]
+        """Each row's columns and non-zero weights. A row without any gives NaN, a missing value."""
         self._is_selection = all(len(terms) == 1 for terms in self._terms)
         rows = list(enumerate(mounting.components))
         self._pose_rows = [(row, k) for row, k in rows if k < LINEAR and not height]
@@ -128,8 +130,8 @@ class MountedSensor:
         ]
         self._columns = {k: column for column, k in enumerate(components) if k < LINEAR}
         self._angle_columns = [column for k, column in self._columns.items() if k >= ORIENTATION]
-        self._unturn = inverse(mount.rotation)
-        self._is_unturned = np.array_equal(matrix, np.eye(len(components)))
+        self._inverse_mount = inverse(mount.rotation)
+        self._is_identity = np.array_equal(matrix, np.eye(len(components)))
         extras = geodetic, mounting.iron, height == PRESSURE, self._pose_rows, self._gravity_rows
         self.only_turns = not any(extras)
         """Whether `turned` is all that a reading needs, unless its velocity is in the world
@@ -137,7 +139,7 @@ class MountedSensor:
 
     @staticmethod
     def of_fields(recipe: Recipe, world: World) -> "MountedSensor":
-        """Each field is its state's component in the sensor's frame."""
+        """For a sensor whose `fields` the user lists: one for each state, in the sensor's frame."""
         mounting: Mounting = recipe.mounting
         mount, geodetic = mounting.mount or IDENTITY, gnss.is_geodetic(recipe.fields)
         components = list(mounting.components)
@@ -179,31 +181,33 @@ class MountedSensor:
         if self._mounting.iron:
             (hard, soft), axes = self._mounting.iron, [k - MAGNETIC for k in self.components]
             raw_values = soft.dot(np.take(raw_values, np.argsort(axes)) - hard)[axes].tolist()
-        values = self._summed(raw_values)
+        values = self._transformed_values(raw_values)
         if attitude is not None and self._gravity_rows:
             # Without an attitude the robot is taken to be level: gravity is then not in x or y.
-            level = product((scene.frame or IDENTITY).rotation, product(attitude, self._unturn))
+            level = product(
+                (scene.frame or IDENTITY).rotation, product(attitude, self._inverse_mount)
+            )
             up = rotated(inverse(level), (0.0, 0.0, GRAVITY))
             for row, axis in self._gravity_rows:
                 values[row] -= up[axis]
-        derivative = turning = self.matrix
+        derivative = noise_jacobian = self.matrix
         rotation: Sequence[float] = IDENTITY.rotation
         if self._extrinsics.height == PRESSURE:
             values[0], slope = history.altimeter.read(raw_values[0])
-            derivative = turning = self.matrix * slope
+            derivative = noise_jacobian = self.matrix * slope
         if self._pose_rows:
-            turning, rotation = self._place(
+            noise_jacobian, rotation = self._fill_pose(
                 values, raw_values, raw.stamp, history, scene._replace(attitude=attitude)
             )
-            derivative = turning
+            derivative = noise_jacobian
             if self._mounting.differential:
-                derivative = turning.copy()
+                derivative = noise_jacobian.copy()
                 derivative[[row for row, _ in self._pose_rows]] = 0.0
         if not any(map(math.isfinite, values)):
             reason = Outcome.FIRST_POSE if self._mounting.differential else Outcome.NO_DATA
             return Converted(reason if scene.frame else Outcome.NO_TRANSFORM, derivative)
         if len(noise):
-            noise = self._turned(noise, turning)
+            noise = self._transformed_noise(noise, noise_jacobian)
         model = self._with_gravity if attitude is None and self._gravity_rows else self._model
         if scene.velocity and self._linear_rows:
             if not scene.is_turned:
@@ -215,16 +219,17 @@ class MountedSensor:
         return tuple.__new__(Converted, (reading, derivative, rotation))
 
     def turned(self, raw: Reading) -> tuple[list[float], Noise, MeasurementModel]:
-        noise = self._turned(raw.noise, self.matrix) if len(raw.noise) else raw.noise
-        return self._summed(raw.values), noise, self._model
+        """The fast path of `convert`, which only rotates the values and their noise."""
+        noise = self._transformed_noise(raw.noise, self.matrix) if len(raw.noise) else raw.noise
+        return self._transformed_values(raw.values), noise, self._model
 
-    def _summed(self, raw_values: Sequence[float]) -> list[float]:
-        if self._is_unturned:
+    def _transformed_values(self, raw_values: Sequence[float]) -> list[float]:
+        if self._is_identity:
             return list(raw_values)
         return [sum([raw_values[k] * weight for k, weight in terms]) for terms in self._terms]
 
-    def _turned(self, noise: Noise, matrix: Matrix) -> Noise:
-        if self._is_unturned and matrix is self.matrix:
+    def _transformed_noise(self, noise: Noise, matrix: Matrix) -> Noise:
+        if self._is_identity and matrix is self.matrix:
             return noise
         if isinstance(noise, tuple) and self._is_selection and matrix is self.matrix:
             return tuple([noise[k] * weight * weight for ((k, weight),) in self._terms])
@@ -250,10 +255,10 @@ class MountedSensor:
             else:
                 yaw = angles[2] - euler_angles(self.mount.rotation)[2]
                 return Transform(tuple(position), quaternion_of(0, 0, yaw))
-        rotation = IDENTITY.rotation if attitude is None else product(attitude, self._unturn)
+        rotation = IDENTITY.rotation if attitude is None else product(attitude, self._inverse_mount)
         return Transform(tuple(position), rotation)
 
-    def _place(
+    def _fill_pose(
         self,
         values: list[float],
         raw_values: Sequence[float],
@@ -265,9 +270,9 @@ class MountedSensor:
         rotation of the pose's frame in the world."""
         mounting, pose, frame = self._mounting, self._pose_of(raw_values, scene), scene.frame
         if frame and frame is not IDENTITY:
-            pose = frame.then(pose._replace(translation=_or_zero(pose.translation)))
+            pose = frame.then(pose._replace(translation=_with_finite_height(pose.translation)))
         frame = frame or IDENTITY
-        placed, turn, rate = [math.nan] * 6, None, 1.0
+        placed, turn, noise_scale = [math.nan] * 6, None, 1.0
         if mounting.differential or mounting.relative:
             pose = pose.flattened() if mounting.is_flat else pose.normalised()
             is_valid = math.isfinite(sum(pose.translation) + sum(pose.rotation))
@@ -275,8 +280,8 @@ class MountedSensor:
             has_attitude = scene.attitude is not None or bool(self._angle_columns)
             if step := is_valid and has_attitude and history.step_to(stamp, pose):
                 # Both poses are noisy, hence the root of two.
-                placed, turn = step.velocities.tolist(), step.turn.dot(frame.matrix())
-                rate = math.sqrt(2 * step.interval ** (1 if mounting.is_drifting else -2))
+                placed, turn = step.velocities.tolist(), step.to_twist.dot(frame.matrix())
+                noise_scale = math.sqrt(2 * step.interval ** (1 if mounting.is_drifting else -2))
         elif mounting.relative:
             history.origin = history.origin or (pose.inverted() if is_valid else None)
             if history.origin:
@@ -290,21 +295,23 @@ class MountedSensor:
                 values[row] = placed[component]
         if turn is None and frame is IDENTITY:
             return self.matrix, frame.rotation
-        return self._turning(frame.matrix() if turn is None else turn, rate), frame.rotation
+        return self._noise_jacobian(
+            frame.matrix() if turn is None else turn, noise_scale
+        ), frame.rotation
 
-    def _turning(self, turn: Matrix, rate: float) -> Matrix:
-        turning = self.matrix.copy()
+    def _noise_jacobian(self, turn: Matrix, noise_scale: float) -> Matrix:
+        noise_jacobian = self.matrix.copy()
         axes = sorted(self._columns.keys() & {X, Y, Z})
         for row, component in self._pose_rows:
             if component < ORIENTATION:
                 line = turn[component, axes]
                 # The variance of an axis that was not read is taken to be like the others'.
                 if (share := np.linalg.norm(line) / np.linalg.norm(turn[component])) > 0.5:
-                    turning[row, [self._columns[axis] for axis in axes]] = line / share
-            turning[row] *= rate
-        return turning
+                    noise_jacobian[row, [self._columns[axis] for axis in axes]] = line / share
+            noise_jacobian[row] *= noise_scale
+        return noise_jacobian
 
 
-def _or_zero(numbers: Sequence[float]) -> tuple[float, ...]:
+def _with_finite_height(numbers: Sequence[float]) -> tuple[float, ...]:
     """A height that is no number does not spoil a position on the ground."""
     return (*numbers[:2], numbers[2] if math.isfinite(numbers[2]) else 0.0)

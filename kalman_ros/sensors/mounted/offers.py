@@ -1,4 +1,4 @@
-"""What a standard message offers a robot's filter, and in which fields."""
+"""Finds the pose, twist and other components in a standard message."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -38,7 +38,9 @@ class Offer(NamedTuple):
     """The components that a message type holds, and where."""
 
     kind: str
+    """The name of the message type."""
     groups: dict[int, str]
+    """The path of each vector that it holds, by POSITION, ORIENTATION and so on."""
     is_fix: bool
     is_imu: bool
     frame: str | None
@@ -93,7 +95,13 @@ class Offer(NamedTuple):
         return fields
 
     def extra_paths(self, mounting: Mounting) -> dict[str, Path]:
-        """What is needed besides the fields, by a short name."""
+        """The paths of what the conversion needs besides the measured fields.
+
+        `frame` and `parent` are the frames of the sensor and of its pose. `px`, `py`, `pz` are the
+        position, `vx`, `vy`, `vz` the velocity, and `x`, `y`, `z`, `w` the quaternion. `mark` and
+        `stated` are both an IMU's first orientation variance: the one shows an absent orientation
+        by -1, and the other an orientation that was never filled in by 0.
+        """
         groups, read = self.groups, {k - k % 3 for k in mounting.components}
         texts = {"pz": "altitude"} if self.is_fix else {}
         if self.frame and mounting.mount is None:
