@@ -17,8 +17,8 @@ from kalman_ros.sensors.imu.units import UnitsCheck
 _WINDOW = 0.04
 """In seconds. The constraints need no shorter window, and each costs a filter update."""
 _MOST_SAMPLES = 1000
-_REST, _LONGEST_MEAN = 2.0, 20.0
-"""In seconds: how long it must be steady to count as stationary, and the memory of its mean."""
+_REST = 2.0
+"""Seconds of steady samples that count as rest. A slow swing is steady for less at its peaks."""
 _DELAY = 20
 """A rate is used as a sample of the bias only once this many more windows were also at rest.
 Otherwise it may be the start of a motion."""
@@ -84,7 +84,7 @@ class StationarityDetector:
         )
         self._has_moved |= not is_steady
         self._steady_for = self._steady_for + dt if is_steady else 0.0
-        weight = max(dt / (self._steady_for + dt), dt / _LONGEST_MEAN)
+        weight = dt / (self._steady_for + dt)
         self._mean_at_rest = [
             old + weight * (new - old) for old, new in zip(usual, mean, strict=True)
         ]
