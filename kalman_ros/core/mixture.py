@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Protocol
 
 NOMINAL, MANOEUVRE = 0, 1
 MOST_HYPOTHESES = 3
+"""No jump, a jump at the latest reading, and an earlier jump that is not yet confirmed."""
 OUTLIER_WIDTH = 8.0
 """Outliers spread over at least this many deviations of the prediction. Otherwise a filter that
 knows little would take every reading for one."""
@@ -22,6 +23,7 @@ are much rarer than outliers, two readings that agree are not yet a jump."""
 TWIN = 0.1
 """Two hypotheses are merged when their squared distance is under this share of the variance."""
 WEIGHTLESS = 1e-12
+"""Without jumps, a lighter hypothesis is dropped: it adds cost and nothing to the estimate."""
 _RARE_RUN = 1e-5
 """A run of outliers that is less likely than this is taken for jumps."""
 _new = tuple.__new__

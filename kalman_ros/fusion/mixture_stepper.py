@@ -26,10 +26,10 @@ from kalman_ros.fusion.stepper import Stepper
 from kalman_ros.fusion.system import Sensor, System
 
 _HOPELESS = 1e-6
-"""The weight at which a hypothesis of the heading is given up."""
+"""The weight at which a hypothesis of the heading is given up, since each costs a whole filter."""
 _AGREED = 1.1
 """Hypotheses of the heading are merged once together they have only this many times the variance
-of the heaviest."""
+of the heaviest. Otherwise they would all be carried on, at about twice the cost."""
 _NO_SUSPECTS: dict[int, "Suspect"] = {}
 
 

@@ -11,7 +11,8 @@ from kalman_ros.sensors.components import PRESSURE, RANGE
 DEFAULT_NOISE = {PRESSURE: 36.0, RANGE: 0.0025}
 """Half a metre in Pa², and 5 cm."""
 STEEPEST_BEAM = 0.3
-"""The least cosine of a range finder's tilt that is divided by."""
+"""The least cosine of a range finder's tilt that is divided by. Toward the horizon, the predicted
+range would grow without bound."""
 _SEA_LEVEL, _SCALE_HEIGHT, _EXPONENT = 101325.0, 44330.8, 0.190263
 """The International Standard Atmosphere."""
 OFFSETS = {PRESSURE: "baro_offset", RANGE: "ground"}

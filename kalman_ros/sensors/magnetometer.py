@@ -41,6 +41,8 @@ only just been found again."""
 _LEAST_LEVEL_SHARE = 0.02
 """A field that is more nearly vertical shows no heading."""
 _LONGEST_INTERVAL = 0.5
+"""The most seconds that one reading stands for. Otherwise a single disturbed reading of a slow
+magnetometer would turn the heading far."""
 _NOTHING = np.zeros((0, 0))
 
 

@@ -20,6 +20,8 @@ _PUSH_MEMORY, _TRAVEL_MEMORY = 1.0, 5.0
 _SWAY_DENSITY = 0.2
 """In m²/s: the noise of the constraint for a body that stays where it is."""
 _SWAY_BY_SHAKING, _PUSH_BY_SHAKING = 0.005, 0.02
+"""For each m²/s² of shaking: the noise that it adds to the constraint, and the squared push that
+it explains. Without the second, brisk motion on the spot would be taken for travel."""
 _SWAY_BY_TRAVEL, _TILT_BY_TRAVEL, _BIAS_BY_TRAVEL = 10.0, 1e-4, 2e-6
 """Densities for a push of 1 m/s². With these, a lasting push is a tilt after about 15 s."""
 _HARDEST_PUSH = 3.5

@@ -20,7 +20,7 @@ from kalman_ros.sensors.imu.biases import ZeroRate
 from kalman_ros.sensors.imu.samples import ImuSample, InertialModel
 
 _SCALE_ERROR = 1.5e-3
-"""In √s: the gyro's noise grows with the rate by this much."""
+"""In √s: the gyro's noise grows with the rate by this much, which covers an error of its scale."""
 _LARGEST_BIAS_BY_COMPASS = 0.035
 """In rad/s. A magnetometer can tell a slow turn from a bias, so a larger one is left to it."""
 

@@ -16,6 +16,8 @@ from kalman_ros.parameters.table import Mistakes
 from kalman_ros.sensors.components import ACCELERATION, ANGULAR, LINEAR, NAMES
 
 _STEP, _MOST_STEPS = 0.05, 40
+"""A prediction is split into steps of these seconds, since the pull toward a command changes
+with the velocity. After 2 s of them, the command is taken to be reached."""
 _LIMITS = "acceleration_limits", "acceleration_gains", "deceleration_limits", "deceleration_gains"
 
 

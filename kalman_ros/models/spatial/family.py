@@ -37,6 +37,8 @@ from kalman_ros.sensors.height import offset_blocks
 from kalman_ros.sensors.imu.biases import ACCEL_BIAS, GYRO_BIAS, ZeroRate, bias_block
 
 _WHEELS_SLIP = 0.01
+"""The default `slip` beside wheels that read vx alone. Without one, nothing would hold the
+sideways and vertical speed that the accelerometer integrates to."""
 
 
 @dataclass(frozen=True)

@@ -25,10 +25,11 @@ from kalman_ros.sensors.imu.biases import ACCEL_BIAS, GYRO_BIAS
 from kalman_ros.sensors.imu.samples import ImuSample, InertialModel
 
 _LARGEST_TURN, _MOST_STEPS = 0.1, 50
-"""A gap is split into steps that each turn by at most this many radians."""
+"""A gap is split into steps that each turn by at most this many radians, since one step is
+accurate only for a small turn. The limit on their number bounds the cost."""
 _SCALE_ERRORS = 1e-3, 1e-2
 """In √s: the noise of the gyro grows with the rate, and the accelerometer's with the
-acceleration."""
+acceleration. That covers the errors of their scales, which are not estimated."""
 
 
 def _strapdown_places(size: int) -> Matrix:

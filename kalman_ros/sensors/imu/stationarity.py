@@ -17,6 +17,7 @@ from kalman_ros.sensors.imu.units import UnitsCheck
 _WINDOW = 0.04
 """In seconds. The constraints need no shorter window, and each costs a filter update."""
 _MOST_SAMPLES = 1000
+"""Ends a window whose stamps do not advance, so that it cannot grow without bound."""
 _REST = 2.0
 """Seconds of steady samples that count as rest. A slow swing is steady for less at its peaks."""
 _DELAY = 20

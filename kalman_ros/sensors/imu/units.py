@@ -13,6 +13,7 @@ _PERIOD = 0.5
 _FASTEST = 20.0
 """In rad/s, for half a second: three turns a second is more likely 20 degrees."""
 _CLEAR_TILT = 0.15
+"""In radians. A smaller tilt by the gyro could be its bias, and shows nothing of its unit."""
 
 
 class UnitsCheck:

@@ -4,7 +4,8 @@ from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Correction, Gaussian, correct
 
 _SHAKING = 9.0
-"""NIS / degrees of freedom: three deviations."""
+"""NIS / degrees of freedom: three deviations. Beyond it the accelerometer is shaking, which would
+otherwise pass for the centripetal acceleration of a turn."""
 
 
 def correct_acceleration(

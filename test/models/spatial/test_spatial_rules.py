@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from support.filters import Filter
 from support.flying import estimate, rms
 from support.scripted import UP, X, Y, Z, during, heading_scores, headings, scripted
 
@@ -145,3 +146,20 @@ def test_a_speed_that_was_read_before_the_first_heading_turns_with_it():
         columns={"wheels": ["vx"], "compass": ["yaw"]},
     ).means
     assert (means["vx"][5], means["vy"][5]) == pytest.approx((1, 0), abs=0.01)
+
+
+def test_once_the_heading_is_found_only_one_hypothesis_is_carried_on():
+    sensors = {
+        "wheels": {"states": ["vx", "yaw_rate"], "noise": 1e-4},
+        "fix": {"states": ["x", "y"], "noise": 0.25},
+    }
+    kalman = Filter({"model": {"type": "spatial"}, "sensors": sensors})
+    random, counts = np.random.default_rng(0), []
+    for k in range(40):
+        kalman.add(k / 5, [1, 0], "wheels")
+        kalman.add(k / 5, random.normal([0, k / 5], 0.5), "fix")
+        mixture = kalman.estimator.latest.mixture
+        counts.append(len(mixture.parts[0].hypotheses) if mixture else 1)
+    assert counts[0] == 8
+    assert counts[9] < 8  # the least likely are given up
+    assert counts[25] == 1  # and the others are merged once they agree
