@@ -59,37 +59,73 @@ class Kernels(NamedTuple):
     """(axis, other, the other's weight) matches the moments of the two."""
     jump: Callable[[Axis, Any, Any], Axis]
     """(axis, y, R) restarts the position at the reading. Its rates may go on, or have stopped."""
-    step: Callable[..., tuple[Axis, float, float, float]]
-    """(axis, density, dt, moves, z, R) predicts and updates. It also gives y, S and the NIS, which
-    is NaN if a variance was lost in rounding."""
 
 
 @functools.cache
 def kernels(shape: Shape) -> Kernels:
-    namespace: dict[str, Any] = {"nan": math.nan}
-    exec(compile(source(shape), f"<kernels of {shape}>", "exec"), namespace)
-    return Kernels(*(namespace[name] for name in Kernels._fields))
+    functions = _compiled(source(shape))
+    return Kernels(*(functions[name] for name in Kernels._fields))
 
 
 def source(shape: Shape) -> str:
     axis, other = _names(shape), _names(shape, "y", "o")
-    predict, expected = _predict(shape), _sum(f"x{k}" for k in shape.observed)
-    variance = _sum(_p(i, j) for i in shape.observed for j in shape.observed)
-    step = [*predict, f"y = z - ({expected})", f"s = {variance} + r", "shrink = 1.0 / s"]
-    step += ["pull = y * shrink", "kept = r * shrink", *_update(shape)]
-    step += [f"return ({axis}), y, s, (y * pull if {_is_sound(shape)} else nan)"]
     bodies = {
-        "predict(axis, q, dt, moves=())": [*predict, f"return {axis}"],
-        "expect(axis)": [f"return {expected}, {variance}"],
+        "predict(axis, q, dt, moves=())": [*_predict(shape), f"return {axis}"],
+        "expect(axis)": [f"return {', '.join(_expected(shape))}"],
         "absorb(axis, y, s, r, good)": [*_ABSORB, *_update(shape), f"return {axis}"],
         "merge(axis, other, w)": [f"{other} = other", *_merge(shape)],
         "jump(axis, y, r)": _jump(shape),
-        "step(axis, q, dt, moves, z, r)": step,
     }
     return "\n".join(
-        "\n    ".join([f"def {signature}:", f"{axis} = axis", *lines])
-        for signature, lines in bodies.items()
+        _function(signature, [f"{axis} = axis", *lines]) for signature, lines in bodies.items()
     )
+
+
+@functools.lru_cache(maxsize=256)
+def whole_step(
+    shapes: tuple[Shape, ...], rows: tuple[int | None, ...], fields: int
+) -> Callable[..., Any]:
+    """Predict and update of all axes in one call. `rows` says which field reads each axis.
+
+    It takes (axes, densities, dt, movers, values, variances), where `movers` are functions of dt
+    that give each axis's `moves`. It returns the axes, y, the diagonal of S and the NIS. The NIS is
+    NaN if one of those fields is, or if rounding has eaten a variance.
+    """
+    lines = ["nis = 0.0"]
+    for k, (shape, row) in enumerate(zip(shapes, rows, strict=True)):
+        lines += [f"{_names(shape)} = axes[{k}]", f"q = densities[{k}]"]
+        lines += [f"moves = movers[{k}](dt)"] * bool(shape.errors) + _predict(shape)
+        if row is not None:
+            z, variance = _expected(shape)
+            lines += [f"r = variances[{row}]", f"y{row} = y = values[{row}] - ({z})"]
+            lines += [f"s{row} = s = {variance} + r", "shrink = 1.0 / s", "pull = y * shrink"]
+            lines += ["kept = r * shrink", *_update(shape)]
+            lines.append(f"nis += y * pull if {_is_sound(shape)} else nan")
+        lines.append(f"axis{k} = {_names(shape)}")
+    axes = "".join(f"axis{k}, " for k in range(len(rows)))
+    y = ", ".join(f"y{row}" if row in rows else "nan" for row in range(fields))
+    S = "".join(f"s{row}, " for row in range(fields) if row in rows)
+    lines.append(f"return ({axes}), [{y}], ({S}), nis")
+    signature = "step(axes, densities, dt, movers, values, variances)"
+    step: Callable[..., Any] = _compiled(_function(signature, lines))["step"]
+    return step
+
+
+def _function(signature: str, lines: list[str]) -> str:
+    return "\n    ".join([f"def {signature}:", *lines])
+
+
+def _compiled(text: str) -> dict[str, Any]:
+    """The text is made of sizes and indices alone, never of anything that a user wrote."""
+    namespace: dict[str, Any] = {"nan": math.nan}
+    exec(compile(text, "<axis kernels>", "exec"), namespace)
+    return namespace
+
+
+def _expected(shape: Shape) -> tuple[str, str]:
+    """H x and H P Hᵀ."""
+    observed = shape.observed
+    return _sum(f"x{k}" for k in observed), _sum(_p(i, j) for i in observed for j in observed)
 
 
 def _p(i: int, j: int, letter: str = "p") -> str:

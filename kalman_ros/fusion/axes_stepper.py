@@ -1,8 +1,9 @@
 """The fast back end for independent kinematic axes, in plain floats."""
 
-import math
+from collections.abc import Callable
+from typing import Any
 
-from kalman_ros.core.axes import Axes
+from kalman_ros.core.axis_kernels import whole_step
 from kalman_ros.core.kalman import Estimate, Gaussian
 from kalman_ros.fusion import gate
 from kalman_ros.fusion.axis_structure import AxisStructure
@@ -20,7 +21,10 @@ class AxesStepper(Stepper):
     def __init__(self, system: System, structure: AxisStructure) -> None:
         super().__init__(system, is_general=True)
         self._structure, self._type = structure, structure.estimate
-        self._plans = {source: structure.plan(source) for source in self._sensors}
+        plans = structure.plan(None)
+        self._densities, self._movers = [p.density for p in plans], [p.moves for p in plans]
+        self._steps = {source: self._step_for(source) for source in self._sensors}
+        self._predict_only = self._step_for(None)
 
     def step(self, before: Snapshot, reading: Reading) -> Snapshot | None:
         last, state, context, gates, _, _, _, _, _, _, coasting, memory = before
@@ -34,23 +38,15 @@ class AxesStepper(Stepper):
         ):
             return self._general_step(before, reading)
 
-        dt, nis, axes = (stamp - last[0]) / SECOND, 0.0, []
-        y, variances = [math.nan] * len(values), [math.nan] * len(values)
-        # zip(strict=True) would cost a tenth of the step.
-        for axis, (row, kernels, density, moves) in zip(state, self._plans[source]):  # noqa: B905
-            if row is None or (z := values[row]) != z:
-                axes.append(kernels.predict(axis, density, dt, moves and moves(dt)))
-                continue
-            axis, y[row], variances[row], term = kernels.step(
-                axis, density, dt, moves and moves(dt), z, noise[row]
-            )
-            axes.append(axis)
-            nis += term
+        step = self._steps[source]
+        if (total := sum(values)) != total:
+            step = self._step_for(source, tuple(k for k, z in enumerate(values) if z != z))
+        axes, y, S, nis = step(
+            state, self._densities, (stamp - last[0]) / SECOND, self._movers, values, noise
+        )
         if not nis < _LARGEST_NIS:
             return self._general_step(before, reading)
-        state, S = self._type(axes), tuple(variances)
-        if math.isnan(sum(S)):
-            S = tuple(s for s in S if s == s)
+        state = self._type(axes)
         if self.gated:
             outcome, gates = self._judge(gates, reading, nis, len(S), state, gate.is_test(S, noise))
             if outcome is not _ACCEPTED:
@@ -59,15 +55,15 @@ class AxesStepper(Stepper):
         return tuple.__new__(Snapshot, fields)
 
     def look_ahead(self, before: Snapshot, stamp: int) -> Estimate | None:
-        if not isinstance(before.state, Axes):
+        if type(before.state) is not self._type:
             return super().look_ahead(before, stamp)
-        dt = (stamp - before.reading.stamp) / SECOND
-        return self._type(
-            kernels.predict(axis, density, dt, moves and moves(dt))
-            for axis, (_, kernels, density, moves) in zip(
-                before.state, self._structure.plan(None), strict=True
-            )
-        )
+        dt, step = (stamp - before.reading.stamp) / SECOND, self._predict_only
+        return self._type(step(before.state, self._densities, dt, self._movers, (), ())[0])
+
+    def _step_for(self, source: int | None, missing: tuple[int, ...] = ()) -> Callable[..., Any]:
+        rows = tuple(None if p.row in missing else p.row for p in self._structure.plan(source))
+        shapes = tuple(self._structure.shape(axis, source) for axis in range(len(rows)))
+        return whole_step(shapes, rows, 0 if source is None else self._sensors[source].size)
 
     def _general_step(self, before: Snapshot, reading: Reading) -> Snapshot | None:
         after = super().step(before, reading)

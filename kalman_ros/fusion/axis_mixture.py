@@ -68,7 +68,7 @@ class AxisArithmetic:
         """
         _, manoeuvring, nominal, manoeuvre, age, _, _ = hypothesis
         outlier, _, factor, span = outliers
-        _, (predict, expect, absorb, merge, _, _), q, moves = plan
+        _, (predict, expect, absorb, merge, _), q, moves = plan
         agile_q, share, pace = self._modes[index]
         forgotten = -math.expm1(-dt * pace)
         entering = (1 - manoeuvring) * share * forgotten

@@ -3,6 +3,7 @@ replayed."""
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -170,15 +171,14 @@ class Stepper:
         return model, H, rows_of(H)
 
     def _predict(
-        self, before: Snapshot, stamp: int, reading: Reading | None = None
+        self, before: Snapshot, stamp: int, reading: bool = False, sample: Any = None
     ) -> Gaussian | None:
         """None before the start, and where an unstable model has run out of range."""
         if before.state is None:
             return None
         system, context, since = self.system, before.context, before.reading.stamp
-        sample = reading and sample_of(system, reading)
         step = transition_between(
-            system, context, before.state.mean, since, stamp, reading=bool(reading), sample=sample
+            system, context, before.state.mean, since, stamp, reading=reading, sample=sample
         )
         if system.unscented and step:
             step = unscented(system, context, before.state, since, stamp, step)
@@ -187,14 +187,14 @@ class Stepper:
 
     def _prior(self, before: Snapshot, reading: Reading) -> Snapshot | None:
         """The filter at a sensor's reading, before the update: predicted and constrained."""
-        state, memory = self._predict(before, reading.stamp, reading), before.memory
+        sample = sample_of(self.system, reading)
+        state, memory = self._predict(before, reading.stamp, True, sample), before.memory
         if state is None:
             return None
-        if sample := sample_of(self.system, reading):
+        if sample:
             state, memory = constrained(self.system, state, sample, reading.source, memory)
-        return Snapshot(
-            reading, state, before.context, before.gates, Outcome.ACCEPTED, memory=memory
-        )
+        fields = reading, state, before.context, before.gates, Outcome.ACCEPTED, (), (), 0.0, True
+        return tuple.__new__(Snapshot, (*fields, None, None, memory))
 
     def _steered(self, before: Snapshot, reading: Reading, state: Estimate | None) -> Snapshot:
         """The snapshot after a control's message."""

@@ -73,7 +73,7 @@ def log_densities(order: int, pieces: Pieces, fields: Vector, candidates: Matrix
 
 def _densities(order: int, pieces: Pieces, fields: Vector, candidates: Matrix) -> Matrix:
     """The arrays of a step are indexed by mode, line, candidate and piece."""
-    predict, _, absorb, merge, leap_of, _ = kernels(Shape(order))
+    predict, _, absorb, merge, leap_of = kernels(Shape(order))
     values, intervals = pieces.values[:, fields], pieces.intervals[:, fields]
     periods, spans = pieces.periods[fields, None], pieces.spans[fields, None]
     wraps, wide = np.isfinite(periods).any(), spans**2

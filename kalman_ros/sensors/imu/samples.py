@@ -62,7 +62,7 @@ class ImuInput(NamedTuple):
         if window.missed:
             variances[:3] = [r + (window.missed / window.interval) ** 2 for r in variances[:3]]
         force = None if len(numbers) == 3 or math.isnan(sum(numbers)) else numbers[3:]
-        return ImuSample(numbers[:3], force, variances, window, lever)
+        return tuple.__new__(ImuSample, (numbers[:3], force, variances, window, lever))
 
 
 class InertialModel(ProcessModel):
