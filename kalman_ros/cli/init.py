@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from kalman_ros.config.configuration import Configuration
     from kalman_ros.recordings.progress import Warn
     from kalman_ros.recordings.recording import Event
-    from kalman_ros.tuning.first_configuration import RecordedTopic
+    from kalman_ros.tuning.first_guess import RecordedTopic
     from kalman_ros.tuning.first_imu import ImuSource
 
 _SECONDS = 30.0
@@ -80,6 +80,7 @@ def _initialise(arguments: argparse.Namespace) -> None:
     from kalman_ros.recordings.track import Track
     from kalman_ros.tuning import first_configuration as first
     from kalman_ros.tuning import first_imu
+    from kalman_ros.tuning.first_guess import first_guess
 
     if arguments.report:
         from kalman_ros.report import render  # Fail early if matplotlib is missing.
@@ -96,7 +97,7 @@ def _initialise(arguments: argparse.Namespace) -> None:
         events = list(source.read(configuration, warn)) if arguments.report else []
         file_text, summary = first_imu.file_text, list[str]()
     else:
-        guess = first.first_guess(source, arguments.field, warn)
+        guess = first_guess(source, arguments.field, warn)
         with shown_progress("Fitting") as progress:
             configuration, events, lines, summary = first.fit_first(source, guess, progress, warn)
         file_text = first.file_text
@@ -177,7 +178,7 @@ def _table_source(
     from kalman_ros.messages.natural_fields import natural_columns
     from kalman_ros.recordings.tables import Table
     from kalman_ros.recordings.tables.columns import Columns
-    from kalman_ros.tuning.first_configuration import RecordedTopic
+    from kalman_ros.tuning.first_guess import RecordedTopic
     from kalman_ros.tuning.imu_signs import imu_columns
 
     table = Table(arguments.input, lambda _: None)
@@ -198,7 +199,7 @@ def _bag_source(
     arguments: argparse.Namespace, settings: dict[str, str], warn: "Warn"
 ) -> "RecordedTopic":
     from kalman_ros.recordings.bags import Bag
-    from kalman_ros.tuning.first_configuration import RecordedTopic
+    from kalman_ros.tuning.first_guess import RecordedTopic
 
     with Bag(arguments.input, arguments.messages, warn) as bag:
         if "topic" not in settings:
@@ -217,7 +218,7 @@ def _live_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "Re
     from kalman_ros.messages.reader import Reader
     from kalman_ros.recordings.progress import shown_progress
     from kalman_ros.ros import require_ros
-    from kalman_ros.tuning.first_configuration import RecordedTopic
+    from kalman_ros.tuning.first_guess import RecordedTopic
 
     if "topic" not in settings:
         raise InputError("name a live topic with --topic, or give a bag or a CSV file")

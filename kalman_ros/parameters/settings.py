@@ -60,10 +60,6 @@ def _gate(value: object) -> float:
     return probability
 
 
-def _each(lowest: float, highest: float) -> v.Parser[tuple[float, ...]]:
-    return lambda value: tuple(map(v.between(lowest, highest), v.numbers(value)))
-
-
 @dataclass(frozen=True)
 class ModelSettings:
     """The parameters under `model`: the process model, its noise and the initial estimate."""
@@ -122,16 +118,22 @@ class ModelSettings:
     )
     lively_factor: tuple[float, ...] = parameter(
         1.0,
-        _each(1, 1e30),
+        v.each_between(1, 1e30),
         "The process noise is this many times larger in [manoeuvre mode](outliers.md). This and "
         "the next two take one number, or one per axis.",
         Live.YES,
     )
     lively_share: tuple[float, ...] = parameter(
-        0.01, _each(1e-9, 0.999), "The fraction of the time spent in manoeuvre mode.", Live.YES
+        0.01,
+        v.each_between(1e-9, 0.999),
+        "The fraction of the time spent in manoeuvre mode.",
+        Live.YES,
     )
     lively_duration: tuple[float, ...] = parameter(
-        1.0, _each(1e-9, _MAX_SECONDS), "The mean duration of a manoeuvre, in seconds.", Live.YES
+        1.0,
+        v.each_between(1e-9, _MAX_SECONDS),
+        "The mean duration of a manoeuvre, in seconds.",
+        Live.YES,
     )
     angles: tuple[str, ...] = parameter(
         "",
@@ -264,7 +266,7 @@ class SensorSettings(SourceSettings):
     )
     fallback_noise: tuple[float, ...] = parameter(
         0.0,
-        _each(0, 1e100),
+        v.each_between(0, 1e100),
         "With `noise: message`, the variance to use where a message gives none or zero; one "
         "number, or one per field. With 0 such a field is dropped, unless the model has a default "
         "for it.",
@@ -293,26 +295,29 @@ class SensorSettings(SourceSettings):
     )
     false_share: tuple[float, ...] = parameter(
         0.0,
-        _each(0, 0.45),
+        v.each_between(0, 0.45),
         "The prior probability that a measurement is an [outlier](outliers.md), such as 0.01. "
         "This and the next three take one number, or one per field.",
         Live.YES,
     )
     leap_rate: tuple[float, ...] = parameter(
         0.0,
-        _each(0, 1e9),
+        v.each_between(0, 1e9),
         "How many times per second the true value jumps, as a range does when an obstacle appears.",
         Live.YES,
     )
     span: tuple[float, ...] = parameter(
         0.0,
-        _each(0, 1e100),
+        v.each_between(0, 1e100),
         "The width of the range over which outliers and jumps are spread, after `scale`. 0: 100 "
         "standard deviations of the noise.",
         Live.YES,
     )
     lively_factor: tuple[float, ...] = parameter(
-        1.0, _each(1, 1e30), "`noise` is this many times larger in manoeuvre mode.", Live.YES
+        1.0,
+        v.each_between(1, 1e30),
+        "`noise` is this many times larger in manoeuvre mode.",
+        Live.YES,
     )
     gate: float = parameter(
         0.0,

@@ -63,6 +63,10 @@ def between(lowest: float, highest: float = math.inf) -> Parser[float]:
     return parse
 
 
+def each_between(lowest: float, highest: float) -> Parser[tuple[float, ...]]:
+    return lambda value: tuple(map(between(lowest, highest), numbers(value)))
+
+
 def integer(lowest: int, highest: float = math.inf) -> Parser[int]:
     def parse(value: object) -> int:
         result = between(lowest, highest)(value)

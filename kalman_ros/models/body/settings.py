@@ -84,10 +84,6 @@ class InertialSettings(MountedSettings):
     soft_iron: v.Rows = parameter("", v.rows, "The 3x3 matrix that then multiplies them.")
 
 
-def _sizes(value: object) -> tuple[float, ...]:
-    return tuple(map(v.between(0, 1e100), v.numbers(value)))
-
-
 @dataclass(frozen=True)
 class RobotSettings(ModelSettings):
     """The model of a robot that has a position."""
@@ -111,19 +107,22 @@ class RobotSettings(ModelSettings):
     )
     acceleration_limits: tuple[float, ...] = parameter(
         1.0,
-        _sizes,
+        v.each_between(0, 1e100),
         "How fast a velocity can rise to its command. Like the next three: one "
         "number, or one per command.",
         Live.YES,
     )
     acceleration_gains: tuple[float, ...] = parameter(
-        1.0, _sizes, "The acceleration for each unit of difference from the command.", Live.YES
+        1.0,
+        v.each_between(0, 1e100),
+        "The acceleration for each unit of difference from the command.",
+        Live.YES,
     )
     deceleration_limits: tuple[float, ...] = parameter(
-        1.0, _sizes, "The same while it slows.", Live.YES
+        1.0, v.each_between(0, 1e100), "The same while it slows.", Live.YES
     )
     deceleration_gains: tuple[float, ...] = parameter(
-        1.0, _sizes, "The same while it slows.", Live.YES
+        1.0, v.each_between(0, 1e100), "The same while it slows.", Live.YES
     )
 
     @property
