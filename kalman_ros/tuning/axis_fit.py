@@ -11,10 +11,12 @@ from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.fusion.partitions import DEFAULT_SPAN
 from kalman_ros.fusion.system import Manoeuvres, OutlierModel
 from kalman_ros.recordings.progress import Progress
+from kalman_ros.sensors.errors.correlated import MOST_DAMPING
 from kalman_ros.tuning import batch
-from kalman_ros.tuning.batch import ENTER, FALSE, LEAP, LIVELY_Q, LIVELY_R, Q, R
+from kalman_ros.tuning.batch import BLOCKS, ENTER, FALSE, LEAP, LIVELY_Q, LIVELY_R, Q, R
 from kalman_ros.tuning.climb import Climbers, Problems
 from kalman_ros.tuning.series import Series, pieces_of
+from kalman_ros.tuning.spectrum import Block, Spectrum
 
 WORTHWHILE_GAIN = 3.0
 """The log-likelihood that a model with more states has to gain."""
@@ -33,6 +35,10 @@ _JUMPS = np.array(
     ]
 )
 """Across the ridges between optima: most trade leaps or false readings for a livelier spell."""
+_NEGLIGIBLE = (1e-30, 0.25, 0.5)
+_BLOCK_FREEDOM = {1: (2.0, 1.5), 2: (2.0, 1.3, 2.0)}
+"""By which factors a block may leave the spectrum's values. Any further, and it could take up
+motion that the spectrum was judged to show."""
 _LONGEST_LIVELY_MEMORY = 10.0
 """In readings. A recording cannot show what did not happen in it, so this is always allowed."""
 _UNSEEN_SPELL = 300.0
@@ -53,6 +59,7 @@ class AxisFit(NamedTuple):
     """The readings showed no surprise, so the doubt is only a precaution."""
     errors: tuple[float, float]
     """The standard errors of the logarithms of the two noises."""
+    blocks: tuple[Block, ...] = ()
 
 
 def fit_axes(
@@ -87,6 +94,18 @@ def fit_axes(
         return {order: search.fits() for order, search in searches.items()}
 
 
+def fit_correlated(
+    series: Sequence[Series], order: int, spectra: Sequence[Spectrum]
+) -> list[AxisFit]:
+    """With the error blocks of each field's spectrum, from which the search starts."""
+    with np.errstate(all="ignore"):
+        search = _Search(order, [own.while_alive() for own in series], spectra)
+        search.explore()
+        search.refine(search.piece_length(), 6)
+        search.simplify()
+        return search.fits()
+
+
 def preferred(scores: dict[int, float]) -> int:
     """Of models in the order of their complexity: each has to earn its extra states."""
     choice = next(iter(scores))
@@ -99,7 +118,9 @@ def preferred(scores: dict[int, float]) -> int:
 class _Search:
     """Points are logarithms of `batch`'s candidates."""
 
-    def __init__(self, order: int, series: Sequence[Series]) -> None:
+    def __init__(
+        self, order: int, series: Sequence[Series], spectra: Sequence[Spectrum] = ()
+    ) -> None:
         self.order, self._series = order, series
         self._fields = np.arange(len(series))
         self._counts = np.array([len(own.values) for own in series])
@@ -109,6 +130,33 @@ class _Search:
         self._rare = np.clip(0.3 / self._counts, 1e-5, 3e-4)
         self._plain, self._plain_errors = self._fit_plain()
         self._is_calm = np.zeros(len(series), bool)
+        self._sizes: list[int] = []
+        self._is_used = np.zeros((len(series), 0), bool)
+        if spectra:
+            self._add_blocks(spectra)
+        self._width = self._plain.shape[1]
+
+    def _add_blocks(self, spectra: Sequence[Spectrum]) -> None:
+        """All fields share one shape, so a field that lacks a block gets one that is negligible."""
+        for size in 1, 2:
+            self._sizes += [size] * max(len(own.of_size(size)) for own in spectra)
+        rows, used = [], []
+        for field, (own, spectrum) in enumerate(zip(self._series, spectra, strict=True)):
+            left = {size: spectrum.of_size(size) for size in self._sizes}
+            found = [left[size].pop(0) if left[size] else None for size in self._sizes]
+            used.append([block is not None for block in found])
+            rows.append(
+                [
+                    value
+                    for size, block in zip(self._sizes, found, strict=True)
+                    for value in (block / _units(own, size) if block else _NEGLIGIBLE[: size + 1])
+                ]
+            )
+            if spectrum.blocks:
+                q = spectrum.process_noise * own.interval ** (2 * self.order - 1)
+                noises = np.array([q, spectrum.noise, 30 * q]) / own.unit**2
+                self._plain[field, [Q, R, LIVELY_Q]] = np.log(noises)
+        self._plain, self._is_used = np.hstack([self._plain, np.log(rows)]), np.array(used)
 
     @property
     def score(self) -> float:
@@ -144,15 +192,25 @@ class _Search:
     def _problems(self, length: int, most: int) -> Problems:
         pieces = pieces_of(self._series, length, _SETTLING, most)
         widest = 2 * np.log(pieces.spans) + 2
-        lowest, highest = np.zeros((2, len(self._series), 8))
+        lowest, highest = np.zeros((2, len(self._series), BLOCKS))
         lowest[:, R] = np.log(self._floors)
         lowest[:, Q] = lowest[:, LIVELY_Q] = lowest[:, LIVELY_R] = lowest[:, R] - 60
         highest[:, :FALSE] = widest[:, None]
         lowest[:, FALSE:] = np.log(self._rare)[:, None] + [-1, 0, 0, 0]
         highest[:, FALSE:] = np.log([0.4, 0.3, 0.5, 1.0])
 
+        freedom = np.log([factor for size in self._sizes for factor in _BLOCK_FREEDOM[size]])
+        ceiling = [
+            top for size in self._sizes for top in (np.inf, np.inf, MOST_DAMPING)[: size + 1]
+        ]
+        lowest = np.hstack([lowest, self._plain[:, BLOCKS:] - freedom])
+        highest = np.hstack(
+            [highest, np.minimum(self._plain[:, BLOCKS:] + freedom, np.log(ceiling))]
+        )
+        shape = batch.shape_of(self.order, self._sizes)
+
         def evaluate(fields: Vector, points: Matrix) -> Matrix:
-            return batch.log_densities(self.order, pieces, fields, self._candidates(fields, points))
+            return batch.log_densities(shape, pieces, fields, self._candidates(fields, points))
 
         weights = pieces.weights.transpose(1, 0, 2).reshape(len(self._series), -1)
         return Problems(evaluate, weights, lowest, highest)
@@ -168,8 +226,17 @@ class _Search:
             * np.minimum(np.sqrt(values[:, R]) / self._spans[fields], 0.01)
         )
         values[:, Q] += values[:, R] * unseen**self.order
-        values[:, LIVELY_Q] += values[:, R] / _LONGEST_LIVELY_MEMORY ** (2 * self.order)
+        noise = self._slow_noise(values.T)
+        values[:, LIVELY_Q] += noise / _LONGEST_LIVELY_MEMORY ** (2 * self.order)
         return values
+
+    def _slow_noise(self, columns: Matrix) -> Matrix:
+        """The white noise that would hide slow motion as well as all the errors do."""
+        noise: Matrix = columns[R]
+        for variance, *rest in batch.blocks_in(columns, self._sizes):
+            density = 4 * rest[1] / (math.tau * rest[0]) if rest[1:] else 2 * rest[0]
+            noise = noise + variance * np.minimum(density, 1.0)
+        return noise
 
     def _starts(self, field: int) -> Matrix:
         """By style and start. In false optima real motion counts as false readings, or as noise."""
@@ -192,7 +259,12 @@ class _Search:
             ):
                 q = r / memory ** (2 * order)
                 styles[-1].append([q, r, lively_q, lively_r, false, leap, enter, 0.05])
-        return np.log(styles)
+        starts, plain = np.log(styles), self._plain[field]
+        if self._is_used[field].any():
+            starts[..., R] += plain[R]
+            starts[..., Q] = plain[Q] + np.repeat([2.0, 0.0, -2.0, -5.0], starts.shape[1] // 4)
+            starts[1, :, LIVELY_Q] = starts[1, :, Q] + math.log(100)
+        return np.dstack([starts, np.ones((*starts.shape[:2], 1)) * plain[BLOCKS:]])
 
     def explore(self) -> None:
         problems = self._problems(_PIECE, _FIRST_SAMPLE)
@@ -200,12 +272,12 @@ class _Search:
         starts = np.clip(starts, problems.lowest[:, None, None], problems.highest[:, None, None])
         fields, styles, each, _ = starts.shape
         owners = np.concatenate([self._fields.repeat(styles * each), self._fields])
-        scores = problems.scores(owners, np.vstack([starts.reshape(-1, 8), self._plain]))
+        scores = problems.scores(owners, np.vstack([starts.reshape(-1, self._width), self._plain]))
         best = scores[:-fields].reshape(-1, each).argmax(axis=1)
-        points = starts.reshape(-1, each, 8)[range(len(best)), best]
+        points = starts.reshape(-1, each, self._width)[range(len(best)), best]
         self._climbers = Climbers(problems, self._fields.repeat(styles), points)
         self._climbers.climb(2)
-        self._climbers.jump(_JUMPS)
+        self._climbers.jump(np.pad(_JUMPS, [(0, 0), (0, self._width - BLOCKS)]))
         self._climbers.climb(2)
         self.plain_scores = scores[-fields:]
         self._note()
@@ -225,8 +297,8 @@ class _Search:
         points = self._climbers.points[self._best]
         is_plain = (self.plain_scores > self.scores)[:, None]
         values = self._candidates(self._fields, np.where(is_plain, self._plain, points))
-        leak = values[:, LIVELY_Q] * values[:, ENTER]
-        memory = (values[:, R] / (values[:, Q] + leak)) ** (0.5 / self.order) * self.order
+        leak, noise = values[:, LIVELY_Q] * values[:, ENTER], self._slow_noise(values.T)
+        memory = (noise / (values[:, Q] + leak)) ** (0.5 / self.order) * self.order
         return int(np.clip(5 * memory.max(), _PIECE, _LONGEST_PIECE))
 
     def refine(self, length: int, steps: int) -> None:
@@ -248,10 +320,12 @@ class _Search:
     def simplify(self) -> None:
         """An explanation that earns nothing goes back to its floor."""
         problems, points = self._climbers.problems, self._climbers.points
-        dropped = np.zeros((16, 8), bool)
+        dropped = np.zeros((16, self._width), bool)
         dropped[:, [LIVELY_Q, LIVELY_R, FALSE, LEAP]] = list(itertools.product((0, 1), repeat=4))
         trials = np.where(dropped, problems.lowest[:, None], points[self._best, None])
-        scores = problems.scores(self._fields.repeat(16), trials.reshape(-1, 8)).reshape(-1, 16)
+        scores = problems.scores(self._fields.repeat(16), trials.reshape(-1, self._width)).reshape(
+            -1, 16
+        )
         is_calm = dropped[:, LIVELY_Q] & dropped[:, LIVELY_R]
         saved = dropped.sum(axis=1) + 2 * is_calm  # the spells' share and duration go too
         simplest = (scores + WORTHWHILE_GAIN / 2 * saved).argmax(axis=1)
@@ -265,15 +339,16 @@ class _Search:
         is_plain = bool(self.plain_scores[field] >= self.scores[field])
         point = self._plain[field] if is_plain else self._climbers.points[best]
         errors = self._plain_errors[field] if is_plain else self._climbers.deviations(best)
-        q, r, lively_q, lively_r, false, leap, enter, leave = self._candidates(
-            np.array([field]), point[None]
-        )[0].tolist()
+        values = self._candidates(np.array([field]), point[None])[0]
+        q, r, lively_q, lively_r, false, leap, enter, leave = values[:BLOCKS].tolist()
+        blocks = itertools.compress(batch.blocks_in(values, self._sizes), self._is_used[field])
+        noise = float(self._slow_noise(values))
         if is_plain or self._is_calm[field]:
-            lively_q = max(30 * q, 2 * r / 4**self.order)  # a memory of about two readings
+            lively_q = max(30 * q, 2 * noise / 4**self.order)  # a memory of about two readings
             enter = leave = 1 / _UNSEEN_SPELL
         dt, variance = own.interval, own.unit**2
         # Where nothing false was seen, the recording says nothing of how far that may lie.
-        span = max(own.span, DEFAULT_SPAN * math.sqrt(r * variance) * is_plain)
+        span = max(own.span, DEFAULT_SPAN * math.sqrt(noise * variance) * is_plain)
         score = max(self.scores[field], self.plain_scores[field])
         return AxisFit(
             q * variance / dt ** (2 * self.order - 1),
@@ -285,4 +360,11 @@ class _Search:
             float(score - (self._counts[field] - _SETTLING) * math.log(own.unit)),
             is_plain,
             (float(errors[Q]), float(errors[R])),
+            tuple(tuple((block * _units(own, len(block) - 1)).tolist()) for block in blocks),
         )
+
+
+def _units(series: Series, size: int) -> Vector:
+    """Of a block's parameters, as the candidates hold them."""
+    rest = [series.interval] if size == 1 else [1 / series.interval, 1.0]
+    return np.array([series.unit**2, *rest])

@@ -16,6 +16,7 @@ from kalman_ros.tuning.climb import Climbers, Problems
 from kalman_ros.tuning.innovations import Stretch, snapshots
 from kalman_ros.tuning.samples import samples
 from kalman_ros.tuning.search import Survey, guess
+from kalman_ros.tuning.spectrum import parameters_of
 from kalman_ros.tuning.unknowns import Finding, Unknown, Unknowns
 
 _RARE = 1e-4
@@ -76,6 +77,12 @@ def of_axes(
                 unknown = Unknown(name, labels[index] * (len(labels) > 1), index, before, None)
                 interval = _interval(value, error) if key.endswith("noise") else None
                 findings.setdefault(name, []).append(Finding(unknown, value, interval))
+    for source in {source for source, _ in places}:
+        blocks = {
+            row: fit.blocks for (own, row), fit in zip(places, fits, strict=True) if own == source
+        }
+        found = parameters_of([blocks.get(row, ()) for row in range(len(sources[source].labels))])
+        columns |= {sources[source].prefix + key: values for key, values in found.items()}
     changes = {name: own if own[1:] else own[0] for name, own in columns.items()}
     return DoubtFit(changes, [finding for own in findings.values() for finding in own])
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from kalman_ros.core.axis_kernels import Shape
 from kalman_ros.tuning.batch import Pieces, log_densities
 from support.filters import Filter, walk
 from support.signals import walls_and_echoes
@@ -27,7 +28,9 @@ def test_the_batch_agrees_with_the_estimator(order):
     ones = np.ones((len(z), 1, 1))
     pieces = Pieces(z[:, None, None], ones, ones, np.array([np.inf]), np.array([250.0]))
     candidate = np.array([[1e-6, 1, 1e-4, 1, 0.08, 0.01, 0.01, 0.04]])
-    differences = (log_densities(order, pieces, np.zeros(1, int), candidate)[0] - expected)[100:]
+    differences = (log_densities(Shape(order), pieces, np.zeros(1, int), candidate)[0] - expected)[
+        100:
+    ]
     # They keep two lines and three, which tells only where a false reading follows a leap.
     assert np.median(np.abs(differences)) < 0.002
     assert abs(differences.mean()) < 0.03
