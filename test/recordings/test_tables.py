@@ -101,7 +101,7 @@ def test_times_are_exact(write, cell, fraction):
         ("time,x\n1500000000,1\n1500010000,2\n", "sensors.a.time_unit"),
         ("time,x\n01/02/2024 10:00:00,1\n", "day or the month"),
         ("time,x\n2,1\n1,2\n0,3\n", "backwards"),
-        ("time,x,x\n0,1,2\n", "number 1.*number 2"),
+        ("time,a.x,b.x\n0,1,2\n", "number 1.*number 2"),
         ("time,depth\n0,1\n", "no column 'x'.*time, depth"),
         ("x\n1\n2\n", "--rate"),
         ('time,x,note\n0,1,"a\n1,2,b\n2,3,c\n', "line 2: a quote"),

@@ -9,10 +9,11 @@ from pathlib import Path
 
 from kalman_ros.errors import InputError
 from kalman_ros.recordings.tables import lists
-from kalman_ros.recordings.tables.shape import COMMENT, Row, TableShape
+from kalman_ros.recordings.tables.shape import COMMENT, Row, TableShape, is_text
 
 _CUT_NUMBER = re.compile(r"[-+]|[-+]?[\d.,]+[eE][-+]?")
 _LINES_PER_REPORT = 4096
+_NUMBER_STARTS = frozenset("0123456789-")
 
 
 class Rows:
@@ -21,12 +22,13 @@ class Rows:
     def __init__(self, path: Path, shape: TableShape, warn: Callable[[str], None]) -> None:
         self._path, self._shape, self._warn = path, shape, warn
         self._is_unfinished = self._warned_of_width = False
+        self._text_lines, self._first_text = 0, ""
 
     def read(self, progress: Callable[[float], None]) -> Iterator[tuple[int, Row]]:
         """Yield each row with its line number."""
         shape = self._shape
         width, line = shape.width, shape.lines_before_data
-        listed = shape.list_columns
+        listed, probe = shape.list_columns, min(shape.numeric, default=0)
         size = max(self._path.stat().st_size, 1)
         with self._path.open("rb") as raw, io.TextIOWrapper(raw, shape.encoding, "replace") as file:
             reader = csv.reader(self._lines(file), delimiter=shape.separator, skipinitialspace=True)
@@ -38,11 +40,33 @@ class Rows:
                         line = reader.line_num + shape.lines_before_data
                     if not line % _LINES_PER_REPORT:
                         progress(min(raw.tell() / size, 1.0))
-                    if (len(row) == width and not self._is_unfinished) or self._repair(row, line):
+                    is_whole = len(row) == width and not self._is_unfinished
+                    cell = row[probe] if is_whole else ""
+                    is_number = cell[:1] in _NUMBER_STARTS and cell[-1].isdigit()
+                    if not is_number and self._skips_text(row, line):
+                        continue
+                    if is_whole or self._repair(row, line):
                         yield line, lists.expand(row, width, listed) if listed else row
             except csv.Error as error:
                 raise InputError(f"line {line + 1}: {error}; look for an unclosed quote") from None
+        if self._text_lines:
+            more = f", as were {self._text_lines - 1} more such lines" * (self._text_lines > 1)
+            self._warn(f"{self._first_text} is text, not a measurement, and was left out{more}")
         progress(1.0)
+
+    def _skips_text(self, row: Row, line: int) -> bool:
+        """Whether the row is text. That is counted, unless it is the header of a joined file."""
+        shape = self._shape
+        trimmed = tuple(cell.strip().lstrip("\ufeff") for cell in row[: shape.width])
+        if trimmed and trimmed == shape.written:
+            return True
+        if not is_text(row, shape.numeric, shape.width):
+            return False
+        if trimmed != shape.units[: shape.width]:
+            self._text_lines += 1
+            text = shape.separator.join(row)[:60]
+            self._first_text = self._first_text or f"line {line}, {text!r},"
+        return True
 
     def _lines(self, file: io.TextIOWrapper) -> Iterator[str]:
         for line in itertools.islice(file, self._shape.lines_before_data, None):

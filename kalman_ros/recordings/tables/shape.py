@@ -16,6 +16,9 @@ _SAMPLE_BYTES = 1 << 20
 _SAMPLE_LINES = 400
 _SEPARATORS = "\t;|, "
 _UNIT = re.compile(r"[mnuµμ]?s|sec|seconds|[cmk]?m|kg|rad|deg|°C?|(?:m|rad|deg)/s.*|-")
+_SHORT_UNIT = re.compile(r"[mkhuµμ]?(?:[AVNWKTg%]|Pa|Hz|Nm|bar)|rpm|psi|(?:deg|°) ?[CF]|min|h|UTC")
+"""Any of these may also be a name, so they count only if the whole row consists of them."""
+_TIME_NAME = re.compile(r"(?:t|time|timestamp|datetime|millis|micros)(?:[\W_].*)?", re.IGNORECASE)
 COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?,;\t\n])|//|% |@ )")
 """Matches a comment line, but not a spreadsheet's #N/A or #REF!."""
 
@@ -30,16 +33,28 @@ class TableShape:
     separator: str
     decimal_mark: str
     columns: tuple[str, ...]
-    """The file's columns, then one for each element of its lists."""
+    """The file's columns, then one for each element of its lists. A second `x` is `x_2`."""
+    written: tuple[str, ...]
+    """The names as the header has them, or nothing if there is no header."""
+    numeric: tuple[int, ...]
+    """The columns that hold numbers, dates or lists."""
     width: int
     """The number of columns in the file itself."""
     list_columns: lists.Lists
-    has_header: bool
     units: tuple[str, ...]
     """Each column's unit, if a row under the header gives it."""
     lines_before_data: int
     sample: list[Row]
     """The first rows, trimmed, and at least as wide as the header."""
+
+    @property
+    def has_header(self) -> bool:
+        return bool(self.written)
+
+    def repeats(self, column: int) -> list[int]:
+        """All columns that the header gives this one's name."""
+        name = self.written[column] if column < len(self.written) else ""
+        return [i for i, other in enumerate(self.written) if other == name and name] or [column]
 
     def filled(self, column: int) -> list[str]:
         return [row[column] for row in self.sample if row[column]]
@@ -73,8 +88,12 @@ def sniff(path: Path) -> TableShape:
         data.pop()
     data = [row for row in data if "".join(row).strip("-=")]
     width = len(names) or _usual_width(data)
-    sample = [row + [""] * (width - len(row)) for row in data if row != names]
-    columns = names or [str(column) for column in range(width)]
+    numeric = tuple(
+        i for i in range(width) if any(_is_value(row[i]) for row in data[::-1] if i < len(row))
+    )
+    data = [row for row in data if row != names and not is_text(row, numeric, width)]
+    sample = [row + [""] * (width - len(row)) for row in data]
+    columns = _distinct(names) or [str(column) for column in range(width)]
     if list_columns := lists.find(sample, width):
         columns = columns + lists.names(columns, list_columns)
         sample = [lists.expand(row, width, list_columns) for row in sample]
@@ -85,11 +104,31 @@ def sniff(path: Path) -> TableShape:
         columns=tuple(columns),
         width=width,
         list_columns=list_columns,
-        has_header=bool(names),
+        written=tuple(names),
+        numeric=numeric,
         units=tuple(units + [""] * (len(columns) - len(units))),
         lines_before_data=start,
         sample=sample,
     )
+
+
+def is_text(row: Row, numeric: Sequence[int], width: int) -> bool:
+    """Whether a row is a message, such as a serial log has between its measurements."""
+    filled = [cell for i in numeric if i < len(row) and (cell := row[i].strip())]
+    if len(row) != width:
+        filled = filled[:1]  # A number later in the message falls into a column by chance.
+    return not any(map(_is_value, filled)) and any(map(str.isalpha, "".join(filled)))
+
+
+def _distinct(names: Row) -> Row:
+    taken, counts, distinct = set(names), Counter[str](), []
+    for name in names:
+        counts[name] += 1
+        is_repeat = name and counts[name] > 1
+        while is_repeat and f"{name}_{counts[name]}" in taken:
+            counts[name] += 1
+        distinct.append(f"{name}_{counts[name]}" if is_repeat else name)
+    return distinct
 
 
 def _encoding(head: bytes) -> str:
@@ -160,12 +199,18 @@ def _header(rows: list[Row], comments: set[int], last_lines: list[Row]) -> tuple
         _, start, units = candidates.pop()
     if not candidates:
         return [], [], start or 0
-    _, index, names = max(candidates)
+    # Of equally wide rows the last is the header, unless an earlier one alone names the time.
+    _, index, names = max(candidates, key=lambda c: (c[0], _names_time(c[2]), c[1]))
     return names, units, (start if units and start else index) + 1
+
+
+def _names_time(row: Row) -> bool:
+    return any(map(_TIME_NAME.fullmatch, row)) and not any(map(_is_value, row))
 
 
 def _are_units(row: Row, names: Row) -> bool:
     filled = [cell for cell in row if cell]
     if len(row) != len(names):
         return False
-    return all(cell[0] in "[(" for cell in filled) or any(map(_UNIT.fullmatch, filled))
+    is_all_units = all(cell[0] in "[(" or _SHORT_UNIT.fullmatch(cell) for cell in filled)
+    return is_all_units or any(map(_UNIT.fullmatch, filled))

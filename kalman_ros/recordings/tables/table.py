@@ -16,6 +16,7 @@ from kalman_ros.messages.recipe import Recipe
 from kalman_ros.recordings.tables import cells
 from kalman_ros.recordings.tables.clock import Clock, build_clock, runs_backwards
 from kalman_ros.recordings.tables.columns import Columns
+from kalman_ros.recordings.tables.objects import ObjectCheck, shared_times
 from kalman_ros.recordings.tables.rows import Rows
 from kalman_ros.recordings.tables.shape import Row, sniff
 from kalman_ros.recordings.tables.time_columns import TimeColumns, TimePlace
@@ -23,6 +24,7 @@ from kalman_ros.recordings.tables.time_columns import TimeColumns, TimePlace
 _BACKWARDS = "the time runs backwards; sort the rows with the oldest first"
 _MAX_STEPS_BACK = 20
 _BLOCK_ROWS = 500
+_ROWS_TO_JUDGE = 20
 
 TimedEvent = tuple[int, int, Reading | Outcome]
 """The row's stamp, the source and the result."""
@@ -33,8 +35,8 @@ NumberedRows = list[tuple[int, Row]]
 class _SourceColumns:
     """The columns and the clock of one sensor or control, and its latest stamp."""
 
-    def __init__(self, reader: Reader, columns: list[int]) -> None:
-        self.reader, self.columns = reader, columns
+    def __init__(self, reader: Reader, columns: list[int], objects: ObjectCheck) -> None:
+        self.reader, self.columns, self.objects = reader, columns, objects
         self.cells = picker(columns)
         layout = reader.layout
         slots = [*layout.fields, *(slot for angle in layout.angles for slot in angle.quaternion)]
@@ -93,6 +95,7 @@ class Table:
             times.update(self._times.general(""))
         if not times and self._first_column_may_be_time():
             times.add(0)
+        times = {repeat for column in times for repeat in self._shape.repeats(column)}
         return tuple(
             name
             for i, name in enumerate(self.columns)
@@ -131,8 +134,15 @@ class Table:
 
     def _source(self, recipe: Recipe, rate: float | None) -> _SourceColumns:
         layout, columns = self._columns.layout(recipe)
-        source, shape = _SourceColumns(Reader(layout, recipe), columns), self._shape
+        shape = self._shape
+        source = _SourceColumns(Reader(layout, recipe), columns, ObjectCheck(self.columns))
         source.time_columns = self._time_place(recipe, columns, rate)
+        for column in (*columns, *source.time_columns):
+            if len(repeats := shape.repeats(column)) > 1:
+                self._warn_once(
+                    f"several columns are called '{shape.written[column]}'; from the left they "
+                    f"are read as {', '.join(self.columns[i] for i in repeats)}"
+                )
         if source.time_columns:
             source.clock = build_clock(shape, source.time_columns, recipe, self._warn_once)
             if runs_backwards(shape, source.clock):
@@ -170,6 +180,10 @@ class Table:
             if not place and not rate and 0 not in columns and self._first_column_may_be_time():
                 self._warn_once(f"column 0 is taken as the time; set {parameter} to confirm it")
                 place = (0,)
+            if len(place) == 1:
+                # Where each series has a time column of its own, that stands before it.
+                before = [i for i in self._shape.repeats(place[0]) if i < columns[0]]
+                place = self._without_intervals(tuple(before[-1:]) or place, rate, parameter)
         else:
             place = times.named(name, parameter)
         if not place and not rate:
@@ -181,6 +195,18 @@ class Table:
             self._warn_once(f"--rate is not used, as '{self.columns[place[0]]}' holds the time")
         return place
 
+    def _without_intervals(self, place: TimePlace, rate: float | None, parameter: str) -> TimePlace:
+        """Let `--rate` replace a time column that does not advance, or else warn of it."""
+        if len(self._shape.filled(place[0])) < _ROWS_TO_JUDGE or self._times.advances(place[0]):
+            return place
+        if rate:
+            return ()
+        self._warn_once(
+            f"the time in '{self.columns[place[0]]}' does not advance in the first rows; if it "
+            f"holds intervals, name another column with {parameter}, or give --rate HZ"
+        )
+        return place
+
     def _read(
         self, sources: list[_SourceColumns], rate: float, progress: Callable[[float], None]
     ) -> Iterator[TimedEvent]:
@@ -189,8 +215,23 @@ class Table:
         first = 0
         while block := list(itertools.islice(rows, _BLOCK_ROWS)):
             events = _read_by_column(sources[0], block, parse_number) if len(sources) == 1 else None
-            yield from events or list(self._row_by_row(sources, rate, block, first, parse_number))
+            times_increase = bool(events)
+            events = events or list(self._row_by_row(sources, rate, block, first, parse_number))
+            for source in sources:
+                self._check_objects(source, block, [] if times_increase else events)
+            yield from events
             first += len(block)
+
+    def _check_objects(
+        self, source: _SourceColumns, block: NumberedRows, events: list[TimedEvent]
+    ) -> None:
+        warning, index = None, source.reader.recipe.source
+        if source.objects.has_ids:
+            rows = [row for _, row in block if row[source.value_columns[0]].strip()]
+            warning = source.objects.several_ids(rows)
+        readings = [r for _, origin, r in events if origin == index and isinstance(r, Reading)]
+        if warning := warning or shared_times(readings):
+            self._warn_once(warning, "objects")
 
     def _row_by_row(
         self,
@@ -207,7 +248,7 @@ class Table:
                 except ValueError:
                     if not any(row[column].strip() for column in source.value_columns):
                         continue
-                    if self._is_decoration(row):
+                    if not "".join(row).strip("-= \t"):  # a line of dashes
                         break
                     numbers = [self._number(row, column, line) for column in source.columns]
                 if source.clock is None:
@@ -228,12 +269,6 @@ class Table:
                 reader = source.reader
                 recipe = reader.recipe
                 yield stamp, recipe.source, reader.convert_at(stamp + recipe.time_offset, numbers)
-
-    def _is_decoration(self, row: Row) -> bool:
-        """Whether the row is a line of dashes, or a repeated header where files were joined."""
-        width = self._shape.width
-        trimmed = tuple(cell.strip().lstrip("\ufeff") for cell in row[:width])
-        return trimmed == self.columns[:width] or not "".join(trimmed).strip("-=")
 
     def _number(self, row: Row, column: int, line: int) -> float:
         try:

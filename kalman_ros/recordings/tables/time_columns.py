@@ -52,15 +52,38 @@ class TimeColumns:
         """Find the time by the usual column names, or else by what the first column holds."""
         shape = self._shape
         ranked = [(r, i) for i in range(shape.width) if (r := self._rank(i)) is not None]
+        # A column called `time` may hold intervals, so any column that advances comes first.
+        advancing = [(rank, i) for rank, i in ranked if self.advances(i)]
+        unnamed = () if advancing else self._unnamed()
+        if unnamed and (not ranked or self.advances(unnamed[0])):
+            return unnamed
+        ranked = advancing or ranked
         best = [i for rank, i in ranked if rank == min(ranked)[0]]
         if any(shape.filled(i) != shape.filled(best[0]) for i in best[1:]):
             choices = ", ".join(f"{shape.columns[i]} (number {i})" for i in best)
             raise InputError(
                 f"{parameter}: the time may be {choices}; name one, or give its number"
             )
-        if best:
-            return self._with_partner(best[0])
-        first = shape.filled(0)
+        return self._with_partner(best[0]) if best else ()
+
+    def advances(self, column: int) -> bool:
+        """Whether the column moves one way as a clock does, rather than about a level."""
+        try:
+            values = self._numbers(column)
+        except ValueError:
+            return True  # dates
+        signs = [1 if b > a else -1 for a, b in itertools.pairwise(values) if a != b]
+        third = len(values) // 3
+        # Rows from several sources may step back and forth, and still move on.
+        moves_on = third and max(values[:third]) < min(values[-third:])
+        return bool(moves_on) or abs(sum(signs)) > max(1, len(signs) / 2) or len(values) < 3
+
+    def _numbers(self, column: int) -> list[float]:
+        return [cells.number(cell, self._shape.decimal_mark) for cell in self._shape.filled(column)]
+
+    def _unnamed(self) -> TimePlace:
+        """A first column of dates or epoch times, or the receive time."""
+        first = self._shape.filled(0)
         if first and dates.is_date(first[0]):
             return self._with_partner(0)
         return self.received() or ((0,) if epoch_unit(self.rising(0) or 0) else ())
@@ -68,7 +91,7 @@ class TimeColumns:
     def rising(self, column: int) -> float | None:
         """The column's first value if its values never decrease and are not constant, or None."""
         try:
-            values = [cells.number(c, self._shape.decimal_mark) for c in self._shape.filled(column)]
+            values = self._numbers(column)
         except ValueError:
             return None
         rises = len(set(values)) > 1 and values == sorted(values)
@@ -84,7 +107,9 @@ class TimeColumns:
         if not core and name.lower() not in ("sec", "secs", "seconds", "millis", "micros", "ms"):
             return None
         core = "elapsed" if core in ("elapsedtime", "timeelapsed") else core
-        return 2 * _NAMES.index(core) + bool(re.search(r"\d", name)) if core in _NAMES else None
+        if core not in _NAMES or self._shape.repeats(column)[0] < column:
+            return None
+        return 2 * _NAMES.index(core) + bool(re.search(r"\d", name))
 
     def _with_partner(self, column: int) -> TimePlace:
         """Add the column that completes this one: nanoseconds, a date or a time of day."""
