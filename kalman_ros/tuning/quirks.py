@@ -16,6 +16,7 @@ _COUNTERS = tuple(
 )
 _FEWEST_VISITS = 3
 _MOST_SENTINELS = 3
+_LONGEST_FLICKER = 4
 _LEAP = 8.0
 """Times the usual change between two readings."""
 
@@ -86,9 +87,12 @@ def _is_sentinel(values: Vector, there: Vector) -> bool:
     rest, kept = values[~there], np.flatnonzero(~there)
     visits = np.flatnonzero(np.diff(kept) > 1)
     moves = np.abs(np.diff(rest))
-    if len(visits) < _FEWEST_VISITS or 2 * len(rest) < len(values) or not moves.any():
+    if len(visits) < _FEWEST_VISITS or not moves.any() or np.unique(rest).size < 4:
         return False
-    if np.unique(rest).size < 4:
+    # A force or a current that is mostly off reads exactly 0 too. It stays on for a while, whereas
+    # a sensor that mostly fails gets only a few readings through at a time.
+    is_mostly_zero = 2 * len(rest) < len(values) and not values[there][0]
+    if is_mostly_zero and len(rest) > _LONGEST_FLICKER * len(visits):
         return False
     leaps = np.minimum(*(np.abs(rest[visits + k] - values[there][0]) for k in (0, 1)))
     usual = np.median(moves[moves > 0])
