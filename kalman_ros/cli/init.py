@@ -6,7 +6,7 @@ import re
 import shlex
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from kalman_ros.errors import InputError
 
 if TYPE_CHECKING:
     from kalman_ros.config.configuration import Configuration
+    from kalman_ros.recordings.bags import Bag
     from kalman_ros.recordings.progress import Warn
     from kalman_ros.recordings.recording import Event
     from kalman_ros.tuning.first_guess import RecordedTopic
@@ -37,7 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "input", nargs="?", type=Path, metavar="INPUT", help="a bag or a CSV file; default: live"
     )
-    parser.add_argument("--topic", help="what to filter; optional with a CSV file")
+    parser.add_argument(
+        "--topic", help="what to filter; optional with a CSV file, or a bag with one such topic"
+    )
     parser.add_argument(
         "--field",
         action="append",
@@ -121,7 +124,7 @@ def _commands(arguments: argparse.Namespace, configuration: "Configuration") -> 
     commands = [[*launch, f"params_file:={arguments.output}"]]
     if arguments.model and configuration.settings.sensors[0].fields:
         commands = []  # A configuration that names CSV columns cannot read a live Imu.
-    elif not (arguments.topic or arguments.model):
+    elif not (arguments.model or "sensors.raw.topic" in configuration.values):
         commands[0].append("input_topic:=/your/topic")
     if arguments.input:
         replay = ["kalman", "run", str(arguments.output), str(arguments.input)]
@@ -203,13 +206,32 @@ def _bag_source(
 
     with Bag(arguments.input, arguments.messages, warn) as bag:
         if "topic" not in settings:
-            held = ", ".join(f"{topic} ({kind})" for topic, kind in bag.topics.items()) or "none"
-            raise InputError(f"--topic is required with a bag; {arguments.input} has {held}")
+            settings = {**settings, "topic": _only_topic(bag)}
+            print(f"Using {settings['topic']}, the bag's only topic to filter.", file=sys.stderr)
         topic = bag.find_topic(settings["topic"], "--topic")
         name = f"{topic} in {arguments.input.resolve().name}"
         messages = (record[2] for record in bag.messages([topic], lambda _: None))
         fields = _fields_of(arguments, name, messages)
     return RecordedTopic(name, settings, *fields, partial(_from_file, arguments))
+
+
+def _only_topic(bag: "Bag") -> str:
+    """The one topic that holds measurements, beside such as /rosout and /tf."""
+    from kalman_ros.messages.natural_fields import natural_fields
+
+    def is_filterable(topic: str) -> bool:
+        with suppress(InputError):  # A topic of an unknown type cannot be filtered.
+            for _, _, message in bag.messages([topic], lambda _: None):
+                return bool(natural_fields(message))
+        return False
+
+    topics = list(bag.topics)
+    if len(topics) > 1:
+        topics = list(itertools.islice(filter(is_filterable, topics), 2))
+    if len(topics) != 1:
+        held = ", ".join(f"{topic} ({kind})" for topic, kind in bag.topics.items()) or "none"
+        raise InputError(f"--topic is required with this bag; {bag.path} has {held}")
+    return topics[0]
 
 
 def _live_source(arguments: argparse.Namespace, settings: dict[str, str]) -> "RecordedTopic":

@@ -60,7 +60,7 @@ def test_each_motion_gets_its_own_model_and_noise(init, tmp_path, order, density
     assert "--rate 50" in (tmp_path / "first.yaml").read_text()
     launch, _, *summary = program.stdout.splitlines()[-5:]
     assert launch.startswith("  ros2 launch kalman_ros filter.launch.py")
-    assert [line.split()[0] for line in summary] == ["Smoother", "Late", "Doubted:"]
+    assert [line.split()[0] for line in summary] == ["Smoother", "Late", "Outliers:"]
 
 
 @pytest.mark.parametrize(
@@ -136,13 +136,16 @@ def test_a_bag_with_an_imu_that_lacks_a_gyroscope(init, programs, tmp_path):
         message = sensors.Imu(angular_velocity_covariance=[-1.0] + [0.0] * 8)
         message.angular_velocity.x = message.linear_acceleration.x = float(value)
         records.append(("/imu", 10**9 + index * 20_000_000, message))
-    bag = write_bag(tmp_path / "bag", records)
-    program, model, sensor = init(bag, "--topic", "imu")
+    text = pytest.importorskip("std_msgs.msg").String(data="ready")
+    bag = write_bag(tmp_path / "bag", [("/status", 10**9, text), *records])
+    program, model, sensor = init(bag)
+    assert "Using /imu" in program.stderr and "input_topic" not in program.stdout
     assert (sensor["topic"], sensor["fields"]) == ("/imu", ["linear_acceleration.x"])
     assert model["axes"] == ["accel_x"]
     assert "angular_velocity.z (never any data)" in program.stderr
     check_and_run(programs, bag)
 
+    bag = write_bag(tmp_path / "two", [("/other", *records[0][1:]), *records])
     without_topic = programs.cli("init", bag, "-o", "other.yaml")
     assert without_topic.wait() == 2
     assert "/imu (sensor_msgs/msg/Imu)" in without_topic.stderr
