@@ -35,6 +35,8 @@ class ErrorBlock(Block):
     """The fields of the reading that it affects."""
     is_additive = False
     """True if all it does is add its first state to one field. The fast paths can then serve it."""
+    is_noise = False
+    """True for an additive error that is stationary about zero, with its prior as its variance."""
 
     def propagate(self, dt: float) -> Sequence[float]:
         """The entries of F and then those of Q, each row by row."""

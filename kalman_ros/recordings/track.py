@@ -1,6 +1,7 @@
 """A whole run in compact arrays, for the smoother and the report."""
 
 import array
+import dataclasses
 import functools
 import math
 from collections.abc import Iterator
@@ -23,8 +24,17 @@ from kalman_ros.recordings.progress import Progress
 _CHUNK_NUMBERS = 100_000
 
 
+def without_noise(sensor: Sensor) -> Sensor:
+    """The sensor without its correlated noise. A bias stays, so that it lies over its readings."""
+    errors = tuple((first, error) for first, error in sensor.errors if not error.is_noise)
+    return dataclasses.replace(sensor, errors=errors)
+
+
 class SensorTrack(NamedTuple):
-    """A row for each reading; NaN where a value was missing or had no prediction."""
+    """A row for each reading; NaN where a value was missing or had no prediction.
+
+    `fitted` and `gains` are those of the estimate without the sensor's correlated noise.
+    """
 
     rows: Vector
     values: Matrix
@@ -128,6 +138,7 @@ class Track:
 
     def smooth(self, progress: Progress) -> None:
         """Each stretch between two restarts by itself, backwards in chunks."""
+        _ = self._noise_covariances  # These are the forward filter's, which is overwritten below.
         chunk = max(1, _CHUNK_NUMBERS // self._size**2)
         if self._mixture_smoothing:
             self._mixture_smoothing.settle(self.stamps, self.means, self.covariances)
@@ -173,11 +184,34 @@ class Track:
         rows = np.flatnonzero(self.sources == source)
         details = np.frombuffer(self._details[source]).reshape(len(rows), 4 * sensor.size + 2)
         values, innovations, S, R = np.split(details[:, :-2], 4, axis=1)
-        fitted, variances = self._as_read_by(source, sensor, rows)
+        fitted, variances = self._as_read_by(source, without_noise(sensor), rows)
+        gains = 1 - R / S
+        if source in self._noise_covariances:
+            gains -= self._noise_covariances[source] / R
         nis, outliers = details[:, -2], details[:, -1] > 0
-        return SensorTrack(
-            rows, values, fitted, variances, innovations, S, 1 - R / S, nis, outliers
-        )
+        return SensorTrack(rows, values, fitted, variances, innovations, S, gains, nis, outliers)
+
+    @functools.cached_property
+    def _noise_covariances(self) -> dict[int, Matrix]:
+        """By source, the covariance of each field's correlated noise with its whole estimate.
+
+        The gain is P Hᵀ / R after an update, so this over R is the part that goes to the noise.
+        """
+        by_source: dict[int, Matrix] = {}
+        for source, sensor in self.system.sensors_by_source.items():
+            noises = [(first, error.rows[0]) for first, error in sensor.errors if error.is_noise]
+            if not noises:
+                continue
+            rows, model = np.flatnonzero(self.sources == source), self._models.get(source)
+            means = self.means[rows[:1] if (model or sensor.model).linear else rows]
+            H = np.reshape(
+                [self.system.predict(sensor, mean, model)[1] for mean in means],
+                (-1, sensor.size, self._size),
+            )
+            by_source[source] = shares = np.zeros((len(rows), sensor.size))
+            for first, field in noises:
+                shares[:, field] += (self.covariances[rows, first] * H[:, field]).sum(axis=1)
+        return by_source
 
     def _as_read_by(self, source: int, sensor: Sensor, rows: Vector) -> tuple[Matrix, Matrix]:
         model = self._models.get(source, sensor.model)

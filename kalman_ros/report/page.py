@@ -156,6 +156,7 @@ def _fields(
     max_fields: int,
 ) -> Iterator[str]:
     size = readings.values.shape[1]
+    removed = " without its correlated noise" * any(error.is_noise for _, error in sensor.errors)
     for field in range(min(size, max_fields)):
         number = f"Field {field + 1}"
         name = names[field] if len(names) == size else number
@@ -165,7 +166,7 @@ def _fields(
             continue
         yield _figure(
             title,
-            "Readings, and the estimate as this sensor would read it.",
+            f"Readings, and the estimate as this sensor would read it{removed}.",
             plots.readings_plot(axis, readings, field),
         )
         if sensor.model.detector:

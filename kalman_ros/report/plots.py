@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.space import Circle
+from kalman_ros.recordings.consistency import degrees_of_freedom, nis_exceeded_by
 from kalman_ros.recordings.track import SensorTrack
 from kalman_ros.recordings.whiteness import Whiteness
 from kalman_ros.report.thinning import BINS, envelope, thin_line, thin_points
-from kalman_ros.report.verdict import degrees_of_freedom, nis_exceeded_by
 
 BLUE, GREY, RED, GREEN, INK = "#1f63c6", "#9aa4b2", "#d1342f", "#1d8348", "#4b5565"
 _WIDTH, _DPI = 11.0, 130

@@ -9,19 +9,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from kalman_ros.core.arrays import Vector
 from kalman_ros.fusion.health import Health, advice_on_runs
 from kalman_ros.fusion.records import Outcome
 from kalman_ros.fusion.system import Sensor, System
+from kalman_ros.recordings.consistency import TAIL_PROBABILITY, consistency
 from kalman_ros.recordings.track import SensorTrack
-from kalman_ros.recordings.whiteness import Whiteness, whiteness
+from kalman_ros.recordings.whiteness import Whiteness
 
 _MIN_READINGS = 30
 _TOLERATED_RATIO = 1.5
 _TOLERATED_OUTLIERS = 0.02
 _TOLERATED_LOSS = 0.2
 _HEAVY_REJECTION = 0.15
-_TAIL_PROBABILITY = 0.0005
 _HIGH_GAIN = 0.7
 _TOLERATED_SKIPS = 0.2
 _TOLERATED_HEADING_ERROR = 10.0
@@ -44,19 +43,6 @@ class Verdict(NamedTuple):
     ratio: float | None = None
     """NIS / degrees of freedom, averaged over the readings that are not spikes."""
     whiteness: Whiteness | None = None
-
-
-def degrees_of_freedom(readings: SensorTrack) -> Vector:
-    """The degrees of freedom of each reading's NIS, at least 1."""
-    degrees: Vector = np.maximum(np.isfinite(readings.innovations).sum(axis=1), 1)
-    return degrees
-
-
-def nis_exceeded_by(share: float, degrees: Vector) -> Vector:
-    """The NIS that this share of a well-tuned filter's readings exceed."""
-    table: Vector = chdtri(np.arange(1, degrees.max(initial=1) + 1), share)
-    limits: Vector = table[degrees.astype(int) - 1]
-    return limits
 
 
 def is_integrated(sensor: Sensor) -> bool:
@@ -126,18 +112,8 @@ def _judge_innovations(
         detail = f"{count} could be compared with a prediction; a verdict needs {_MIN_READINGS}."
         return Verdict("unknown", [Diagnosis("Too few readings to tell", detail), *_losses(health)])
 
-    nis, degrees = readings.nis[compared], degrees_of_freedom(readings)[compared]
-    # Find spikes relative to the median NIS, not with the gate. If the noise is set too low, the
-    # gate also rejects ordinary readings, and those that it accepts look well tuned.
-    with np.errstate(all="ignore"):
-        scale = max(1.0, float(np.median(nis / nis_exceeded_by(0.5, degrees))))
-        ordinary = nis <= scale * nis_exceeded_by(_TAIL_PROBABILITY, degrees)
-        total = float(degrees[ordinary].sum())
-        ratio = float(nis[ordinary].sum()) / total
-        normalised = readings.innovations / np.sqrt(readings.innovation_variances)
-    # Leave out rejected readings: they correct nothing, so the next innovation resembles theirs.
-    white = whiteness(normalised[compared][ordinary & ~readings.outliers[compared]])
-    spikes, rejected = count - int(ordinary.sum()), int(readings.outliers.sum())
+    ratio, total, spikes, white = consistency(readings)
+    rejected = int(readings.outliers.sum())
     gain = float(np.nanmedian(readings.gains))
     outliers = _outliers(sensor, count, spikes, rejected)
     if health.refuses_motion:
@@ -168,8 +144,8 @@ def _lags_behind(white: Whiteness) -> bool:
 def _noise(
     sensor: Sensor, ratio: float, degrees: float, white: Whiteness, rejected: float, gain: float
 ) -> list[Diagnosis]:
-    too_low = ratio > max(_TOLERATED_RATIO, chdtri(degrees, _TAIL_PROBABILITY) / degrees)
-    too_high = ratio < min(1 / _TOLERATED_RATIO, chdtri(degrees, 1 - _TAIL_PROBABILITY) / degrees)
+    too_low = ratio > max(_TOLERATED_RATIO, chdtri(degrees, TAIL_PROBABILITY) / degrees)
+    too_high = ratio < min(1 / _TOLERATED_RATIO, chdtri(degrees, 1 - TAIL_PROBABILITY) / degrees)
     if not (too_low or too_high):
         return []
     noise, process = f"`sensors.{sensor.name}.noise`", "`model.process_noise`"
@@ -180,6 +156,8 @@ def _noise(
     elif too_low and rejected > _HEAVY_REJECTION:
         remedy = f"The gate hides which noise is at fault: set `sensors.{sensor.name}.gate` to 0 "
         remedy += f"and run again, or raise both {noise} and {process}."
+    elif variances := _correlated_keys(sensor, "_variance"):
+        remedy = f"It may be {noise}, {variances} or {process}; `kalman tune` tells them apart."
     elif white.is_white and gain > _HIGH_GAIN:
         remedy = f"{'Raise' if too_low else 'Lower'} {process} first: it makes up most of the "
         remedy += f"innovation variance, which hides whether {noise} is right."
@@ -211,14 +189,25 @@ def _correlation(sensor: Sensor, white: Whiteness) -> list[Diagnosis]:
         else "They alternate in sign, so the estimate chases the noise: `model.process_noise` "
         f"is too high relative to {noise}, or the model lacks an oscillation."
     )
-    return [Diagnosis("Innovations are not white", f"{cause} `kalman tune` fits both noises.")]
+    if keys := _correlated_keys(sensor, "_*"):
+        cause = (
+            f"{keys} may not match this sensor's noise. Otherwise: {cause[0].lower()}{cause[1:]}"
+        )
+    return [Diagnosis("Innovations are not white", f"{cause} `kalman tune` fits the noises.")]
+
+
+def _correlated_keys(sensor: Sensor, ending: str) -> str:
+    """The parameters of the sensor's correlated noise, whose blocks are named after them."""
+    names = [error.name.removeprefix(sensor.name) for _, error in sensor.errors if error.is_noise]
+    kinds = dict.fromkeys(name.split("_")[1].rstrip("0123456789") for name in names)
+    return ", ".join(f"`sensors.{sensor.name}.{kind}{ending}`" for kind in kinds)
 
 
 def _outliers(sensor: Sensor, count: int, spikes: int, rejected: int) -> list[Diagnosis]:
     prefix = f"sensors.{sensor.name}."
     false_share = sum(model.false_share for model in sensor.outliers)
     has_jumps = any(model.leap_rate for model in sensor.outliers)
-    expected = count * (1 - sensor.gate if sensor.gate else 2 * false_share or _TAIL_PROBABILITY)
+    expected = count * (1 - sensor.gate if sensor.gate else 2 * false_share or TAIL_PROBABILITY)
     allowed = expected + max(_TOLERATED_OUTLIERS * count, 4 * expected**0.5, 2)
     if rejected > allowed and not sensor.gate:
         detail = f"{rejected / count:.1%} were outliers, far more than `{prefix}false_share` says."

@@ -5,18 +5,17 @@ import tkinter as tk
 from tkinter import ttk
 
 from kalman_ros.config.configuration import Configuration
-from kalman_ros.view.noises import noises
+from kalman_ros.view.noises import TunableNoise, noises
 from kalman_ros.view.session import Session
 
 PAPER = "#f3f5f8"
 WIDTH = 290
-_DECADES = 3
 
 
 class _Slider:
     """A logarithmic slider for one noise."""
 
-    def __init__(self, parent: tk.Misc, name: str, value: float, session: Session) -> None:
+    def __init__(self, parent: tk.Misc, name: str, noise: TunableNoise, session: Session) -> None:
         self._name, self._session, self._drag_id = name, session, object()
         self._is_dragged = False
         self.row = ttk.Frame(parent)
@@ -31,16 +30,16 @@ class _Slider:
         self._scale.bind("<Button-1>", self._press)
         self._scale.bind("<B1-Motion>", self._drag)
         self._scale.bind("<ButtonRelease-1>", self._release)
-        self._centre = math.inf
-        self.show(value)
+        self._centre, self._decades = math.inf, noise.decades
+        self.show(noise.value)
 
     def show(self, value: float) -> None:
         if self._is_dragged:
             return
         exponent = math.log10(value)
-        if abs(exponent - self._centre) > _DECADES - 0.1:
+        if abs(exponent - self._centre) > 0.97 * self._decades:
             self._centre = exponent
-            self._scale.configure(from_=exponent - _DECADES, to=exponent + _DECADES)
+            self._scale.configure(from_=exponent - self._decades, to=exponent + self._decades)
         if self._position.get() != exponent:
             self._position.set(exponent)
             self._number.configure(text=f"{value:.3g}")
@@ -69,7 +68,7 @@ class Sliders(ttk.Frame):
         super().__init__(parent)
         self._session = session
         self._sliders: dict[str, _Slider] = {}
-        self._values: dict[str, float] = {}
+        self._noises: dict[str, TunableNoise] = {}
         self._configuration: Configuration | None = None
         self._view = view = tk.Canvas(self, width=WIDTH, background=PAPER, highlightthickness=0)
         self._bar = ttk.Scrollbar(self, command=view.yview)
@@ -86,16 +85,16 @@ class Sliders(ttk.Frame):
             return
         if (configuration := self._session.subject.configuration) is not self._configuration:
             self._configuration = configuration
-            self._values = {name: noise.value for name, noise in noises(configuration).items()}
-        if list(self._values) != list(self._sliders):
+            self._noises = noises(configuration)
+        if list(self._noises) != list(self._sliders):
             for slider in self._sliders.values():
                 slider.row.destroy()
             self._sliders = {
-                name: _Slider(self._column, name, value, self._session)
-                for name, value in self._values.items()
+                name: _Slider(self._column, name, noise, self._session)
+                for name, noise in self._noises.items()
             }
-        for name, value in self._values.items():
-            self._sliders[name].show(value)
+        for name, noise in self._noises.items():
+            self._sliders[name].show(noise.value)
 
     def _resized(self, _: object) -> None:
         height, visible_height = self._column.winfo_reqheight(), self._view.winfo_height()

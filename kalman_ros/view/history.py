@@ -10,8 +10,9 @@ from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.core.kalman import Gaussian
 from kalman_ros.core.models import MeasurementModel
 from kalman_ros.fusion.records import SECOND, Reading
-from kalman_ros.fusion.system import System
+from kalman_ros.fusion.system import Sensor, System
 from kalman_ros.recordings.recording import Event
+from kalman_ros.recordings.track import without_noise
 from kalman_ros.view.subject import PlotData
 
 _MAX_EVENTS, _MAX_READINGS, _MAX_STATES = 50_000, 10_000, 3000
@@ -97,15 +98,17 @@ class History:
             return latest
         before = np.maximum(states[:, 0].searchsorted(candidates[:, 0]) - 1, 0)
         distinct, places = np.unique(before, return_inverse=True)
-        expected = self._predict_measurements(source, distinct)[0][places]
+        sensor = self._system.sensors_by_source[source]
+        expected = self._predict_measurements(source, sensor, distinct)[0][places]
         mismatch = np.nansum(np.abs(candidates[:, 3:] - innovation - expected), axis=1)
         mismatch[candidates[:, 2] > 0] = np.inf
         return first + int(mismatch.argmin())
 
-    def _predict_measurements(self, source: int, rows: Vector) -> tuple[Matrix, Matrix]:
+    def _predict_measurements(
+        self, source: int, sensor: Sensor, rows: Vector
+    ) -> tuple[Matrix, Matrix]:
         """The measurement that each of these published states predicts, and its variances."""
-        system, sensor = self._system, self._system.sensors_by_source[source]
-        model = self._models.get(source) or sensor.model
+        system, model = self._system, self._models.get(source) or sensor.model
         values, variances = np.zeros((2, len(rows), sensor.size))
         for k, (row, numbers) in enumerate(zip(rows, self._states.rows[rows], strict=True)):
             published = Gaussian(numbers[1 : 1 + self._size], self._covariances[row])
@@ -137,7 +140,8 @@ class History:
         # Subsample by time, not by index, or the line would flicker as it scrolls.
         cells = np.floor(states[rows, 0] * _ESTIMATE_POINTS / span)
         rows = rows[np.diff(cells, append=np.inf) != 0]
-        values, variances = self._predict_measurements(source, rows)
+        sensor = without_noise(self._system.sensors_by_source[source])
+        values, variances = self._predict_measurements(source, sensor, rows)
         return PlotData(
             (-span, 0.0),
             in_span(readings[:, [0, 3 + field, 2]]),

@@ -1,6 +1,7 @@
 """The noises that can change while the filter runs, each as one number for a slider."""
 
-from collections.abc import Callable
+import dataclasses
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.parameters.table import Live
+from kalman_ros.sensors.errors.correlated import CorrelatedSettings
 from kalman_ros.tuning.unknowns import Unknowns
 
 
@@ -17,6 +19,8 @@ class TunableNoise(NamedTuple):
     value: float
     changes: Callable[[float], dict[str, object]]
     """Maps a new value to the parameter changes that set it."""
+    decades: float = 3.0
+    """How far the slider reaches each way."""
 
 
 def noises(configuration: Configuration) -> dict[str, TunableNoise]:
@@ -36,7 +40,34 @@ def noises(configuration: Configuration) -> dict[str, TunableNoise]:
         numbers = np.array(value if is_noise and not isinstance(value, str) else 0, float)
         if (largest := float(numbers.max(initial=0))) > 0:
             by_name[name] = TunableNoise(largest, partial(_scaled, name, numbers / largest))
-    return by_name
+    return by_name | dict(_correlated(configuration))
+
+
+def _correlated(configuration: Configuration) -> Iterator[tuple[str, TunableNoise]]:
+    """Each entry of the wander and vibration parameters whose error is switched on."""
+    for sensor in configuration.settings.sensors:
+        settings, size = (
+            dataclasses.asdict(sensor.extensions[CorrelatedSettings]),
+            len(sensor.labels),
+        )
+        for key, numbers in settings.items():
+            name, variances = sensor.prefix + key, settings[key.partition("_")[0] + "_variance"]
+            for index, value in enumerate(numbers):
+                # A short list is repeated to the length of the longest.
+                if not (value and any(variances[index % len(variances) :: len(numbers)])):
+                    continue
+                number, row = divmod(index, size)
+                label = f"[{sensor.labels[row]}{f' {number + 1}' * bool(number)}]"
+                # A resonance is narrow, so its frequency needs a finer slider.
+                decades = 0.5 if key.endswith("frequency") else 3.0
+                noise = TunableNoise(value, partial(_with_entry, name, numbers, index), decades)
+                yield name + label * (len(numbers) > 1), noise
+
+
+def _with_entry(
+    name: str, numbers: tuple[float, ...], index: int, value: float
+) -> dict[str, object]:
+    return {name: [*numbers[:index], value, *numbers[index + 1 :]] if numbers[1:] else value}
 
 
 def _scaled(name: str, shape: Any, value: float) -> dict[str, object]:

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration
+from kalman_ros.recordings.consistency import degrees_of_freedom
 from kalman_ros.recordings.progress import Warn
 from kalman_ros.recordings.recording import Event, Inputs, events
 from kalman_ros.recordings.replay import replay
 from kalman_ros.recordings.track import Track
 from kalman_ros.report.thinning import elapsed
-from kalman_ros.report.verdict import degrees_of_freedom, judge
+from kalman_ros.report.verdict import judge
 from kalman_ros.tuning import for_recording
 from kalman_ros.view.subject import PlotData, Status
 

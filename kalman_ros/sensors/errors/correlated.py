@@ -83,6 +83,7 @@ class Wander(AdditiveError):
 
     rows: tuple[int, ...]
     time: float
+    is_noise = True
 
     def propagate(self, dt: float) -> Sequence[float]:
         return wander_step(self.prior[0], self.time, dt)
@@ -95,6 +96,7 @@ class Vibration(AdditiveError):
     rows: tuple[int, ...]
     frequency: float
     damping: float
+    is_noise = True
 
     def propagate(self, dt: float) -> Sequence[float]:
         return vibration_step(self.prior[0], self.frequency, self.damping, dt)
