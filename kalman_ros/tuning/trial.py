@@ -1,7 +1,7 @@
 """Runs a filter over the recording that it was fitted to, and says how it did."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,18 +12,26 @@ from kalman_ros.core.arrays import Vector
 from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.fusion.health import Health
 from kalman_ros.fusion.records import Outcome, Reading, Snapshot, as_matrix, nanoseconds
+from kalman_ros.fusion.system import Sensor, System
+from kalman_ros.recordings.consistency import consistency
 from kalman_ros.recordings.recording import Event
 from kalman_ros.recordings.replay import replay
-from kalman_ros.recordings.track import Track
+from kalman_ros.recordings.track import SensorTrack, Track
 
 _RECENT = 6
 _STRAY = 0.08
 """Of the readings' range."""
 _SMOOTHS = 1.2
-_LONGEST_DELAY = 100
+_UNCHANGED = 0.25
+"""An estimate this near the readings, relative to their usual change, only passes them on."""
+_NEGLIGIBLE = 1e-3
+"""Noise this small, relative to the usual change between readings, cannot be measured."""
+_SETTLING, _LONGEST_DELAY = 100, 2000
 
 
 class FieldTrial(NamedTuple):
+    """How the estimate of one field did, without the sensor's correlated noise."""
+
     source: int
     row: int
     flaw: str
@@ -31,12 +39,19 @@ class FieldTrial(NamedTuple):
     smoothing: float
     """How many times smaller the jitter between readings has become."""
     doubted: float
+    """The share of outliers."""
+    passes_through: bool
+    is_noiseless: bool
 
 
 class Trial(NamedTuple):
+    """The result of running a configuration over a recording."""
+
     configuration: Configuration
     fields: list[FieldTrial]
     health: list[Health]
+    readings: dict[int, SensorTrack]
+    """By source, before smoothing."""
 
     @property
     def flawed(self) -> list[FieldTrial]:
@@ -79,27 +94,33 @@ def try_out(configuration: Configuration, events: Sequence[Event]) -> Trial:
             if circle := sensor.space.circles.get(row):
                 z = np.unwrap(z, period=circle.period)
                 x, best = (a + np.round((z - a) / circle.period) * circle.period for a in (x, best))
-            flaw = (
-                "" if system.rivals[source] else _flaw(z, x, best, sensor.outliers[row].false_share)
+            false_share, leeway = (
+                sensor.outliers[row].false_share,
+                4 * _deviation_of_correlated(sensor, row),
             )
+            flaw = "" if system.rivals[source] else _flaw(z, x, best, false_share, leeway)
             # A few wild readings are not to flatter the figure.
             bends = [np.abs(np.diff(a, 2)) for a in (z, x)]
             cap = np.quantile(bends[0][bends[0] > 0], 0.95) if bends[0].any() else 0.0
             jitter = [float(np.minimum(own, cap).mean()) for own in bends]
             smoothing = jitter[0] / jitter[1] if jitter[1] else 1.0
-            fields.append(FieldTrial(source, row, flaw, smoothing, doubted[source][row] / len(z)))
-    return Trial(configuration, fields, health)
+            is_near = np.abs(x - z).mean() <= _UNCHANGED * np.abs(np.diff(z)).mean()
+            passes, share = bool(is_near) and smoothing < _SMOOTHS, doubted[source][row] / len(z)
+            fields.append(FieldTrial(source, row, flaw, smoothing, share, passes, _is_noiseless(z)))
+    return Trial(configuration, fields, health, forward)
 
 
-def _flaw(readings: Vector, estimate: Vector, hindsight: Vector, false_share: float) -> str:
+def _flaw(
+    readings: Vector, estimate: Vector, hindsight: Vector, false_share: float, leeway: float
+) -> str:
     """The smoothed estimate stands in for the truth. It cannot show motion that was erased, but
     the distance from the recent readings does. The start is left out: no filter can know that its
-    first reading was false."""
+    first reading was false. Correlated noise keeps the readings up to `leeway` from the truth."""
     recent = sliding_window_view(readings[1:], _RECENT)
     readings, estimate, hindsight = (a[_RECENT:] for a in (readings, estimate, hindsight))
     distance = np.maximum(estimate - recent.max(axis=1), recent.min(axis=1) - estimate)
     scatter = float(np.median(np.abs(np.diff(readings))))
-    strays = np.sum(distance > max(_STRAY * np.ptp(readings), 3 * scatter))
+    strays = np.sum(distance > leeway + max(_STRAY * np.ptp(readings), 3 * scatter))
     if strays >= max(1.0, len(readings) * min(3 * false_share, 0.5) ** _RECENT):
         return f"strayed by {distance.max():.3g} from the readings"
     ours, raw = (float(np.mean((a - hindsight) ** 2)) for a in (estimate, readings))
@@ -108,47 +129,115 @@ def _flaw(readings: Vector, estimate: Vector, hindsight: Vector, false_share: fl
     return ""
 
 
-def step_delay(configuration: Configuration, source: int, row: int, interval: float) -> int:
-    """How many readings pass before the estimate has made nine tenths of a clear step."""
-    sensor, estimator = (
-        configuration.system.sensors_by_source[source],
-        Estimator(configuration.system),
-    )
+def _deviation_of_correlated(sensor: Sensor, row: int) -> float:
+    """The standard deviation of a field's correlated noise."""
+    noises = [error for _, error in sensor.errors if error.is_noise and row in error.rows]
+    return math.sqrt(sum(error.prior[0] for error in noises))
+
+
+def _is_noiseless(readings: Vector) -> bool:
+    """Whether the readings follow a smooth curve, or switch between levels and stay there."""
+    changes = np.flatnonzero(np.diff(readings))
+    if np.unique(readings).size <= 2:
+        return bool((np.diff(changes) > _RECENT).all())
+    # Leave out repeats: a sensor that holds its value may still be noisy.
+    values = readings[changes]
+    if len(values) <= _RECENT:
+        return False
+    roughness = np.quantile(np.abs(np.diff(values, 4)), 0.9)
+    return bool(roughness < _NEGLIGIBLE * np.median(np.abs(np.diff(values))))
+
+
+def step_delays(system: System, source: int, row: int, interval: float) -> tuple[int, int]:
+    """The readings that pass until the estimate has made nine tenths of a large and a small step.
+
+    A large step may be followed at once, as a jump. One within the noise shows the filter's lag.
+    """
+    sensor = system.sensors_by_source[source]
     assert sensor.noise is not None
-    circle, values = sensor.space.circles.get(row), [0.0] * sensor.size
-    deviation = math.sqrt(as_matrix(sensor.noise)[row, row])
-    step = max(sensor.outliers[row].span / 2, 20 * deviation)
-    step = min(step, circle.period / 3) if circle else step
-    for count in range(-_LONGEST_DELAY, _LONGEST_DELAY):
-        values[row] = step * (count >= 0)
-        stamp = nanoseconds((count + _LONGEST_DELAY) * interval)
-        estimator.add(Reading(stamp, source, values.copy(), sensor.noise))
+    white = math.sqrt(as_matrix(sensor.noise)[row, row])
+    large = max(sensor.outliers[row].span / 2, 20 * (white + _deviation_of_correlated(sensor, row)))
+    if circle := sensor.space.circles.get(row):
+        large = min(large, circle.period / 3)
+
+    # The gain takes a few times the lag to settle, so a long lag needs a longer lead-in.
+    settling = _SETTLING
+    while (
+        small := _step_delay(system, source, row, interval, min(white, large) / 10, settling)
+    ) > settling / 3 and settling < _LONGEST_DELAY:
+        settling = min(4 * small, _LONGEST_DELAY)
+    return _step_delay(system, source, row, interval, large, settling), small
+
+
+def _step_delay(
+    system: System, source: int, row: int, interval: float, step: float, settling: int
+) -> int:
+    sensor, estimator = system.sensors_by_source[source], Estimator(system)
+    assert sensor.noise is not None
+    for count in range(-settling, _LONGEST_DELAY):
+        # The values vary a little, so that none is taken for a repeat of the one before.
+        values = [1e-9 * step * (count % 2)] * sensor.size
+        values[row] += step * (count >= 0)
+        stamp = nanoseconds((count + settling) * interval)
+        estimator.add(Reading(stamp, source, values, sensor.noise))
         measured = count >= 0 and estimator.stepper.as_measured(estimator.latest)
-        if measured and abs(measured[0][row] - step) < step / 10:
+        if measured and measured[0][row] > 0.9 * step:
             return count
     return _LONGEST_DELAY
 
 
+def _delay_text(delay: int, interval: float) -> str:
+    seconds = float(f"{delay * interval:.2g}")
+    text = f"{delay} reading{'s' * (delay != 1)}" + f" ({seconds:g} s)" * bool(delay)
+    return "over " * (delay == _LONGEST_DELAY) + text
+
+
 def three_lines(trial: Trial, intervals: Sequence[float]) -> list[str]:
-    """For a filter with one sensor."""
-    labels = trial.configuration.settings.sensors[0].labels
-    names = [f"{labels[field.row]} " * (len(labels) > 1) for field in trial.fields]
-    smoother, late, doubted = [], [], []
-    for name, (source, row, _, smoothing, share) in zip(names, trial.fields, strict=True):
-        delay = step_delay(trial.configuration, source, row, intervals[row])
-        smoother.append(
-            name + (f"{smoothing:.1f} times" if smoothing >= _SMOOTHS else "not at all")
-        )
-        late.append(f"{name}{delay} reading{'s' * (delay != 1)}")
-        doubted.append(f"{name}{share:.1%}")
-    remark = ""
-    if any(field.smoothing < _SMOOTHS for field in trial.fields):
-        remark = " Where the readings carry no measurable noise, filtering will not smooth them."
+    """The smoothing, lag and outliers of a filter with one sensor, and then any remarks."""
+    labels, system = trial.configuration.settings.sensors[0].labels, trial.configuration.system
+    smoother, late, outliers, large_delays = [], [], [], []
+    for field in trial.fields:
+        name, interval = f"{labels[field.row]} " * (len(labels) > 1), intervals[field.row]
+        delays = step_delays(system, field.source, field.row, interval)
+        large, small = (_delay_text(delay, interval) for delay in delays)
+        large_delays.append(delays[0])
+        smooths = field.smoothing >= _SMOOTHS
+        smoother.append(name + (f"{field.smoothing:.1f} times" if smooths else "hardly"))
+        late.append(name + (large if large == small else f"{small} if small, {large} if large"))
+        outliers.append(f"{name}{field.doubted:.1%}")
     at_once = ""
-    if trial.health[0].counts[Outcome.JUMP] and all(text.endswith("0 readings") for text in late):
-        at_once = " It takes leaps to be commoner than false readings, so it follows a spike too."
+    if trial.health[0].counts[Outcome.JUMP] and not any(large_delays):
+        at_once = " It takes jumps to be commoner than outliers, so it follows a spike too."
     return [
-        f"Smoother than the readings: {', '.join(smoother)}.{remark}",
-        f"Late after a step: {', '.join(late)}.{at_once}",
-        f"Doubted: {', '.join(doubted)} of the readings.",
+        f"Smoother than the readings: {', '.join(smoother)}.",
+        f"Late after a step: {'; '.join(late)}.{at_once}",
+        f"Outliers: {', '.join(outliers)} of the readings.",
+        *_remarks(trial, labels),
     ]
+
+
+def _remarks(trial: Trial, labels: Sequence[str]) -> Iterator[str]:
+    def of(rows: Sequence[int]) -> str:
+        return f" of {', '.join(labels[row] for row in rows)}" * (len(labels) > 1)
+
+    noiseless = [field.row for field in trial.fields if field.is_noiseless]
+    if rows := [f.row for f in trial.fields if f.is_noiseless and f.smoothing < _SMOOTHS]:
+        yield f"The readings{of(rows)} carry no measurable noise; filtering will not smooth them."
+    if rows := [f.row for f in trial.fields if f.passes_through and not f.is_noiseless]:
+        yield (
+            f"The filter passes the readings{of(rows)} through almost unchanged, as it takes all "
+            "their changes for motion. If quick changes are noise, give the quickest that matters "
+            "with --timescale SECONDS."
+        )
+    for readings in trial.readings.values():
+        innovations = readings.innovations.copy()
+        innovations[:, noiseless] = math.nan  # What is left of a smooth curve is never white.
+        if not np.isfinite(innovations).any() or np.isnan(readings.nis).all():
+            continue
+        white = consistency(readings._replace(innovations=innovations)).whiteness
+        if not white.is_white:
+            yield (
+                f"The innovations{of([white.worst])} are not white: the model lacks some of the "
+                "motion or of the noise, so the stated variance may be wrong. --report FILE.html "
+                "shows more."
+            )

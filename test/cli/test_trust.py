@@ -170,7 +170,7 @@ def test_the_report_and_the_three_lines(kalman, tmp_path):
     write_recording("z.csv", 20, z=walls_and_echoes(np.random.default_rng(0))[0])
     said = kalman("init", "z.csv", "-o", "f.yaml", "--report", "r.html").splitlines()
     assert float(said[-3].split()[-2]) > 3
-    assert said[-2] == "Late after a step: 1 reading."
+    assert said[-2].endswith("if small, 1 reading (0.05 s) if large.")
     assert float(said[-1].split()[1].rstrip("%")) == pytest.approx(8, abs=2)
     assert "Noise is set right" in (tmp_path / "r.html").read_text()
 
