@@ -76,7 +76,7 @@ def try_out(configuration: Configuration, events: Sequence[Event]) -> Trial:
     def note(snapshot: Snapshot) -> None:
         track.add(snapshot)
         if snapshot.outcome is Outcome.PROBABLE_OUTLIER and snapshot.mixture:
-            doubted[snapshot.reading.source][snapshot.mixture.doubted] += 1
+            doubted[snapshot.reading.source][snapshot.mixture.outlier_rows] += 1
         elif snapshot.outcome is Outcome.OUTLIER:
             doubted[snapshot.reading.source] += 1
 
@@ -137,15 +137,14 @@ def _deviation_of_correlated(sensor: Sensor, row: int) -> float:
 
 def _is_noiseless(readings: Vector) -> bool:
     """Whether the readings follow a smooth curve, or switch between levels and stay there."""
-    changes = np.flatnonzero(np.diff(readings))
+    changes = np.diff(readings)
     if np.unique(readings).size <= 2:
-        return bool((np.diff(changes) > _RECENT).all())
-    # Leave out repeats: a sensor that holds its value may still be noisy.
-    values = readings[changes]
-    if len(values) <= _RECENT:
-        return False
-    roughness = np.quantile(np.abs(np.diff(values, 4)), 0.9)
-    return bool(roughness < _NEGLIGIBLE * np.median(np.abs(np.diff(values))))
+        return bool((np.diff(np.flatnonzero(changes)) > _RECENT).all())
+    # Look only where the value changes: a sensor that holds or rounds it is flat in between.
+    roughness = np.abs(np.diff(changes, 3, prepend=[changes[0]] * 3))[changes != 0]
+    return bool(
+        np.quantile(roughness, 0.75) < _NEGLIGIBLE * np.median(np.abs(changes[changes != 0]))
+    )
 
 
 def step_delays(system: System, source: int, row: int, interval: float) -> tuple[int, int]:

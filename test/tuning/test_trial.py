@@ -51,9 +51,11 @@ def test_a_filter_that_follows_jumps_still_lags_behind_small_changes():
     )
 
 
-@pytest.mark.parametrize("held", [1, 20])
-def test_noisy_readings_that_pass_through_are_not_called_noiseless(held):
-    text = said(averaging(0.999), NOISE[np.arange(len(NOISE)) // held])
+@pytest.mark.parametrize(
+    "values", [NOISE, NOISE[:50].repeat(20), np.round(9 * TIMES)], ids=["white", "held", "rounded"]
+)
+def test_noisy_readings_that_pass_through_are_not_called_noiseless(values):
+    text = said(averaging(0.999), values)
     assert "passes the readings through" in text and "--timescale SECONDS" in text
     assert "no measurable noise" not in text
 
