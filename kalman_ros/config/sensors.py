@@ -75,6 +75,9 @@ def build_sensor(
     with mistakes.about(settings.prefix + "noise"):
         if not isinstance(settings.noise, str):
             noise = as_noise(matrices.covariance(settings.noise, size, definite=True))
+    hold_times: tuple[float, ...] = ()
+    with mistakes.about(settings.prefix + "hold_time"):
+        hold_times = matrices.per_field(settings.hold_time, size)
     return Sensor(
         settings.name,
         model,
@@ -87,6 +90,8 @@ def build_sensor(
         _scaled_circles(settings, size, mistakes),
         nanoseconds(settings.time_offset),
         settings.gate_distance,
+        nanoseconds(settings.sample_period),
+        tuple(map(nanoseconds, hold_times)),
     )
 
 

@@ -10,6 +10,14 @@ from kalman_ros.fusion.initialisation import overridden
 from kalman_ros.fusion.records import BLANK, Context, Outcome, Override, Reading, Snapshot
 from kalman_ros.fusion.steppers import stepper_for
 from kalman_ros.fusion.system import System
+from kalman_ros.fusion.timing.advice import on_wrong_period
+from kalman_ros.fusion.timing.sampling import (
+    EMPTY_SAMPLES,
+    Sampler,
+    as_received,
+    is_repeat,
+    step_over,
+)
 from kalman_ros.fusion.timing.timeline import HeldReading, Timeline, TimingVerdict
 
 MAX_HISTORY_READINGS = 20_000
@@ -28,6 +36,9 @@ class Estimator:
     An out-of-sequence reading rewinds the filter to the snapshot before its stamp, and the later
     readings are fused again. `on_fused` is called for each reading as it is first fused. `on_final`
     is called for each in the order of time, once no late reading can change its snapshot.
+
+    For a sensor with a `sample_period` or a `hold_time`, snapshots hold the samples that a
+    `Sampler` makes of its readings.
     """
 
     def __init__(
@@ -43,10 +54,16 @@ class Estimator:
         self._failures = 0
         self.latest = self._base = BLANK
         self._recent: deque[Snapshot] = deque()
+        self._samplers: dict[int, Sampler] = {}
         self.reconfigure(system)
 
     def reconfigure(self, system: System) -> None:
         """Takes new parameter values for the same states and sources, and keeps the estimate."""
+        for source, sensor in system.sensors_by_source.items():
+            if source in self._samplers and not self._samplers[source].follow(sensor):
+                self._fuse_samples(self._samplers.pop(source).release())
+            if sensor.is_sampled and source not in self._samplers:
+                self._samplers[source] = Sampler(sensor)
         self.system = system
         self.stepper = stepper_for(system)
         self.timeline.reconfigure(system, self._extra_history)
@@ -64,7 +81,10 @@ class Estimator:
         self.timeline.reconfigure(self.system, extra)
 
     def add(self, reading: Reading) -> Outcome:
-        """A reading answered with LATE or FUTURE may still be fused, if the next ones agree."""
+        """A reading answered with LATE or FUTURE may still be fused, if the next ones agree.
+
+        One answered with WAITING is fused once the end of its burst shows when it was sampled.
+        """
         if reading.source in self._watched_for_sticking:
             self.health[reading.source].watch_for_sticking(reading.values)
         if reading.source in self._radians:
@@ -81,6 +101,8 @@ class Estimator:
     def drop(self, source: int, reason: Outcome) -> Outcome:
         """Counts a message that gave no reading."""
         self.health[source].counts[reason] += 1
+        if source in self._samplers and reason in EMPTY_SAMPLES:
+            self._samplers[source].skip()
         return reason
 
     def estimate_at(self, stamp: int) -> Estimate | None:
@@ -93,6 +115,7 @@ class Estimator:
         return state if view.is_plain else view.shown(state, view.remembered(self.latest.memory))
 
     def reset(self, *, keep_controls: bool = False) -> None:
+        self._restart_samplers()
         self._finalise_all()
         self.timeline.restart()
         self._failures = 0
@@ -103,6 +126,7 @@ class Estimator:
 
     def set_state(self, override: Override) -> None:
         """Overrides published states now or, if there is no estimate yet, at the first reading."""
+        self._release_samples()
         self._finalise_all()
         snapshot, override = self.latest, self.system.view.estimated(override)
         if snapshot.state is None:
@@ -125,12 +149,14 @@ class Estimator:
 
     def skip_to(self, stamp: int) -> None:
         """Moves the estimate to a later time without predicting, as if nothing had moved."""
+        self._release_samples()
         if self.latest.state is not None and stamp > self.latest.reading.stamp:
             self._shift_snapshot(stamp - self.latest.reading.stamp)
 
     def finish(self) -> None:
         """Ends a recording: every snapshot becomes final."""
         self._fuse_released(self.timeline.finish(), None)
+        self._release_samples()
         self._finalise_all()
 
     def _follow(self, verdict: TimingVerdict) -> Outcome:
@@ -140,6 +166,7 @@ class Estimator:
             return self._insert(reading)
         self.drop(reading.source, objection)
         if jump:
+            self._release_samples()
             self.restarts += 1
             self.latest_jump = jump
             if self.system.restarts_on_jump or self.latest is BLANK:
@@ -150,6 +177,7 @@ class Estimator:
 
     def _shift_snapshot(self, offset: int) -> None:
         """Adds an offset to the stamps of the estimate. The history before it becomes final."""
+        self._restart_samplers()
         self._finalise_all()
         snapshot = self.latest
         if snapshot is not BLANK:
@@ -191,10 +219,43 @@ class Estimator:
                 answer = outcome
         return answer
 
-    def _insert(self, reading: Reading) -> Outcome:
+    def _sample(self, reading: Reading) -> Outcome:
+        sampler = self._samplers[reading.source]
+        self.timeline.admit(reading)
+        samples = sampler.take(reading)
+        if sampler.clock and sampler.clock.is_wrong:
+            text = on_wrong_period(self.system, reading.source)
+            self.health[reading.source].notices.say("bursts", text)
+        outcome = self._fuse_samples(samples)
+        return outcome if samples and as_received(samples[-1]) is reading else Outcome.WAITING
+
+    def _fuse_samples(self, samples: Sequence[Reading]) -> Outcome:
+        """Gives the outcome of the last."""
+        outcome = Outcome.WAITING
+        for sample in samples:
+            outcome = self._insert(sample, is_sample=True)
+        return outcome
+
+    def _release_samples(self) -> None:
+        for sampler in self._samplers.values():
+            self._fuse_samples(sampler.release())
+
+    def _restart_samplers(self) -> None:
+        self._release_samples()
+        for sampler in self._samplers.values():
+            sampler.restart()
+
+    def _step(self, before: Snapshot, reading: Reading) -> Snapshot | None:
+        if is_repeat(reading):
+            return step_over(self.stepper, before, reading)
+        return self.stepper.step(before, reading)
+
+    def _insert(self, reading: Reading, is_sample: bool = False) -> Outcome:
+        if self._samplers and not is_sample and reading.source in self._samplers:
+            return self._sample(reading)
         last = self.latest.reading
         if reading.stamp > last.stamp or (reading.stamp, reading.source) >= last[:2]:
-            snapshot = self.stepper.step(self.latest, reading)
+            snapshot = (self._step if is_sample else self.stepper.step)(self.latest, reading)
             if snapshot is not None:
                 if self._has_shifted:
                     snapshot, self._has_shifted = snapshot._replace(continues=False), False
@@ -208,7 +269,8 @@ class Estimator:
             return self._fail(reading)
 
         self._failures = 0
-        self.timeline.admit(reading)
+        if not is_sample:
+            self.timeline.admit(reading)
         outcome, health = snapshot.outcome, self.health[reading.source]
         health.note(snapshot)
         recent, on_final = self._recent, self.on_final
@@ -233,13 +295,13 @@ class Estimator:
         later: list[Snapshot] = []
         while recent and recent[-1].reading[:2] > reading[:2]:
             later.append(recent.pop())
-        snapshot = self.stepper.step(recent[-1] if recent else self._base, reading)
+        snapshot = self._step(recent[-1] if recent else self._base, reading)
         if snapshot is None:
             recent.extend(reversed(later))
             return None
         recent.append(snapshot)
         for old in reversed(later):
-            new = self.stepper.step(recent[-1], old.reading)
+            new = self._step(recent[-1], old.reading)
             outcome = new.outcome if new else Outcome.MODEL_FAILED
             if outcome is not old.outcome:
                 counts = self.health[old.reading.source].counts

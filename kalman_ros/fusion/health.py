@@ -56,7 +56,7 @@ class Health:
         self.counts[outcome] += 1
         if outcome in _REFUSED:
             self._extend_run([0.0 if math.isnan(y) else y for y in snapshot.innovation])
-        else:
+        elif outcome is not Outcome.REPEATED:
             self._run = 0
         if (degrees := len(snapshot.innovation_covariance)) and outcome is not Outcome.JUMP:
             self.recent_nis.append(snapshot.nis / degrees if outcome is Outcome.ACCEPTED else None)

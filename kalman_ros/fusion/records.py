@@ -52,6 +52,7 @@ class Outcome(str, enum.Enum):
     RECOVERED = "recovered"
     JUMP = "leapt"
     PROBABLE_OUTLIER = "doubted"
+    REPEATED = "repeated"
     OUTLIER = "outlier"
     LATE = "late"
     FUTURE = "future"
@@ -71,9 +72,17 @@ class Outcome(str, enum.Enum):
 
 
 USED = frozenset(
-    {Outcome.ACCEPTED, Outcome.STARTED, Outcome.RECOVERED, Outcome.JUMP, Outcome.PROBABLE_OUTLIER}
+    {
+        Outcome.ACCEPTED,
+        Outcome.STARTED,
+        Outcome.RECOVERED,
+        Outcome.JUMP,
+        Outcome.PROBABLE_OUTLIER,
+        Outcome.REPEATED,
+    }
 )
-"""A probable outlier is weighed like any other reading, and may yet prove right."""
+"""A probable outlier is weighed like any other reading, and may yet prove right. A repeat of a
+held value was used when it first came."""
 
 
 class Reading(NamedTuple):

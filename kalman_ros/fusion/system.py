@@ -70,6 +70,15 @@ class Sensor:
     """The fields that roll over at other values than the model says."""
     time_offset: int = 0
     gate_distance: float = 0.0
+    sample_period: int = 0
+    """0 takes each stamp for the time of its sample."""
+    hold_times: tuple[int, ...] = ()
+    """For each field, how long an unchanged value is still the same sample."""
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether its messages differ from its samples."""
+        return bool(self.sample_period or any(self.hold_times))
 
     @functools.cached_property
     def space(self) -> Space:

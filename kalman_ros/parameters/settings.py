@@ -293,6 +293,20 @@ class SensorSettings(SourceSettings):
         "or `[-32768, 32768]`, or one pair per field with `0, 0` for none. The state is "
         "unwrapped, unless it is among `model.angles`.",
     )
+    hold_time: tuple[float, ...] = parameter(
+        0.0,
+        v.each_between(0, _MAX_SECONDS),
+        "For a driver that [repeats each sample](sampling.md) until the next: a value that is "
+        "unchanged within this many seconds is not fused again. One number, or one per field.",
+        Live.YES,
+    )
+    sample_period: float = parameter(
+        0.0,
+        v.between(0, _MAX_SECONDS),
+        "For messages that are [stamped in bursts](sampling.md): the seconds between two of them "
+        "at the sensor. Each is then fused at the time of its sample. 0: at its stamp.",
+        Live.YES,
+    )
     false_share: tuple[float, ...] = parameter(
         0.0,
         v.each_between(0, 0.45),

@@ -8,6 +8,7 @@ from kalman_ros.core.axes import states_and_variances
 from kalman_ros.core.kalman import Estimate
 from kalman_ros.fusion.records import Snapshot
 from kalman_ros.fusion.system import System
+from kalman_ros.fusion.timing.sampling import as_received
 
 _BLOCK = 500
 
@@ -19,6 +20,7 @@ class EstimatesWriter:
         self._file = file
         self._first_sensor = len(system.controls)
         self._waiting: list[Snapshot] = []
+        self._is_retimed = any(sensor.sample_period for sensor in system.sensors)
         states = system.names
         self._size, self._space, self._view = len(states), system.space, system.view
         # States' names begin with a letter, so no spreadsheet takes one for a formula.
@@ -39,7 +41,7 @@ class EstimatesWriter:
         is_plain = self._view.is_plain and not self._space.columns
         self.write(
             (
-                s.reading.stamp,
+                as_received(s.reading).stamp if self._is_retimed else s.reading.stamp,
                 states_and_variances(s.state) if is_plain else self._published(s, s.state),
             )
             for s in self._waiting

@@ -11,6 +11,7 @@ from kalman_ros.fusion.estimator import Estimator, Listener
 from kalman_ros.fusion.health import advice_on_one_side, advice_on_runs
 from kalman_ros.fusion.mixture_stepper import MixtureStepper
 from kalman_ros.fusion.records import BLANK, SECOND, Outcome, Reading, Snapshot
+from kalman_ros.fusion.timing.sampling import as_received
 from kalman_ros.fusion.timing.timeline import LONGEST_GAP
 from kalman_ros.recordings.recording import Event
 
@@ -69,16 +70,19 @@ class _GapFiller:
             yield event
 
     def on_final(self, snapshot: Snapshot) -> None:
-        self.fill_until(snapshot.reading.stamp)
+        self.fill_until(as_received(snapshot.reading).stamp, snapshot.reading.stamp)
         self._last = snapshot
         self._listener(snapshot)
 
-    def fill_until(self, end: float) -> None:
+    def fill_until(self, end: float, next_sample: float = math.inf) -> None:
+        """Adds the messages stamped up to `end`, though none at a time after the next sample's."""
         while self._waiting and self._waiting[0][0] <= end:
             stamp, source = heapq.heappop(self._waiting)
             is_next = 0 <= stamp - self._last.reading.stamp < LONGEST_GAP
-            if is_next and (coasted := self._stepper.coast(self._last, stamp, source)):
-                self._listener(coasted)
+            time = int(min(stamp, next_sample))
+            if is_next and (coasted := self._stepper.coast(self._last, time, source)):
+                reading = coasted.reading._replace(message=coasted.reading._replace(stamp=stamp))
+                self._listener(coasted._replace(reading=reading))
 
 
 def summary(configuration: Configuration, estimator: Estimator) -> Iterator[str]:
@@ -101,6 +105,8 @@ def summary(configuration: Configuration, estimator: Estimator) -> Iterator[str]
             yield f"  Warning: at times {advice_on_one_side(configuration.system, source)}"
         if outliers := health.counts[Outcome.PROBABLE_OUTLIER]:
             yield f"  probable outliers (doubted), of those used: {outliers}"
+        if repeats := health.counts[Outcome.REPEATED]:
+            yield f"  repeats of a held value, of those used: {repeats}"
         if jumps := health.counts[Outcome.JUMP]:
             yield f"  jumps followed: {jumps}"
         if health.refuses_motion:

@@ -18,6 +18,7 @@ from kalman_ros.core.transitions import Transition
 from kalman_ros.fusion.motion import sample_of, transition_between, unscented
 from kalman_ros.fusion.records import Context, Outcome, Snapshot, variances_of
 from kalman_ros.fusion.system import Sensor, System
+from kalman_ros.fusion.timing.sampling import as_received
 from kalman_ros.recordings.mixture_smoothing import MixtureSmoothing
 from kalman_ros.recordings.progress import Progress
 
@@ -55,7 +56,9 @@ class Track:
         self.smoothed = False
         self._size = system.size
         self._stamps, self._sources = array.array("q"), array.array("h")
-        self._continues = array.array("b")
+        self._continues, self._repeats = array.array("b"), array.array("b")
+        self._delays = array.array("q")
+        """How long after each sample its message was stamped."""
         self._means, self._covariances = array.array("d"), array.array("d")
         self._contexts: list[Context] = []
         self._details = [array.array("d") for _ in system.sources]
@@ -79,6 +82,8 @@ class Track:
         self._stamps.append(max(-(2**63), min(reading.stamp, 2**63 - 1)))
         self._sources.append(reading.source)
         self._continues.append(snapshot.continues)
+        self._repeats.append(snapshot.outcome is Outcome.REPEATED)
+        self._delays.append(as_received(reading).stamp - reading.stamp)
         self._means.fromlist(state_list(state))
         self._covariances.fromlist(covariance_list(state))
         self._contexts.append(snapshot.context)
@@ -134,7 +139,8 @@ class Track:
         for row, source in enumerate(self._sources):
             if source >= first_sensor:
                 numbers = means[row].tolist() + variances[row].tolist()
-                yield self._stamps[row], numbers + more_columns(self.means[row])
+                stamp = self._stamps[row] + self._delays[row]
+                yield stamp, numbers + more_columns(self.means[row])
 
     def smooth(self, progress: Progress) -> None:
         """Each stretch between two restarts by itself, backwards in chunks."""
@@ -160,7 +166,7 @@ class Track:
     def _transition_after(self, row: int) -> Transition:
         mean, n = self.means[row].copy(), self._size
         start, end = self._stamps[row : row + 2]
-        reading = self._sources[row + 1] >= len(self.system.controls)
+        reading = self._sources[row + 1] >= len(self.system.controls) and not self._repeats[row + 1]
         step = transition_between(
             self.system,
             self._contexts[row],

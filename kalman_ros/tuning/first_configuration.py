@@ -18,7 +18,7 @@ from kalman_ros.tuning.samples import FEWEST_READINGS, in_order
 from kalman_ros.tuning.search import Survey
 from kalman_ros.tuning.trial import three_lines, with_own_noise
 
-_LIMITS = ("valid_range", "wrap")
+_LIMITS = ("valid_range", "wrap", "sample_period")
 _REMARKS = {
     "model.type": "the simplest that explains the recording",
     "model.axes": "one for each field",
@@ -31,6 +31,8 @@ _REMARKS = {
     SENSOR + "fields": "what is read",
     SENSOR + "time_source": "where the time of a reading is",
     SENSOR + "time_unit": "the unit of that time",
+    SENSOR + "sample_period": "seconds between samples, which are stamped in bursts",
+    SENSOR + "hold_time": "a value repeated within these seconds is no new sample",
     SENSOR + "noise": "fitted; a variance for each field",
     SENSOR + "wander_variance": "an error that wanders slowly",
     SENSOR + "wander_time": "its correlation time, in seconds",

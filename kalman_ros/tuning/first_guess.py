@@ -9,13 +9,15 @@ import numpy as np
 from kalman_ros.config.configuration import Configuration, configure
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.errors import InputError, nearest
-from kalman_ros.fusion.records import Outcome
+from kalman_ros.fusion.records import Outcome, Reading
+from kalman_ros.fusion.timing.sampling import EMPTY_SAMPLES
 from kalman_ros.messages.natural_fields import axis_names
 from kalman_ros.parameters.settings import KINEMATIC, MAX_FIELDS, MAX_STATES
 from kalman_ros.recordings.progress import Warn
 from kalman_ros.recordings.recording import Event
 from kalman_ros.tuning import quirks
 from kalman_ros.tuning.samples import FEWEST_READINGS
+from kalman_ros.tuning.sampling import sampling_of
 
 SENSOR = "sensors.raw."
 _FEW_FIELDS = 12
@@ -42,13 +44,14 @@ def first_guess(source: RecordedTopic, named: Sequence[str], warn: Warn) -> dict
         raise InputError(f"{source.name} has no obvious field: {advice}")
     if len(fields) > (min(MAX_FIELDS, MAX_STATES // 3) if named else MAX_FIELDS):
         raise InputError(f"{source.name}: {len(fields)} fields are too many: {advice}")
-    table = _table(source, fields)
+    stamps, ticks, table = _table(source, fields)
     columns = {field: z[np.isfinite(z)] for field, z in zip(fields, table.T, strict=True)}
     flaws = {field: flaw for field, z in columns.items() if (flaw := _flaw(z))}
     left_out = [
         f"{', '.join(field for field in flaws if flaws[field] == flaw)} ({flaw})"
         for flaw in dict.fromkeys(flaws.values())
     ]
+    table = table[:, [field not in flaws for field in fields]]
     fields = [field for field in fields if field not in flaws]
     if not fields:
         raise InputError(
@@ -63,7 +66,9 @@ def first_guess(source: RecordedTopic, named: Sequence[str], warn: Warn) -> dict
     for text in left_out:
         warn(f"left out {text}")
 
-    return {**_parameters(source, fields), **_quirks({f: columns[f] for f in fields}, warn)}
+    guess = {**_parameters(source, fields), **_quirks({f: columns[f] for f in fields}, warn)}
+    sampling = sampling_of(fields, stamps, ticks, table, warn)
+    return guess | {SENSOR + key: value for key, value in sampling.items()}
 
 
 def _quirks(columns: Mapping[str, Vector], warn: Warn) -> dict[str, object]:
@@ -105,17 +110,20 @@ def _parameters(source: RecordedTopic, fields: list[str]) -> dict[str, object]:
     }
 
 
-def _table(source: RecordedTopic, fields: list[str]) -> Matrix:
-    """A row for each message, with NaN where it has no data."""
-    nothing = [math.nan] * len(fields)
+def _table(source: RecordedTopic, fields: list[str]) -> tuple[list[int], Vector, Matrix]:
+    """For each reading: its stamp, its place among the sensor's samples, and a row of values."""
     events = source.read(configure(_parameters(source, fields)), lambda _: None)
-    rows = [nothing if isinstance(found, Outcome) else found.values for _, _, found in events]
+    rows = [row for _, _, row in events]
     if len(rows) < FEWEST_READINGS:
         raise InputError(
             f"{source.name} has {len(rows)} readings, and a fit needs at least "
             f"{FEWEST_READINGS}; record for longer"
         )
-    return np.array(rows, dtype=float)
+    samples = [row for row in rows if not isinstance(row, Outcome) or row in EMPTY_SAMPLES]
+    readings = {tick: row for tick, row in enumerate(samples) if isinstance(row, Reading)}
+    table = np.array([reading.values for reading in readings.values()], dtype=float)
+    stamps = [reading.stamp for reading in readings.values()]
+    return stamps, np.array(list(readings)), table.reshape(-1, len(fields))
 
 
 def _flaw(values: Matrix) -> str | None:

@@ -29,7 +29,8 @@ def in_order(configuration: Configuration, events: Sequence[Event]) -> list[Stre
         if has_started and (snapshot.state is None or not (snapshot.continues or snapshot.mixture)):
             stretches.append([])
         has_started = snapshot.state is not None
-        stretches[-1].append(snapshot.reading)
+        if snapshot.outcome is not Outcome.REPEATED:
+            stretches[-1].append(snapshot.reading)
 
     believing: dict[str, object] = {"model.lively_factor": 1}
     for sensor in configuration.settings.sensors:

@@ -86,7 +86,7 @@ class Series:
             len(moved) > _MANY_LEVELS
             and 2 <= np.quantile(holds, 0.1) >= np.quantile(holds, 0.9) / 2
         ):
-            # A driver that repeats each sample until the next: its noise shows between samples.
+            # Held values that no `hold_time` has removed: the noise shows between the samples.
             bends = np.minimum(np.abs(np.diff(moves)), np.abs(moves[1:]))
             if np.median(np.abs(moves)) < self.span / 3:
                 least = max(least, float(np.median(bends)) ** 2 / 3)

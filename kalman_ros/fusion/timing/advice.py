@@ -44,7 +44,15 @@ def on_bursts(system: System, source: int) -> str:
     return (
         "its messages have no stamps and arrive in bursts, so their times are wrong and rates will "
         "jump; stamp them in the driver, or name a field with the time of the sample in "
-        f"{system.prefix(source)}time_source"
+        f"{system.prefix(source)}time_source. If the sensor samples at a steady rate, set "
+        f"{system.prefix(source)}sample_period, which kalman init finds"
+    )
+
+
+def on_wrong_period(system: System, source: int) -> str:
+    return (
+        f"its messages do not come at the rate that {system.prefix(source)}sample_period gives, "
+        "so their times may be wrong; correct it, or set it to 0"
     )
 
 

@@ -96,7 +96,8 @@ class Timeline:
         source = self.sources[index]
         if stamp == arrival + self._system.sources[index].time_offset:  # It had no stamp.
             source.watch_for_bursts(arrival - (source.arrivals.stamp or arrival))
-            if source.is_bursty and index >= self._controls:
+            sensor = self._system.sensors_by_source.get(index) if source.is_bursty else None
+            if sensor and not sensor.sample_period:
                 self._notices[index].say("bursts", advice.on_bursts(self._system, index))
         source.hear(stamp, arrival)
         was_trusted = not source.clock.fault

@@ -14,6 +14,7 @@ from kalman_ros.fusion.advice import advice_on
 from kalman_ros.fusion.notices import Notices
 from kalman_ros.fusion.records import USED, Outcome, Reading, Snapshot
 from kalman_ros.fusion.system import Sensor
+from kalman_ros.fusion.timing.sampling import as_received
 from kalman_ros.messages.channel import AnyChannel
 from kalman_ros.messages.types import import_type
 from kalman_ros.ros.filter.arrays import ArrayPublisher
@@ -195,6 +196,8 @@ class Subscriber:
             )
         if outcome is Outcome.RECOVERED:
             warnings.throttled((self.index, outcome), f"{name}: {RECOVERY}", 1.0)
+        elif outcome is Outcome.WAITING:
+            return  # The estimator fuses it at the end of its burst.
         elif outcome not in USED and not self.is_expected(outcome):
             text = f"{name}: dropped a reading ({outcome.value}): {self.advice(outcome)}"
             warnings.throttled((self.index, outcome), text)
@@ -226,7 +229,7 @@ class Subscriber:
         """Publishes what became of a sensor's reading."""
         if self.is_asleep:
             return
-        reading, sensor = snapshot.reading, self.sensor
+        reading, sensor = as_received(snapshot.reading), self.sensor
         assert sensor is not None
         # A reading that was held and proved right later has already been passed on unchanged.
         is_due = reading.message is not None and reading.message is self._unanswered
@@ -234,7 +237,7 @@ class Subscriber:
         if measured and self._channel:
             self._unanswered = None
             self._filtered.publish(self._channel.filtered(reading, *measured))
-        if self._innovation.wanted():
+        if snapshot.outcome is not Outcome.REPEATED and self._innovation.wanted():
             is_accepted = (
                 snapshot.outcome in USED and snapshot.outcome is not Outcome.PROBABLE_OUTLIER
             )
