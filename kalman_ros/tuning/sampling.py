@@ -65,23 +65,26 @@ def _period_of_bursts(times: Vector, ticks: Vector, values: Matrix) -> float:
     if len(ends) < _FEWEST:
         return 0.0
     burst = int(np.ceil(np.median(np.diff(ends))))
-    step = min(math.ceil(_SPAN / burst), len(ends) // 2)
-    elapsed, counts = (a[ends[step:]] - a[ends[:-step]] for a in (times, ticks))
+    size = min(math.ceil(_SPAN / burst), len(ends) // 4)
+    spans = ends[: len(ends) // size * size].reshape(-1, size)
+    promptest = spans[np.arange(len(spans)), (times - rough * ticks)[spans].argmin(axis=1)]
+    elapsed, counts = np.diff(times[promptest]), np.diff(ticks[promptest])
     period = float(np.median(elapsed / counts))
     errors = np.abs(elapsed - period * counts)
     if np.median(errors) >= period:
         return 0.0
-    unbroken = errors <= max(0.75 * period, np.median(errors))
+    unbroken = errors <= max(period / 2, np.median(errors))  # No message was lost.
     period = float(elapsed[unbroken].sum() / counts[unbroken].sum())
+    sample_times = _sample_times(times, ticks, period)
     verdicts = [
-        _is_even(times[present], ticks[present], z[present], burst)
+        _is_even(times[present], sample_times[present], z[present], burst)
         for z in values.T
         if (present := np.isfinite(z)).sum() > _FEWEST + burst
     ]
     return period if 2 * sum(verdicts) > len(verdicts) else 0.0
 
 
-def _is_even(times: Vector, ticks: Vector, values: Vector, burst: int) -> bool:
+def _is_even(times: Vector, sample_times: Vector, values: Vector, burst: int) -> bool:
     """Whether the values fit evenly spaced samples of one signal at least as well as their stamps.
 
     They do not if the sensor really samples in bursts, or if each burst reads several objects.
@@ -96,7 +99,7 @@ def _is_even(times: Vector, ticks: Vector, values: Vector, burst: int) -> bool:
     def change(lag: int) -> float:
         return float(np.abs(values[lag:] - values[:-lag]).mean())
 
-    return roughness(ticks) <= 1.1 * roughness(times) and change(burst) >= 0.7 * change(1)
+    return roughness(sample_times) <= 1.1 * roughness(times) and change(burst) >= 0.7 * change(1)
 
 
 def _sample_times(times: Vector, ticks: Vector, period: float) -> Vector:
@@ -127,7 +130,8 @@ def _holds(times: Vector, values: Vector) -> tuple[float, float]:
     usual, repeats = float(np.median(lengths)), lengths > 1
     long = math.floor(2.5 * usual) + 1
     long_by_chance = len(lengths) * repeats.mean() ** (long - 1)
-    if long_by_chance < _FEWEST or 3 * np.sum(lengths >= long) > long_by_chance:
+    shortfall = long_by_chance - np.sum(lengths >= long)
+    if shortfall <= max(long_by_chance / 2, 4 * math.sqrt(long_by_chance)):
         return 0.0, 0.0
     # A set point stays for long and uneven times, and a switch crosses its whole range.
     is_uneven = usual - np.quantile(lengths, 0.1) > 4 + 0.1 * usual

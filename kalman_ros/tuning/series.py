@@ -90,6 +90,12 @@ class Series:
             bends = np.minimum(np.abs(np.diff(moves)), np.abs(moves[1:]))
             if np.median(np.abs(moves)) < self.span / 3:
                 least = max(least, float(np.median(bends)) ** 2 / 3)
+        # In fast motion no step is as small as the resolution, but the steps differ by it.
+        bends = np.abs(np.diff(self.changes))
+        bends = bends[bends > 1e-9 * self.span]
+        is_finest = bends < 1.01 * bends.min(initial=self.span / _MANY_LEVELS)
+        if is_finest.sum() > max(_FROZEN, len(bends) / 2):
+            least = max(least, float(bends.min()) ** 2 / 12)
         return max(least, finest**2 / 12 if self._is_coarse else (finest / 1000) ** 2)
 
     @functools.cached_property

@@ -8,14 +8,14 @@ from kalman_ros.fusion.records import Reading
 from kalman_ros.fusion.timing.source_times import CONFIRMATIONS, TOLERANCE
 
 _REMEMBERED_BURSTS = 50
-_WINDOW_SAMPLES, _WINDOW_BURSTS = 32, 4
+_WINDOW_SAMPLES, _WINDOW_BURSTS = 32, 8
 """The loop is corrected after at least so many of both, so that one of them came promptly."""
 _PHASE_GAIN, _PERIOD_GAIN = 0.5, 0.15
 """Per window. They give a well damped loop that captures a period which is wrong by 1 %."""
 _MOST_DRIFT = 0.05
 """Even an uncalibrated RC oscillator keeps to its nominal period this well."""
 _LOST = 0.9
-"""In periods. If bursts end this far ahead of the clock, samples have been lost."""
+"""In periods. If every message of a window is delayed by more, samples have been lost."""
 _MOST_WAITING = 5000
 """Bounds the memory when stamps stand still."""
 
@@ -43,8 +43,6 @@ class SampleClock:
         self._burst = 0
         self._bursts: deque[int] = deque([1], maxlen=_REMEMBERED_BURSTS)
         """How many samples the latest bursts had."""
-        self._end_delay = 0
-        """Of the last sample of the previous burst."""
         self._misfits = 0
         """Bursts in a row that had to wait."""
         self._start_window(0.0)
@@ -62,7 +60,7 @@ class SampleClock:
             return [(reading, stamp)]  # It was overtaken, so its stamp is not that of its arrival.
         placed: list[tuple[Reading, int]] = []
         if previous is not None and (2 * (stamp - previous) > self._period or self._is_endless()):
-            placed = self._end_burst(previous)
+            placed = self._end_burst()
         self._stamp = stamp
         self._burst += 1
         if self._time is None or self._waiting:
@@ -103,7 +101,7 @@ class SampleClock:
         end, period = self._stamp, self._period
         if self._time is not None:
             period = min(period, (end - self._time) / len(waiting))
-        self._time, self._end_delay, self._skipped = end, 0, skipped
+        self._time, self._skipped = end, skipped
         self._misfits += 1
         self._start_window(0.0)
         return [
@@ -119,17 +117,11 @@ class SampleClock:
             return False
         return self._stamp - first.stamp > TOLERANCE or len(self._waiting) >= _MOST_WAITING
 
-    def _end_burst(self, last_stamp: int) -> list[tuple[Reading, int]]:
+    def _end_burst(self) -> list[tuple[Reading, int]]:
         self._bursts.append(self._burst)
         self._burst = 0
-        if self._waiting or self._time is None:
+        if self._waiting:
             return self.release()
-        delay = last_stamp - self._time - round(self._skipped * self._period)
-        if (lasting := min(delay, self._end_delay)) > _LOST * self._period:
-            lost = min(round((lasting / self._period + 1 - _LOST) // 1 * self._period), delay)
-            self._time, delay = self._time + lost, delay - lost
-            self._start_window(self._slew)
-        self._end_delay = delay
         self._window_bursts += 1
         if self._window_bursts >= _WINDOW_BURSTS and self._window_samples >= _WINDOW_SAMPLES:
             self._steer()
@@ -142,11 +134,15 @@ class SampleClock:
         self._window_samples += 1
 
     def _steer(self) -> None:
-        nominal = self.nominal_period
-        error = max(-nominal / 2, min(self._least_delay, nominal / 2)) / self._window_samples
+        nominal, least = self.nominal_period, self._least_delay
+        if least > _LOST * self._period:
+            assert self._time is not None
+            self._time += round(min(least, round(least / self._period) * self._period))
+            return self._start_window(0.0)
+        error = max(-nominal / 2, min(least, nominal / 2)) / self._window_samples
         drift = self._period + _PERIOD_GAIN * error - nominal
         self._period = nominal + max(-_MOST_DRIFT * nominal, min(drift, _MOST_DRIFT * nominal))
-        self._start_window(_PHASE_GAIN * max(error, 0.0))
+        return self._start_window(_PHASE_GAIN * max(error, 0.0))
 
     def _start_window(self, slew: float) -> None:
         """`slew` lengthens each period of the window, so that the clock catches up smoothly."""
