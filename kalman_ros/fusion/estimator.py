@@ -85,7 +85,7 @@ class Estimator:
 
         One answered with WAITING is fused once the end of its burst shows when it was sampled.
         """
-        if reading.source in self._watched_for_sticking:
+        if reading.source in self._watched_for_sticking and reading.source not in self._samplers:
             self.health[reading.source].watch_for_sticking(reading.values)
         if reading.source in self._radians:
             self._watch_for_degrees(reading)
@@ -233,6 +233,8 @@ class Estimator:
         """Gives the outcome of the last."""
         outcome = Outcome.WAITING
         for sample in samples:
+            if sample.source in self._watched_for_sticking and not is_repeat(sample):
+                self.health[sample.source].watch_for_sticking(as_received(sample).values)
             outcome = self._insert(sample, is_sample=True)
         return outcome
 

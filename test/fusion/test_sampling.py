@@ -87,6 +87,16 @@ def test_late_readings_of_another_sensor_are_fused_between_the_repeats():
     assert held.health().counts[Outcome.REPEATED] == 80
 
 
+def test_a_held_sensor_that_hangs_is_named():
+    tree = walk(hold_time=0.06)
+    tree["sensors"]["other"] = {"fields": "data", "noise": 0.1}
+    kalman = Filter(tree)
+    for tick in range(400):
+        kalman.add(tick * PERIOD, 1 + min(tick, 200) // 5 / 100)
+        assert tick > 200 or not kalman.health().notices.texts
+    assert "stuck" in kalman.health().notices.texts
+
+
 def test_an_overtaken_repeat_is_still_a_repeat():
     kalman = Filter(walk(hold_time=0.06))
     for time, value in (0, 1), (0.05, 2), (0.1, 3):

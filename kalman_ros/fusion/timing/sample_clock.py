@@ -45,7 +45,8 @@ class SampleClock:
         """How many samples the latest bursts had."""
         self._misfits = 0
         """Bursts in a row that had to wait."""
-        self._start_window(0.0)
+        self._slew, self._least_delay = 0.0, math.inf
+        self._window_samples = self._window_bursts = 0
 
     @property
     def is_wrong(self) -> bool:

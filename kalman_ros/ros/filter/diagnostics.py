@@ -181,7 +181,7 @@ class Diagnostics:
         return self._drop_verdict(source, recent)
 
     def _drop_verdict(self, source: Subscriber, recent: Counter[Outcome]) -> Verdict:
-        total = sum(recent.values())
+        total = sum(recent.values()) - recent[Outcome.REPEATED]
         has_restarted = self._runtime.estimator.restarts > self._restarts[0]
         for reason, count in recent.most_common():
             if has_restarted and reason in (Outcome.LATE, Outcome.FUTURE):
