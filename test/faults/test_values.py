@@ -45,7 +45,7 @@ def test_differential_odometry_that_restarts_has_not_moved(play, restart, pause)
         entry for entry in every(0.05, 3, "/odom", wheels) if not 0 <= entry[0] - restart < pause
     ]
     last, said = play(planar(odom={**POSE, "differential": True}), script)
-    assert last["x"] == pytest.approx(2.95, abs=0.05) and "its pose leapt" in said
+    assert last["x"] == pytest.approx(2.95, abs=0.05) and "its pose jumped" in said
 
 
 def test_noisy_differential_poses_and_hard_starts_are_motion(offline):
@@ -54,7 +54,7 @@ def test_noisy_differential_poses_and_hard_starts_are_motion(offline):
         0.02, 10, "/odom", lambda t: odometry(t, (3 * max(t - 5, 0) + random.normal(0, 0.01), 0, 0))
     )
     last, said = offline(planar(odom={**POSE, "differential": True}), script)
-    assert last["x"] == pytest.approx(15, abs=0.3) and "leapt" not in said
+    assert last["x"] == pytest.approx(15, abs=0.3) and "jumped" not in said
 
 
 def test_with_noise_given_a_covariance_of_leftover_memory_is_not_looked_at(play):
