@@ -63,9 +63,12 @@ class Configuration:
                 self._check_live(name, value)
         mistakes.raise_any()
         after = configure({**self.values, **changes})
-        if states := set(after.system.names).symmetric_difference(self.system.names):
+        if _structure(after.system) != _structure(self.system):
+            states = set(after.system.names).symmetric_difference(self.system.names)
+            # A node passes all of its values, so name only those that differ.
+            keys = [key for key in changes if after.declared[key].value != self.declared[key].value]
             raise InputError(
-                f"{', '.join(changes)}: adding or removing a state needs a restart "
+                f"{', '.join(keys)}: adding or removing a state needs a restart "
                 f"({', '.join(sorted(states))})"
             )
         return after
@@ -92,6 +95,12 @@ class Configuration:
                 "which is as expected in dead reckoning"
             )
         return found
+
+
+def _structure(system: System) -> object:
+    """What each state is. Names do not tell, since `observation` renames a sensor's errors."""
+    errors = [[(type(error), error.rows) for _, error in s.errors] for s in system.sensors]
+    return len(system.names), errors
 
 
 def load(path: Path, node: str | None = None) -> Configuration:

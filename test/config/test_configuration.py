@@ -103,3 +103,14 @@ def test_only_live_parameters_change():
     }.items():
         with pytest.raises(InputError, match=name):
             configuration.changed({name: value})
+
+
+def test_a_live_change_may_rename_the_states_of_an_error_but_not_move_them():
+    sensor = {"fields": ["point.x", "point.y"], "noise": 1.0, "wander_variance": [1.0, 0.0]}
+    model = {"type": "random_walk", "axes": ["x", "y"]}
+    values = flat({"model": model, "sensors": {"raw": sensor}})
+    configuration = configure(values)
+    renamed = configuration.changed({"sensors.raw.observation": "1 1; 0 2"})
+    assert renamed.system.names == ("x", "y", "raw_wander_point_x")
+    with pytest.raises(InputError, match=r"^sensors\.raw\.wander_variance: adding or removing"):
+        configuration.changed({**values, "sensors.raw.wander_variance": [0.0, 1.0]})
