@@ -3,6 +3,7 @@
 import numpy as np
 
 from kalman_ros.core.arrays import Matrix, covariance_flaw, symmetric
+from kalman_ros.errors import InputError
 from kalman_ros.migration.original import STATES, Original
 from kalman_ros.parameters import values as v
 
@@ -45,18 +46,36 @@ def convert_model(original: Original, states: tuple[str, ...], size: int) -> dic
     return values
 
 
+def check_covariance(value: object) -> None:
+    """Refuses what a file would only get a note for: a live change must not become a default."""
+    numbers = v.numbers(value)
+    matrix = _square(numbers)
+    if matrix is None:
+        raise InputError(f"found {len(numbers)} numbers, expected 15 for the diagonal, or 225")
+    if flaw := covariance_flaw(matrix):
+        raise InputError(flaw)
+
+
 def _covariance(original: Original, key: str, default: Matrix) -> Matrix:
-    """robot_localization accepts any numbers here, so an invalid matrix is noted, not refused."""
-    numbers, size = original.get(key, v.numbers, tuple(default.diagonal())), len(STATES)
-    if len(numbers) not in (size, size**2):
+    """robot_localization starts with any numbers, so an invalid matrix is noted, not refused."""
+    numbers = original.get(key, v.numbers, tuple(default.diagonal()))
+    matrix = _square(numbers)
+    if matrix is None:
         original.note(
             key,
             f"has {len(numbers)} numbers, so the default is used instead; give 15 for the "
             "diagonal, or all 225.",
         )
         return default
-    matrix = np.diag(numbers) if len(numbers) == size else np.reshape(numbers, (size, size))
     if flaw := covariance_flaw(matrix):
         original.note(key, f"{flaw}, so only the absolute values of its diagonal are used.")
         return np.diag(np.abs(matrix.diagonal()))
     return symmetric(matrix)
+
+
+def _square(numbers: tuple[float, ...]) -> Matrix | None:
+    """The matrix of a diagonal or of all entries, and None for any other count."""
+    size = len(STATES)
+    if len(numbers) == size:
+        return np.diag(numbers)
+    return np.reshape(numbers, (size, size)) if len(numbers) == size**2 else None

@@ -12,6 +12,7 @@ from std_srvs.srv import Empty
 
 from kalman_ros.errors import InputError
 from kalman_ros.migration import convert_values
+from kalman_ros.migration.model import check_covariance
 from kalman_ros.parameters.table import Values
 from kalman_ros.ros.filter.node import FilterNode
 from kalman_ros.ros.parameters import declare_as_given, plain_value
@@ -43,10 +44,11 @@ class DropInNode(FilterNode):
             if parameter.name == _NOISE:
                 try:
                     values = {**self._original, _NOISE: plain_value(parameter)}
+                    check_covariance(values[_NOISE])
                     values.pop("model.process_noise", None)
                     noise = convert_values(values).values["model.process_noise"]
                 except InputError as error:
-                    return SetParametersResult(successful=False, reason=str(error))
+                    return SetParametersResult(successful=False, reason=f"{_NOISE}: {error}")
                 return self.set_parameters_atomically(
                     [Parameter("model.process_noise", value=noise)]
                 )

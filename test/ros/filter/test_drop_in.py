@@ -57,9 +57,9 @@ def test_it_has_the_peers_topics_services_and_parameters(ros):
     assert probe.get("/ekf_filter_node", "frequency") == 50.0
     assert probe.set("/ekf_filter_node", {"process_noise_covariance": [0.5] * 15}).successful
     assert list(probe.get("/ekf_filter_node", "model.process_noise")) == [0.5] * 8
-    assert (
-        "expected 15" in probe.set("/ekf_filter_node", {"process_noise_covariance": [0.5]}).reason
-    )
+    for noise, reason in (([0.5], "expected 15"), ([-2.0] * 15, "negative variance")):
+        assert reason in probe.set("/ekf_filter_node", {"process_noise_covariance": noise}).reason
+    assert list(probe.get("/ekf_filter_node", "model.process_noise")) == [0.5] * 8
     assert node.stderr.count("What differs") == 1
 
 
