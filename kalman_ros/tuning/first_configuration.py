@@ -16,7 +16,8 @@ from kalman_ros.tuning.first_guess import SENSOR, RecordedTopic
 from kalman_ros.tuning.safety import made_safe
 from kalman_ros.tuning.samples import FEWEST_READINGS, in_order
 from kalman_ros.tuning.search import Survey
-from kalman_ros.tuning.trial import three_lines, with_own_noise
+from kalman_ros.tuning.summary import summary_of
+from kalman_ros.tuning.trial import with_own_noise
 
 _LIMITS = ("valid_range", "wrap", "sample_period")
 _REMARKS = {
@@ -80,7 +81,7 @@ def fit_first(
     changes, _ = of_axes(chosen, [(0, row) for row in range(len(series))], fits[order])
     _, trial, notes = made_safe(chosen.changed(changes), events, Survey(chosen, stretches))
     lines = _comparison(scores, order) + [""] * bool(notes) + notes
-    summary = three_lines(trial, [own.interval for own in series])
+    summary = summary_of(trial)
     return First(trial.configuration, with_own_noise(trial.configuration, events), lines, summary)
 
 

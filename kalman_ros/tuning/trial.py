@@ -1,7 +1,7 @@
 """Runs a filter over the recording that it was fitted to, and says how it did."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.core.arrays import Vector
-from kalman_ros.fusion.estimator import Estimator
 from kalman_ros.fusion.health import Health
-from kalman_ros.fusion.records import Outcome, Reading, Snapshot, as_matrix, nanoseconds
-from kalman_ros.fusion.system import Sensor, System
-from kalman_ros.recordings.consistency import consistency
+from kalman_ros.fusion.records import Outcome, Reading, Snapshot
+from kalman_ros.fusion.system import Sensor
 from kalman_ros.recordings.recording import Event
 from kalman_ros.recordings.replay import replay
 from kalman_ros.recordings.track import SensorTrack, Track
@@ -21,12 +19,11 @@ from kalman_ros.recordings.track import SensorTrack, Track
 _RECENT = 6
 _STRAY = 0.08
 """Of the readings' range."""
-_SMOOTHS = 1.2
+SMOOTHS = 1.2
 _UNCHANGED = 0.25
 """An estimate this near the readings, relative to their usual change, only passes them on."""
 _NEGLIGIBLE = 1e-3
 """Noise this small, relative to the usual change between readings, cannot be measured."""
-_SETTLING, _LONGEST_DELAY = 100, 2000
 
 
 class FieldTrial(NamedTuple):
@@ -52,6 +49,9 @@ class Trial(NamedTuple):
     health: list[Health]
     readings: dict[int, SensorTrack]
     """By source, before smoothing."""
+    stamps: Vector
+    """Of the rows that the readings refer to."""
+    events: Sequence[Event]
 
     @property
     def flawed(self) -> list[FieldTrial]:
@@ -80,7 +80,8 @@ def try_out(configuration: Configuration, events: Sequence[Event]) -> Trial:
         elif snapshot.outcome is Outcome.OUTLIER:
             doubted[snapshot.reading.source] += 1
 
-    health = replay(configuration, with_own_noise(configuration, events), note).health
+    events = with_own_noise(configuration, events)
+    health = replay(configuration, events, note).health
     forward = {source: track.sensor(source) for source in doubted if health[source].used}
     track.smooth(lambda share: None)
     fields = []
@@ -96,7 +97,7 @@ def try_out(configuration: Configuration, events: Sequence[Event]) -> Trial:
                 x, best = (a + np.round((z - a) / circle.period) * circle.period for a in (x, best))
             false_share, leeway = (
                 sensor.outliers[row].false_share,
-                4 * _deviation_of_correlated(sensor, row),
+                4 * correlated_deviation(sensor, row),
             )
             flaw = "" if system.rivals[source] else _flaw(z, x, best, false_share, leeway)
             # A few wild readings are not to flatter the figure.
@@ -105,9 +106,9 @@ def try_out(configuration: Configuration, events: Sequence[Event]) -> Trial:
             jitter = [float(np.minimum(own, cap).mean()) for own in bends]
             smoothing = jitter[0] / jitter[1] if jitter[1] else 1.0
             is_near = np.abs(x - z).mean() <= _UNCHANGED * np.abs(np.diff(z)).mean()
-            passes, share = bool(is_near) and smoothing < _SMOOTHS, doubted[source][row] / len(z)
+            passes, share = bool(is_near) and smoothing < SMOOTHS, doubted[source][row] / len(z)
             fields.append(FieldTrial(source, row, flaw, smoothing, share, passes, _is_noiseless(z)))
-    return Trial(configuration, fields, health, forward)
+    return Trial(configuration, fields, health, forward, track.stamps, events)
 
 
 def _flaw(
@@ -129,7 +130,7 @@ def _flaw(
     return ""
 
 
-def _deviation_of_correlated(sensor: Sensor, row: int) -> float:
+def correlated_deviation(sensor: Sensor, row: int) -> float:
     """The standard deviation of a field's correlated noise."""
     noises = [error for _, error in sensor.errors if error.is_noise and row in error.rows]
     return math.sqrt(sum(error.prior[0] for error in noises))
@@ -145,98 +146,3 @@ def _is_noiseless(readings: Vector) -> bool:
     return bool(
         np.quantile(roughness, 0.75) < _NEGLIGIBLE * np.median(np.abs(changes[changes != 0]))
     )
-
-
-def step_delays(system: System, source: int, row: int, interval: float) -> tuple[int, int]:
-    """The readings that pass until the estimate has made nine tenths of a large and a small step.
-
-    A large step may be followed at once, as a jump. One within the noise shows the filter's lag.
-    """
-    sensor = system.sensors_by_source[source]
-    assert sensor.noise is not None
-    white = math.sqrt(as_matrix(sensor.noise)[row, row])
-    large = max(sensor.outliers[row].span / 2, 20 * (white + _deviation_of_correlated(sensor, row)))
-    if circle := sensor.space.circles.get(row):
-        large = min(large, circle.period / 3)
-
-    # The gain takes a few times the lag to settle, so a long lag needs a longer lead-in.
-    settling = _SETTLING
-    while (
-        small := _step_delay(system, source, row, interval, min(white, large) / 10, settling)
-    ) > settling / 3 and settling < _LONGEST_DELAY:
-        settling = min(4 * small, _LONGEST_DELAY)
-    return _step_delay(system, source, row, interval, large, settling), small
-
-
-def _step_delay(
-    system: System, source: int, row: int, interval: float, step: float, settling: int
-) -> int:
-    sensor, estimator = system.sensors_by_source[source], Estimator(system)
-    assert sensor.noise is not None
-    for count in range(-settling, _LONGEST_DELAY):
-        # The values vary a little, so that none is taken for a repeat of the one before.
-        values = [1e-9 * step * (count % 2)] * sensor.size
-        values[row] += step * (count >= 0)
-        stamp = nanoseconds((count + settling) * interval)
-        estimator.add(Reading(stamp, source, values, sensor.noise))
-        measured = count >= 0 and estimator.stepper.as_measured(estimator.latest)
-        if measured and measured[0][row] > 0.9 * step:
-            return count
-    return _LONGEST_DELAY
-
-
-def _delay_text(delay: int, interval: float) -> str:
-    seconds = float(f"{delay * interval:.2g}")
-    text = f"{delay} reading{'s' * (delay != 1)}" + f" ({seconds:g} s)" * bool(delay)
-    return "over " * (delay == _LONGEST_DELAY) + text
-
-
-def three_lines(trial: Trial, intervals: Sequence[float]) -> list[str]:
-    """The smoothing, lag and outliers of a filter with one sensor, and then any remarks."""
-    labels, system = trial.configuration.settings.sensors[0].labels, trial.configuration.system
-    smoother, late, outliers, large_delays = [], [], [], []
-    for field in trial.fields:
-        name, interval = f"{labels[field.row]} " * (len(labels) > 1), intervals[field.row]
-        delays = step_delays(system, field.source, field.row, interval)
-        large, small = (_delay_text(delay, interval) for delay in delays)
-        large_delays.append(delays[0])
-        smooths = field.smoothing >= _SMOOTHS
-        smoother.append(name + (f"{field.smoothing:.1f} times" if smooths else "hardly"))
-        late.append(name + (large if large == small else f"{small} if small, {large} if large"))
-        outliers.append(f"{name}{field.doubted:.1%}")
-    at_once = ""
-    if trial.health[0].counts[Outcome.JUMP] and not any(large_delays):
-        at_once = " It takes jumps to be commoner than outliers, so it follows a spike too."
-    return [
-        f"Smoother than the readings: {', '.join(smoother)}.",
-        f"Late after a step: {'; '.join(late)}.{at_once}",
-        f"Outliers: {', '.join(outliers)} of the readings.",
-        *_remarks(trial, labels),
-    ]
-
-
-def _remarks(trial: Trial, labels: Sequence[str]) -> Iterator[str]:
-    def of(rows: Sequence[int]) -> str:
-        return f" of {', '.join(labels[row] for row in rows)}" * (len(labels) > 1)
-
-    noiseless = [field.row for field in trial.fields if field.is_noiseless]
-    if rows := [f.row for f in trial.fields if f.is_noiseless and f.smoothing < _SMOOTHS]:
-        yield f"The readings{of(rows)} carry no measurable noise; filtering will not smooth them."
-    if rows := [f.row for f in trial.fields if f.passes_through and not f.is_noiseless]:
-        yield (
-            f"The filter passes the readings{of(rows)} through almost unchanged, as it takes all "
-            "their changes for motion. If quick changes are noise, give the quickest that matters "
-            "with --timescale SECONDS."
-        )
-    for readings in trial.readings.values():
-        innovations = readings.innovations.copy()
-        innovations[:, noiseless] = math.nan  # What is left of a smooth curve is never white.
-        if not np.isfinite(innovations).any() or np.isnan(readings.nis).all():
-            continue
-        white = consistency(readings._replace(innovations=innovations)).whiteness
-        if not white.is_white:
-            yield (
-                f"The innovations{of([white.worst])} are not white: the model lacks some of the "
-                "motion or of the noise, so the stated variance may be wrong. --report FILE.html "
-                "shows more."
-            )

@@ -10,7 +10,9 @@ from kalman_ros.fusion.records import Reading, nanoseconds
 
 pytest.importorskip("scipy")
 
-from kalman_ros.tuning.trial import step_delays, three_lines, try_out
+from kalman_ros.tuning.lag import lags
+from kalman_ros.tuning.summary import summary_of
+from kalman_ros.tuning.trial import try_out
 
 DT = 0.01
 TIMES = np.arange(1000) * DT
@@ -30,7 +32,7 @@ def trial_of(configuration, values):
 
 
 def said(configuration, values):
-    return "\n".join(three_lines(trial_of(configuration, values), [DT]))
+    return "\n".join(summary_of(trial_of(configuration, values)))
 
 
 def averaging(gain, **sensor):
@@ -41,7 +43,14 @@ def averaging(gain, **sensor):
 @pytest.mark.parametrize("gain", [0.95, 0.5, 0.1, 0.01])
 def test_the_lag_is_that_of_an_exponential_average(gain):
     lag = math.floor(math.log(0.1) / math.log(1 - gain))
-    assert step_delays(averaging(gain).system, 0, 0, DT) == (lag, lag)
+    assert lags(trial_of(averaging(gain), NOISE)) == [(lag, lag, pytest.approx(DT))]
+
+
+def test_the_lag_is_that_of_the_mode_that_the_recording_keeps_the_filter_in():
+    modes = {"lively_factor": 1e6, "lively_share": 0.1, "lively_duration": 10.0}
+    configuration = averaging(0.1).changed({f"model.{key}": v for key, v in modes.items()})
+    assert lags(trial_of(configuration, NOISE))[0].small == pytest.approx(21, abs=2)
+    assert lags(trial_of(configuration, 100 * NOISE.cumsum()))[0].small == 0
 
 
 def test_a_filter_that_follows_jumps_still_lags_behind_small_changes():
