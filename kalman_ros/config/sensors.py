@@ -180,6 +180,7 @@ def build_recipe(
         time_source=settings.time_source or "auto",
         time_unit=settings.time_unit,
         time_offset=nanoseconds(settings.time_offset),
+        sample_period=nanoseconds(sensor.sample_period) if sensor else 0,
         frame=settings.frame.lstrip("/"),
         mounting=mounting,
     )

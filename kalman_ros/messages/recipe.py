@@ -30,6 +30,8 @@ class Recipe:
     time_source: str = "auto"
     time_unit: str = "auto"
     time_offset: int = 0
+    sample_period: int = 0
+    """The time between samples that are stamped in bursts, or 0."""
     frame: str = ""
     """Only messages in this frame are read."""
     home: str = ""

@@ -9,6 +9,7 @@ from kalman_ros.fusion.records import SECOND, Outcome, Reading, nanoseconds
 from kalman_ros.fusion.timing.sample_clock import SampleClock
 from kalman_ros.fusion.timing.sampling import as_received
 from support.filters import Filter, walk
+from support.flying import COLUMNS, estimate, fly, rms
 
 MOVING = {"type": "constant_velocity"}
 PERIOD = 0.01
@@ -95,6 +96,31 @@ def test_a_held_sensor_that_hangs_is_named():
         kalman.add(tick * PERIOD, 1 + min(tick, 200) // 5 / 100)
         assert tick > 200 or not kalman.health().notices.texts
     assert "stuck" in kalman.health().notices.texts
+
+
+def test_a_held_magnetometer_and_a_bunched_imu_give_the_attitude():
+    flight = fly(8, rate=100)
+    clean = estimate("attitude", flight, ["imu", "mag"])
+    imu, mag = flight.tables["imu"], flight.tables["mag"]
+    flight.tables["mag"] = mag.repeat(3, axis=0)
+    flight.tables["mag"][:, 0] += np.tile([0, 1e-3, 2e-3], len(mag))
+    imu[:, 0] = bunched(imu[:, 0], [4] * len(imu))
+    keys = {"sensors.mag.hold_time": 0.005, "sensors.imu.sample_period": PERIOD}
+    result = estimate("attitude", flight, ["imu", "mag"], keys)
+    assert result.health[1].counts[Outcome.REPEATED] == 2 * len(mag)
+    assert rms((result.turns - clean.turns)[200:]) < 2e-3
+
+
+def test_the_answer_to_a_magnetometers_repeat_is_its_field():
+    sensors = {name: {"states": COLUMNS[name], "noise": 1e-4} for name in ("imu", "mag")}
+    sensors["mag"] |= {"hold_time": 0.06, "noise": 1e-14}
+    kalman, field = Filter({"model": {"type": "attitude"}, "sensors": sensors}), [0, 2e-5, -4e-5]
+    for tick in range(303):
+        kalman.add(tick * PERIOD, [9.81 * (name == "az") for name in COLUMNS["imu"]], "imu")
+        outcome = kalman.add(tick * PERIOD, field, "mag")
+    assert outcome is Outcome.REPEATED
+    answer, _ = kalman.estimator.stepper.as_measured(kalman.estimator.latest)
+    assert answer == pytest.approx(field, abs=1e-6)
 
 
 def test_an_overtaken_repeat_is_still_a_repeat():

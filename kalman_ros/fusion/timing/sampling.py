@@ -112,6 +112,9 @@ def is_repeat(sample: Reading) -> bool:
 
 def step_over(stepper: Stepper, before: Snapshot, repeat: Reading) -> Snapshot | None:
     """The step for a repeat: a prediction without an update, which no gate counts as a reading."""
+    model = repeat.model or stepper.system.sensors_by_source[repeat.source].model
+    if model.detector and (memory := before.memory.get(repeat.source)):
+        repeat = repeat._replace(model=model.detector.model_for(memory._asdict()))
     if before.mixture is not None and isinstance(stepper, MixtureStepper):
         after = stepper.coast(before, repeat.stamp, repeat.source)
         return after and after._replace(reading=repeat, outcome=Outcome.REPEATED)

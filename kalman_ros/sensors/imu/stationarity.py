@@ -41,8 +41,12 @@ class StationarityDetector:
         self._model: Any = None
         self._within_window: Any = None
 
-    def annotated(self, stamp: int, values: Sequence[float], model: Any) -> MeasurementModel:
+    def annotated(
+        self, stamp: int, values: Sequence[float], model: Any, sample_period: int = 0
+    ) -> MeasurementModel:
         """The IMU's model, with the `ImuWindow` of this sample in its input."""
+        if sample_period and self._pace.stamp is not None:
+            stamp = self._pace.stamp + sample_period  # Stamps in bursts do not show the interval.
         dt, self._pace = self._pace.elapsed(stamp), self._pace.after(stamp)
         self._samples.append(values)
         self._elapsed += dt

@@ -195,7 +195,7 @@ class MountedChannel(AnyChannel):
         self, raw: Reading, values: Sequence[float], noise: Noise, model: Any, kept: Any
     ) -> Reading:
         if model.input:
-            model = self._detector.annotated(raw.stamp, values, model)
+            model = self._detector.annotated(raw.stamp, values, model, self._recipe.sample_period)
         noise = noise if self._recipe.noise is None else self._recipe.noise
         fields = raw.stamp, raw.source, values, noise, raw.arrival, model, kept
         return tuple.__new__(Reading, fields)

@@ -26,6 +26,6 @@ class MountedTable:
             return reading
         stamp, source, values, noise, arrival, model, _ = reading
         if model and model.input:
-            model = self._detector.annotated(stamp, values, model)
+            model = self._detector.annotated(stamp, values, model, self._recipe.sample_period)
         noise = noise if self._recipe.noise is None else self._recipe.noise
         return Reading(stamp, source, values, noise, arrival, model)
