@@ -10,13 +10,12 @@ from kalman_ros.fusion.records import Outcome
 from kalman_ros.parameters.settings import KINEMATIC
 from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.recording import Event
-from kalman_ros.tuning.axis_fit import WORTHWHILE_GAIN, fit_axes, preferred
-from kalman_ros.tuning.doubt_fit import of_axes
+from kalman_ros.tuning.axis_fit import WORTHWHILE_GAIN, fit_axes, of_axes, preferred
 from kalman_ros.tuning.first_guess import SENSOR, RecordedTopic
 from kalman_ros.tuning.safety import made_safe
 from kalman_ros.tuning.samples import FEWEST_READINGS, in_order
-from kalman_ros.tuning.search import Survey
 from kalman_ros.tuning.summary import summary_of
+from kalman_ros.tuning.survey import Survey
 from kalman_ros.tuning.trial import with_own_noise
 
 _LIMITS = ("valid_range", "wrap", "sample_period")
@@ -78,7 +77,7 @@ def fit_first(
     scores = {order: sum(fit.score for fit in own) for order, own in fits.items()}
     order = preferred(scores)
     chosen = configure({**guess, "model.type": KINEMATIC[order - 1]})
-    changes, _ = of_axes(chosen, [(0, row) for row in range(len(series))], fits[order])
+    changes = of_axes(chosen, [(0, row) for row in range(len(series))], fits[order])
     _, trial, notes = made_safe(chosen.changed(changes), events, Survey(chosen, stretches))
     lines = _comparison(scores, order) + [""] * bool(notes) + notes
     summary = summary_of(trial)

@@ -1,48 +1,63 @@
-"""The fit: a search on a sample of the readings, then Newton steps on ever more of them."""
+"""Fits a configuration to a recording, and decides which values the recording has determined."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration
-from kalman_ros.core.arrays import Vector
+from kalman_ros.core.arrays import Matrix
 from kalman_ros.errors import InputError
-from kalman_ros.fusion.records import Outcome
 from kalman_ros.recordings.progress import Progress
 from kalman_ros.recordings.recording import Event
-from kalman_ros.recordings.whiteness import whiteness
-from kalman_ros.tuning import search
-from kalman_ros.tuning.innovations import Innovations, Stretch, run_pass
-from kalman_ros.tuning.likelihood import Likelihood, Point, deviations
-from kalman_ros.tuning.linearised import can_linearise
-from kalman_ros.tuning.samples import accepted, in_order, samples
-from kalman_ros.tuning.unknowns import Finding, Unknowns
+from kalman_ros.tuning.axis_problem import AxisProblem
+from kalman_ros.tuning.problem import OFF, CoupledProblem, Likelihood, Problem
+from kalman_ros.tuning.samples import in_order
+from kalman_ros.tuning.search import EDGE, Optimum, search
+from kalman_ros.tuning.survey import Survey
+from kalman_ros.tuning.unknowns import (
+    CORRELATED,
+    DURATION,
+    JUMPS,
+    OUTLIERS,
+    Q_FACTOR,
+    R_FACTOR,
+    SHARE,
+    Q,
+    R,
+    Unknown,
+    Unknowns,
+    for_recording,
+    significant,
+)
 
 _VAGUE = 1.5
 """A standard error of the logarithm that puts the interval's ends a factor of 19 away."""
-_SHARP = 0.4
-_EDGE = 1.92
-"""The loss of log-likelihood at the ends of a 95 % interval."""
-_FIRST_ROUNDS, _LATER_ROUNDS = 5, 2
-_EXPECTED_PASSES = 14
+_NOISES = (Q, R, CORRELATED)
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+class Finding(NamedTuple):
+    """What the recording says of one unknown."""
+
+    unknown: Unknown
+    value: float | None
+    """None where it is undetermined, so that the given value stands."""
+    interval: tuple[float, float] | None = None
+    """95 %."""
+    remark: str = ""
+    """Why it is undetermined; or, in place of an interval, what the value rests on."""
+
+
+class Fit(NamedTuple):
+    """The result of a fit."""
+
     configuration: Configuration
     changes: dict[str, Any]
     findings: list[Finding]
-    before: dict[int, Innovations] | None
-    """None if the noise came with the messages."""
-    after: dict[int, Innovations]
-    outliers: int
-
-    @property
-    def is_white(self) -> bool:
-        return all(whiteness(own.normalised()).is_white for own in self.after.values())
+    needs: frozenset[int]
+    """The roles of the explanations of a surprise that the recording clearly needs."""
+    survey: Survey
 
 
 def fit_noise(
@@ -51,185 +66,160 @@ def fit_noise(
     fixed: Sequence[str] = (),
     progress: Progress = lambda share: None,
 ) -> Fit:
-    with np.errstate(all="ignore"):
-        return _Fitter(Unknowns(configuration, fixed), list(events), progress).fit()
+    """Maximum-likelihood values for all that is not fixed. Gates stay as they are."""
+    unknowns = Unknowns(configuration, fixed)
+    survey = Survey(configuration, in_order(for_recording(configuration, fixed), list(events)))
+    unseen = survey.unseen(unknowns)
+    held = [unknown for unknown in unknowns.table if unknowns.is_fixed(unknown)]
+    candidates = unknowns.of_role(*_NOISES, *OFF if configuration.system.has_mixture else ())
+    if not (free := set(candidates).difference(held)):
+        raise InputError("--fix holds every value, which leaves nothing to fit")
+    if free <= unseen.keys():
+        remarks = (f"{unknown.name}: {remark}" for unknown, remark in unseen.items())
+        raise InputError("\n  ".join(["nothing can be fitted from these readings:", *remarks]))
+    fields = {
+        axis: ((source, row), survey.series[source][row])
+        for axis, (source, row) in survey.separate_axes().items()
+        if survey.series[source][row].roughness
+    }
+    findings, needs = None, frozenset[int]()
+    if fields and held:
+        # Priors and precautions are no maximum, so a search with one of them held would end
+        # elsewhere. If the fixed values are what the free fit gives, that fit is the answer.
+        findings, needs = _fit_axes(Unknowns(configuration), fields, progress)
+        if not all(_agrees(f) for f in findings if f.unknown in held):
+            findings = None
+    if findings is None and fields:
+        findings, needs = _fit_axes(unknowns, fields, progress)
+    elif findings is None:
+        findings, needs = _fit_coupled(CoupledProblem(unknowns, survey), progress)
+    findings += [Finding(unknown, None, None, remark) for unknown, remark in unseen.items()]
+    places = {(u.parameter, u.entry): k for k, u in enumerate(unknowns.table)}
+    findings = [_completed(f, findings) for f in findings if not unknowns.is_fixed(f.unknown)]
+    findings.sort(key=lambda finding: places[finding.unknown.parameter, finding.unknown.entry or 0])
+    changes = unknowns.changes({f.unknown: f.value for f in findings if f.value is not None})
+    return Fit(configuration.changed(changes), changes, findings, needs, survey)
 
 
-def _shifted(logarithms: Vector, index: int, decades: int) -> Vector:
-    result = logarithms.copy()
-    result[index] += decades * math.log(10)
-    return result
+def _agrees(finding: Finding) -> bool:
+    """To the four digits that `kalman init` writes."""
+    given = finding.unknown.given
+    return finding.value is None or math.isclose(finding.value, given or 0.0, rel_tol=1e-3)
 
 
-class _Fitter:
-    def __init__(self, unknowns: Unknowns, events: list[Event], progress: Progress) -> None:
-        self._unknowns, self._progress = unknowns, progress
-        self._work, self._readings = 0, len(events)
-        configuration = unknowns.configuration
-        self._stretches = in_order(configuration.changed(unknowns.placeholders()), events)
-        self._survey = search.Survey(configuration, self._stretches)
-        self._logarithms = search.guess(unknowns, self._survey)
-        self._is_gated = any(sensor.gate for sensor in unknowns.configuration.system.sensors)
-        self._findings: dict[int, Finding] = {}
-        self._active = list(range(len(unknowns.free)))
+def _completed(finding: Finding, findings: Sequence[Finding]) -> Finding:
+    """A sensor's noise cannot come from the messages for only some of its fields."""
+    unknown = finding.unknown
+    others = [f.value for f in findings if f.unknown.parameter == unknown.parameter and f.value]
+    if finding.value is None and unknown.given is None and others:
+        return Finding(unknown, min(others), None, "the least of the sensor's others")
+    return finding
 
-    def _on_pass(self, readings: int) -> None:
-        """The number of passes is not known in advance, so the share only nears 1."""
-        self._work += readings
-        expected = _EXPECTED_PASSES * self._readings + 200_000
-        self._progress(1 - math.exp(-2 * self._work / expected))
 
-    def fit(self) -> Fit:
-        # A model that integrates a sensor takes too long to settle for short pieces.
-        is_driven = any(own.input_rows for own in self._unknowns.configuration.system.sensors)
-        stages = [self._stretches] if is_driven else samples(self._stretches)
-        self._hold_what_the_data_cannot_touch()
-        if not self._active:
-            remarks = (f"{f.unknown.name}: {f.remark}" for f in self._findings.values())
-            raise InputError("\n  ".join(["nothing can be fitted from these readings:", *remarks]))
-        self._logarithms = search.scan(
-            self._unknowns, self._logarithms, self._active, stages[0], self._survey, self._on_pass
-        )
-        for stretches in stages:
-            kept = self._settle(
-                stretches, _FIRST_ROUNDS if stretches is stages[0] else _LATER_ROUNDS
-            )
-        return self._result(kept)
+def _fit_axes(
+    unknowns: Unknowns, fields: Mapping[int, Any], progress: Progress
+) -> tuple[list[Finding], frozenset[int]]:
+    """The mixture is always fitted. It is written if the configuration has it, or the recording
+    needs it; but behind a gate nothing is switched on."""
+    system, problem = unknowns.configuration.system, AxisProblem(unknowns, fields)
+    [optimum] = search([problem], progress)
+    is_gated = np.array([unknowns.is_gated(source) for (source, _), _ in fields.values()])
+    values, is_written, spans = optimum.values.copy(), np.isin(problem.roles, _NOISES), {}
+    if system.has_mixture or not (optimum.is_plain | is_gated).all():
+        values = problem.with_precautions(values, optimum.needs, optimum.is_plain)
+        is_off = problem.given == [OFF.get(role, np.nan) for role in problem.roles]
+        has_mode = ~is_off[:, [Q_FACTOR, R_FACTOR]].all(axis=1, keepdims=True)
+        is_off |= np.isin(problem.roles, (SHARE, DURATION)) & ~has_mode
+        is_written = ~(is_gated[:, None] & is_off)
+        spans = {u: s for u, s in problem.spans.items() if not unknowns.is_gated(u.source or 0)}
+    is_written = is_written & ~problem.is_held
+    # A gate without a manoeuvre mode has to pass the manoeuvres, unless they only follow jumps.
+    is_averaged = is_gated & (problem.given[:, Q_FACTOR] == 1)
+    is_averaged &= optimum.needs[:, Q_FACTOR] & ~optimum.needs[:, JUMPS] & is_written[:, Q]
+    values[:, Q] *= 1 + is_averaged * values[:, SHARE] * (values[:, Q_FACTOR] - 1)
+    # A mixture's unknowns bear on each other through the priors, so they are written together.
+    is_plain = optimum.is_plain.all() and not system.has_mixture
+    is_separate = (problem.roles == CORRELATED) | is_plain
+    likelihood = optimum.likelihoods[0 if is_plain else -1]
+    findings = _findings(problem, optimum, values, likelihood, is_written, is_separate)
+    return findings + _measured(spans), _needs(optimum)
 
-    def _hold(self, index: int, remark: str) -> None:
-        unknown = self._unknowns.free[index]
-        self._active.remove(index)
-        self._unknowns.floors[index] = 0.0
-        self._logarithms[index] = self._unknowns.start()[index]
-        self._findings[index] = Finding(unknown, None, None, remark)
 
-    def _hold_what_the_data_cannot_touch(self) -> None:
-        survey, system = self._survey, self._unknowns.configuration.system
-        moving: set[int] = set()
-        for source, sensor in system.sensors_by_source.items():
-            for field, states in enumerate(sensor.model.measured):
-                if survey.series[source][field].roughness:
-                    moving.update(np.flatnonzero(system.driven_by[sorted(states)].any(axis=0)))
-        for index, unknown in enumerate(self._unknowns.free):
-            if unknown.source is None:
-                is_hidden = unknown.row * (self._unknowns.order or 1) not in moving
-                if is_hidden and "_bias_" not in unknown.label:
-                    self._hold(index, "it has no effect on any reading that changes")
-            elif len(survey.series[unknown.source][unknown.row].values) < 3:
-                self._hold(index, "it has too few readings")
-            elif not survey.series[unknown.source][unknown.row].roughness:
-                self._hold(index, "its readings never change")
+def _fit_coupled(
+    problem: CoupledProblem, progress: Progress
+) -> tuple[list[Finding], frozenset[int]]:
+    [optimum] = search([problem], progress)
+    # The outlier probability that stood in for a gate is not written.
+    is_written = ~problem.is_held & ((problem.roles != OUTLIERS) | (problem.given > 0))
+    values, likelihood = np.maximum(optimum.values, problem.floors()), optimum.likelihoods[-1]
+    findings = _findings(problem, optimum, values, likelihood, is_written, is_written[0])
+    sources = {f.unknown.source for f in findings if f.unknown.role not in _NOISES}
+    spans = {unknown: span for unknown, span in problem.spans.items() if unknown.source in sources}
+    return findings + _measured(spans), _needs(optimum)
 
-    def _settle(self, stretches: Sequence[Stretch], rounds: int) -> Sequence[Stretch]:
-        """Sort out outliers and fit to the rest, in turn, until the fit no longer moves."""
-        for done in range(rounds):
-            kept = stretches
-            if self._is_gated:
-                kept = accepted(self._unknowns.system_at(self._logarithms, gated=True), stretches)
-                self._on_pass(sum(map(len, stretches)))
-            likelihood = Likelihood(self._unknowns, kept, self._on_pass, self._logarithms)
-            start = self._logarithms
-            self._logarithms, point = likelihood.maximise(start, self._active)
-            moves = np.abs(self._logarithms - start)[self._active]
-            # A gate that is off by a little sorts out the same readings.
-            # Likewise a run that is linearised about values that are off by a little.
-            is_rough = self._is_gated or (
-                rounds > _LATER_ROUNDS > done + 1 and can_linearise(self._unknowns)
-            )
-            if not (is_rough and (moves > np.maximum(0.2, deviations(point))).any()):
-                break
-        if self._judge(point, likelihood):
-            self._logarithms, point = likelihood.maximise(self._logarithms, self._active)
-            self._judge(point, likelihood)
-        return kept
 
-    def _judge(self, point: Point, likelihood: Likelihood) -> bool:
-        """Note what the data says of each unknown. True if one was stuck below a better value."""
-        errors, base, information = (
-            deviations(point),
-            self._logarithms,
-            point.information.diagonal(),
-        )
-        vague = [k for k, own in zip(self._active, information, strict=True) if own < _SHARP**-2]
-        likelihood.foresee(
-            [_shifted(base, k, decades) for k in vague for decades in (-6, *range(1, 7))]
-        )
-        flat = []
-        for place, index in enumerate(self._active):
-            if self._may_be_zero(index, information[place], likelihood):
-                flat.append(index)
-            else:
-                self._findings[index] = self._with_interval(index, errors[place])
-        return sum(self._climb_off_the_plateau(index, base, likelihood) for index in flat) > 0
+def _needs(optimum: Optimum) -> frozenset[int]:
+    return frozenset(np.flatnonzero(optimum.needs.any(axis=0)).tolist())
 
-    def _may_be_zero(self, index: int, information: float, likelihood: Likelihood) -> bool:
-        """An interval about a logarithm never reaches 0, so a wide one has to be asked."""
-        if not _VAGUE**-2 < information < _SHARP**-2:
-            return information <= _VAGUE**-2
-        without = _shifted(self._logarithms, index, -6)
-        return likelihood.cost(without) < likelihood.cost(self._logarithms) + _EDGE
 
-    def _with_interval(self, index: int, error: float) -> Finding:
-        unknown = self._unknowns.free[index]
-        low, value, high = (
-            self._unknowns.values(self._logarithms + z * error)[index] for z in (-1.96, 0, 1.96)
-        )
-        if error > _VAGUE:
-            return Finding(unknown, value, None, "another value can make up for it")
-        return Finding(unknown, value, (low, high))
+def _measured(spans: Mapping[Unknown, float]) -> list[Finding]:
+    return [Finding(u, significant(span), None, "from the readings") for u, span in spans.items()]
 
-    def _climb_off_the_plateau(self, index: int, base: Vector, likelihood: Likelihood) -> bool:
-        """For a value too small to matter, find where it starts to. True if that fits better."""
-        first = least = likelihood.cost(base)
-        for decades in range(1, 41):
-            if decades == 7:
-                likelihood.foresee([_shifted(base, index, more) for more in range(7, 41)])
-            candidate = _shifted(base, index, decades)
-            cost = likelihood.cost(candidate)
-            least = min(least, cost)
-            if cost < least + 0.05:
-                self._logarithms = self._logarithms.copy()
-                self._logarithms[index] = candidate[index]
-            if cost > least + _EDGE:
-                break
-        unknowns = self._unknowns
-        value, bound = (unknowns.values(at)[index] for at in (self._logarithms, candidate))
-        remark = f"it is below {bound:.2g}, and may be 0"
-        if value < 2 * unknowns.floors[index]:
-            remark = "it is lost in the sensor's resolution, which stands in for it"
-        self._findings[index] = Finding(unknowns.free[index], value, None, remark)
-        return least < first - 0.5
 
-    def _result(self, kept: Sequence[Stretch]) -> Fit:
-        unknowns = self._unknowns
-        findings = [self._findings[index] for index in range(len(unknowns.free))]
-        findings = [f._replace(value=f.value and float(f"{f.value:.6g}")) for f in findings]
-        for index, (unknown, value, _, remark) in enumerate(findings):
-            # The messages' own noise is not kept, and a field that never changes is a constraint.
-            others = [
-                f.value for f in findings if f.unknown.parameter == unknown.parameter and f.value
-            ]
-            if value is None and unknown.before is None and others:
-                findings[index] = Finding(
-                    unknown,
-                    min(others),
-                    None,
-                    f"{remark}, so it is given the least of the sensor's others",
-                )
-        changes = unknowns.changes([finding.value for finding in findings])
-        # A noise that came with the messages was not kept, so there is nothing to compare with.
-        had_numbers = all(unknown.before is not None for unknown in unknowns.free)
-        before = run_pass(unknowns.system_with({}), kept).sensors if had_numbers else None
-        system = unknowns.system_with(changes)
-        after = final = run_pass(system, kept)
-        if self._is_gated:
-            system = unknowns.system_with(changes, gated=True)
-            final = run_pass(system, self._stretches)
-        return Fit(
-            unknowns.configuration.changed(changes),
-            changes,
-            findings,
-            before,
-            after.sensors,
-            final.outcomes.count(Outcome.OUTLIER),
-        )
+def _findings(
+    problem: Problem,
+    optimum: Optimum,
+    values: Matrix,
+    likelihood: Likelihood,
+    is_written: Matrix,
+    is_separate: Matrix,
+) -> list[Finding]:
+    """A value with a vague interval is undetermined if the given one fits about as well."""
+    is_vague = (optimum.errors > _VAGUE) | np.isfinite(optimum.ceilings)
+    is_vague |= ~np.isclose(values, optimum.values, rtol=0.01, atol=0)
+    may_stay = is_vague & is_written & is_separate & np.isfinite(problem.given)
+    stays = _stays(problem, likelihood, values, may_stay)
+    findings = []
+    for part, column in np.argwhere(is_written):
+        unknown, value = problem.table[part][column], significant(values[part, column])
+        ceiling, spread = optimum.ceilings[part, column], 1.96 * optimum.errors[part, column]
+        assert unknown
+        if stays[part, column]:
+            findings.append(Finding(unknown, None, None, "the given value fits as well as any"))
+        elif np.isfinite(ceiling):
+            findings.append(Finding(unknown, value, (0.0, max(float(ceiling), value))))
+        elif unknown.role == R and value < 1.01 * problem.resolution(unknown):
+            findings.append(Finding(unknown, value, None, "the sensor's resolution"))
+        elif unknown.role not in _NOISES:
+            role = unknown.role if unknown.role in OFF else slice(OUTLIERS)
+            is_fitted = optimum.needs[part, role].any() or unknown.role in problem.plain_roles
+            findings.append(Finding(unknown, value, None, "fitted" if is_fitted else "precaution"))
+        elif is_vague[part, column]:
+            findings.append(Finding(unknown, value, None, "set by the other values"))
+        else:
+            interval = value * math.exp(-spread), value * math.exp(spread)
+            findings.append(Finding(unknown, value, interval))
+    return findings
+
+
+def _stays(problem: Problem, likelihood: Likelihood, values: Matrix, may_stay: Matrix) -> Matrix:
+    """Which of these unknowns can all go back to their given values at no significant loss."""
+    stays, parts = np.zeros(values.shape, bool), np.arange(len(values))
+
+    def scores(owners: Matrix, restored: Matrix) -> Matrix:
+        candidates = np.where(restored, problem.given[owners], values[owners])
+        with np.errstate(all="ignore"):
+            logs = likelihood.evaluate(owners, candidates).logs
+        totals: Matrix = (logs * likelihood.weights[owners]).sum(axis=1)
+        return totals
+
+    if may_stay.any():
+        owners, columns = np.nonzero(may_stay)
+        alone = np.eye(values.shape[1], dtype=bool)[columns]
+        best, each = np.split(scores(np.r_[parts, owners], np.vstack([stays, alone])), [len(parts)])
+        # The losses of separate unknowns about add up, so the cheapest go back first.
+        losses = np.nan_to_num(np.maximum(best[owners] - each, 0), nan=np.inf)
+        for k in np.argsort(losses):
+            spent = losses[(owners == owners[k]) & stays[owners, columns]].sum()
+            stays[owners[k], columns[k]] = spent + losses[k] < EDGE
+    return stays

@@ -1,16 +1,14 @@
 """Subsets of a recording's readings."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Outcome, Reading, Snapshot
-from kalman_ros.fusion.system import System
 from kalman_ros.recordings.recording import Event
 from kalman_ros.recordings.replay import replay
-from kalman_ros.tuning.innovations import Stretch, run_pass
+from kalman_ros.tuning.innovations import Stretch
 
 FEWEST_READINGS = 10
 _FIRST_SAMPLE = 2000
@@ -32,13 +30,13 @@ def in_order(configuration: Configuration, events: Sequence[Event]) -> list[Stre
         if snapshot.outcome is not Outcome.REPEATED:
             stretches[-1].append(snapshot.reading)
 
-    believing: dict[str, object] = {"model.lively_factor": 1}
+    plain: dict[str, object] = {"model.lively_factor": 1}
     for sensor in configuration.settings.sensors:
         off = {"gate": 0, "false_share": 0, "leap_rate": 0, "lively_factor": 1}
-        believing.update({sensor.prefix + key: value for key, value in off.items()})
-    replay(configuration.changed(believing), events, note)
+        plain.update({sensor.prefix + key: value for key, value in off.items()})
+    replay(configuration.changed(plain), events, note)
     first_sensor = len(configuration.system.controls)
-    count = sum(reading.source >= first_sensor for own in stretches for reading in own)
+    count = sum(reading.source >= first_sensor for stretch in stretches for reading in stretch)
     if count < FEWEST_READINGS:
         raise InputError(f"{count} readings are too few to fit; record {FEWEST_READINGS} or more")
     return list(stretches)
@@ -64,20 +62,3 @@ def _between(stretches: Sequence[Stretch], first: int, end: int) -> list[Stretch
         cuts.append(stretch[max(first, 0) : max(end, 0)])
         first, end = first - len(stretch), end - len(stretch)
     return [cut for cut in cuts if cut]
-
-
-def accepted(system: System, stretches: Sequence[Stretch]) -> list[Stretch]:
-    """Without the readings that this system rejects, and cut where it recovers from a lock-out."""
-    outcomes = iter(run_pass(system, stretches).outcomes)
-    result: list[list[Reading]] = []
-    for stretch in stretches:
-        result.append([])
-        for reading, outcome in zip(stretch, outcomes, strict=False):
-            if outcome is Outcome.RECOVERED:
-                result.append([])
-            if outcome is not Outcome.OUTLIER:
-                result[-1].append(reading)
-            elif system.model.period == 0:
-                # It still is a step of the model.
-                result[-1].append(reading._replace(values=[math.nan] * len(reading.values)))
-    return list(result)

@@ -1,182 +1,262 @@
-"""A start for the optimiser that depends on the data, not on what the user guessed."""
+"""The one search for the maximum likelihood, over any `Problem`.
 
+It fits the plain filter first: a scan over decades of process noise, then Newton steps. Then it
+climbs the mixture from several starts, drops each explanation of a surprise that earns nothing, and
+compares the result with the plain filter's.
+"""
+
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from kalman_ros.config.configuration import Configuration
-from kalman_ros.core.arrays import Vector
-from kalman_ros.fusion.axis_structure import axis_structure
-from kalman_ros.fusion.system import Sensor, System
-from kalman_ros.tuning.axis_fit import fit_axes
-from kalman_ros.tuning.innovations import Pass, Stretch, run_pass
-from kalman_ros.tuning.likelihood import Likelihood
-from kalman_ros.tuning.linearised import can_linearise
-from kalman_ros.tuning.samples import FEWEST_READINGS
-from kalman_ros.tuning.series import Series
-from kalman_ros.tuning.unknowns import Unknowns
+from kalman_ros.core.arrays import Matrix, Vector
+from kalman_ros.recordings.progress import Progress
+from kalman_ros.tuning.climb import Climbers, Objective
+from kalman_ros.tuning.innovations import Densities
+from kalman_ros.tuning.problem import Likelihood, Problem
+from kalman_ros.tuning.unknowns import JUMPS, OUTLIERS, Q_FACTOR, R_FACTOR, Q, R
 
-_OUTLIER_SHARE = 0.05
-_LONG_MEMORY = 10.0
-_FEW_LEAPS = 5
+WORTHWHILE_GAIN = 3.0
+"""The log-likelihood that a model with more states has to gain."""
+EDGE = 1.92
+"""The loss of log-likelihood at the ends of a 95 % interval."""
+_SHARP = 0.4
+"""A noise whose logarithm has a larger standard error is asked whether it might be 0."""
 _DECADE = math.log(10)
+_PROFILE = np.array([-6, 0, 1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20])
+"""In decades."""
+_MOST_STEPS = 25
+_EXPLANATIONS = [Q_FACTOR, R_FACTOR, OUTLIERS, JUMPS]
+_HOPS = np.array(
+    [
+        [0, 0, 5, 0, 0, -2, -2, 0, 0],
+        [0, 0, 10, 0, 0, -2, -2, 0, 0],
+        [0, 0, 5, -5, 0, -3, 0, 1, 0],
+        [-5, 0, 0, 0, 0, 0, 0, 0, 0],
+        [4, 0, 0, 0, 0, 0, 0, 0, 0],
+        [0, 0, 0, 4, -2, 0, 0, 0, 0],
+    ]
+)
+"""By role, across the ridges between optima: most trade jumps or outliers for wilder manoeuvres."""
 
 
-class Survey:
-    """What the readings show without any filter."""
+class Optimum(NamedTuple):
+    """The result of a search. The arrays have a row for each part."""
 
-    def __init__(self, configuration: Configuration, stretches: Sequence[Stretch]) -> None:
-        self._system, self._has_axes = configuration.system, bool(configuration.settings.model.axes)
-        system = self._system
-        self.series: dict[int, list[Series]] = {}
-        for source, sensor in system.sensors_by_source.items():
-            own = [r for stretch in stretches for r in stretch if r.source == source]
-            periods = {row: circle.period for row, circle in sensor.space.circles.items()}
-            rows = range(sensor.size)
-            self.series[source] = [Series.of(own, row, periods.get(row, math.inf)) for row in rows]
+    values: Matrix
+    errors: Matrix
+    """The standard errors of the points, which for a noise are those of its logarithm."""
+    ceilings: Matrix
+    """For a noise that may as well be 0, the top of its interval; otherwise NaN."""
+    scores: Vector
+    """Log-likelihoods, less a penalty where the mixture has won."""
+    is_plain: Vector
+    needs: Matrix
+    """By role, whether that explanation of a surprise has earned its place."""
+    likelihoods: Sequence[Likelihood]
+    """The plain filter's, and then any mixture's."""
 
-    def separate_axes(self) -> tuple[int, list[tuple[int, int]]] | None:
-        """If one field alone reads each axis: the axes' order, and each one's source and field."""
-        system, axes = self._system, axis_structure(self._system)
-        order = axes.order if axes and system.size == system.motion_size else 0
-        readers = sorted(
-            (min(states), source, row)
-            for source, sensor in system.sensors_by_source.items()
-            for row, states in enumerate(sensor.model.measured)
-            if order and (sensor.noise is None or isinstance(sensor.noise, tuple))
+
+def search(problems: Sequence[Problem], progress: Progress = lambda share: None) -> list[Optimum]:
+    """Several problems are rival models of the same readings, in the order of their complexity.
+    Only the preferred one is fitted to the end."""
+    passes = itertools.count(1)
+
+    def on_pass() -> None:
+        """The number of passes is not known in advance, so the share only nears 1."""
+        progress(1 - math.exp(-next(passes) / (12 + 12 * len(problems))))
+
+    with np.errstate(all="ignore"):
+        rivals = [_Search(problem, on_pass) for problem in problems]
+        if problems[0].has_mixture:
+            _fit_mixtures(rivals)
+        return [rival.optimum() for rival in rivals]
+
+
+def preferred(scores: Mapping[int, float]) -> int:
+    """Of models in the order of their complexity: each has to earn its extra states."""
+    choice = next(iter(scores))
+    for key, score in scores.items():
+        if score >= scores[choice] + WORTHWHILE_GAIN:
+            choice = key
+    return choice
+
+
+def _fit_mixtures(rivals: Sequence["_Search"]) -> None:
+    for rival in rivals:
+        rival.explore()
+    first_scores = [rival.score for rival in rivals]
+    # Short pieces hide a long memory, so the close runners-up stay in.
+    margin = np.sum(10 + 0.02 * rivals[0].problem.counts)
+    finalists = [rival for rival in rivals if not rival.score < max(first_scores) - margin]
+    length = max(rival.piece_length() for rival in finalists)
+    for rival in finalists:
+        rival.refine(length, 3 if finalists[1:] else 12)
+    choice = finalists[preferred(dict(enumerate(rival.score for rival in finalists)))]
+    shift = (choice.score - first_scores[rivals.index(choice)]) / len(choice.scores)
+    if finalists[1:]:
+        choice.refine(length, 9)
+    choice.simplify()
+    for rival in rivals:
+        if rival not in finalists:
+            rival.scores, rival.plain_scores = rival.scores + shift, rival.plain_scores + shift
+
+
+class _Search:
+    """The state of the search over one problem."""
+
+    def __init__(self, problem: Problem, on_pass: Callable[[], None]) -> None:
+        self.problem, self._on_pass = problem, on_pass
+        self._parts = np.arange(len(problem.first))
+        self._fit_plain()
+        self.plain_scores, self.scores = self._plain.scores, np.full(len(self._parts), -np.inf)
+        self._needs = np.zeros((len(self._parts), JUMPS + 1), bool)
+
+    @property
+    def score(self) -> float:
+        return float(np.maximum(self.scores, self.plain_scores).sum())
+
+    def _objective(self, likelihood: Likelihood, is_mixture: bool) -> Objective:
+        problem, roles = self.problem, self.problem.roles
+
+        def evaluate(parts: Vector, points: Matrix) -> Densities:
+            self._on_pass()
+            return likelihood.evaluate(parts, problem.values(parts, points, is_mixture))
+
+        is_still = ~(is_mixture | np.isin(roles, problem.plain_roles))
+        lowest, highest = np.where(is_still, problem.first, [problem.lowest, problem.highest])
+        return Objective(
+            evaluate, likelihood.weights, lowest, highest, is_mixture, roles == OUTLIERS
         )
-        places = [(source, row) for _, source, row in readers]
-        fields = [self.series[source][row] for source, row in places]
-        if not order or [state for state, _, _ in readers] != [
-            *range(0, system.motion_size, order)
-        ]:
-            return None
-        is_usable = all(len(own.values) >= FEWEST_READINGS and own.roughness for own in fields)
-        is_whole = len(places) == sum(sensor.size for sensor in system.sensors)
-        return (order, places) if is_usable and is_whole and self._has_axes else None
+
+    def _fit_plain(self) -> None:
+        problem, points = self.problem, self.problem.first
+        # A linearisation is only as good as the values that it ran with, so it is made twice.
+        for turn, stage in enumerate([0] * problem.is_linearised + [*range(problem.stages)]):
+            self._likelihoods = [problem.plain_likelihood(stage, points)]
+            objective = self._objective(self._likelihoods[0], False)
+            points = points if turn else self._scanned(objective, points)
+            for _ in range(2):
+                self._plain = Climbers(objective, self._parts, points)
+                self._plain.climb(_MOST_STEPS)
+                points = self._plain.points
+                if not self._leave_plateaus():
+                    break
+
+    def _scanned(self, objective: Objective, points: Matrix) -> Matrix:
+        """Tries the process noise over many decades: all of it together, then each entry."""
+        is_free = (self.problem.roles == Q) & (objective.lowest < objective.highest).any(axis=0)
+        entries = np.eye(len(is_free))[is_free]
+        for direction in [is_free, *entries] if len(entries) > 1 else entries:
+            reach = 4 if len(entries) > 1 and direction is not is_free else 8
+            offsets = _DECADE * np.arange(-reach, reach + 1, 2)[:, None] * direction
+            for _ in range(3):
+                trials = objective.clipped(self._parts, points[:, None] + offsets)
+                best = _largest_near_best(objective.scores(self._parts, trials), 1.0)
+                points = trials[self._parts, best]
+                if (best % reach).all():
+                    break
+        return points
+
+    def _leave_plateaus(self) -> bool:
+        """A noise that is too small to matter has no gradient. Each is raised to where it starts
+        to matter, and its ceiling is noted. True if that has found a better fit."""
+        climbers, objective = self._plain, self._plain.objective
+        self._ceilings = np.full(climbers.points.shape, np.nan)
+        is_vague = climbers.information.diagonal(0, 1, 2) < _SHARP**-2
+        is_vague &= np.isin(self.problem.roles, (Q, R)) & (objective.lowest < objective.highest)
+        parts, columns = np.nonzero(is_vague)
+        if not len(parts):
+            return False
+        offsets = _DECADE * _PROFILE[:, None] * np.eye(is_vague.shape[1])[columns, None]
+        trials = objective.clipped(parts, climbers.points[parts, None] + offsets)
+        profiles = objective.scores(parts, trials)
+        for part, column, points, scores in zip(parts, columns, trials, profiles, strict=True):
+            if scores[0] > scores[1] - EDGE:
+                best = 1 + _largest_near_best(scores[1:], 0.05)
+                top = min(_largest_near_best(scores, EDGE) + 1, len(scores) - 1)
+                climbers.points[part, column] = points[best, column]
+                ceiling = self.problem.values(part[None], points[top, None], False)
+                self._ceilings[part, column] = ceiling[0, column]
+        return bool((profiles.max(axis=1) > profiles[:, 1] + 0.5).any())
+
+    def _use(self, length: int) -> Objective:
+        """Changes to the mixture's likelihood on pieces of this length."""
+        self._length, self._likelihoods[1:] = length, [self.problem.mixture_likelihood(length)]
+        objective = self._objective(self._likelihoods[1], True)
+        self._calm = objective.clipped(self._parts, self.problem.as_mixture(self._plain.points))
+        self.plain_scores = objective.scores(self._parts, self._calm)
+        return objective
+
+    def explore(self) -> None:
+        objective = self._use(0)
+        starts = objective.clipped(self._parts, self.problem.starts(self._plain.points))
+        best = objective.scores(self._parts, starts).argmax(axis=2).ravel()
+        points = starts.reshape(len(best), *starts.shape[2:])[range(len(best)), best]
+        self._climbers = Climbers(objective, self._parts.repeat(starts.shape[1]), points)
+        self._climbers.climb(2)
+        self._climbers.hop(_HOPS[:, self.problem.roles])
+        self._climbers.climb(2)
+        self._note_best()
+
+    def _note_best(self) -> None:
+        climbers = self._climbers
+        scores = np.where(climbers.parts == self._parts[:, None], climbers.scores, -np.inf)
+        self._best = scores.argmax(axis=1)
+        # The penalty is Schwarz's (1978) for three more parameters.
+        self.scores = climbers.scores[self._best] - 1.5 * np.log(self.problem.counts)
+
+    def piece_length(self) -> int:
+        is_plain = (self.plain_scores > self.scores)[:, None]
+        points = np.where(is_plain, self._calm, self._climbers.points[self._best])
+        return self.problem.piece_length(points)
+
+    def refine(self, length: int, steps: int) -> None:
+        climbers = self._climbers
+        if length != self._length:
+            leaders = climbers.scores[self._best] - (10 + 0.01 * self.problem.counts)
+            kept = climbers.scores >= leaders[climbers.parts]
+            climbers = Climbers(self._use(length), climbers.parts[kept], climbers.points[kept])
+            self._climbers = climbers
+        for step in range(steps):
+            climbers.climb(1)
+            self._note_best()
+            if step:
+                climbers.moving &= np.isin(range(len(climbers.moving)), self._best)
+            climbers.moving &= (self.scores > self.plain_scores - 5)[climbers.parts]
+
+    def simplify(self) -> None:
+        """An explanation that earns nothing goes back to its floor."""
+        objective, points = self._climbers.objective, self._climbers.points
+        dropped = np.zeros((16, _HOPS.shape[1]), bool)
+        dropped[:, _EXPLANATIONS] = list(itertools.product((0, 1), repeat=4))
+        floors = objective.lowest[:, None]
+        trials = np.where(dropped[:, self.problem.roles], floors, points[self._best, None])
+        # Without manoeuvres, their share and duration are saved too.
+        saved = dropped.sum(axis=1) + 2 * (dropped[:, Q_FACTOR] & dropped[:, R_FACTOR])
+        scores = objective.scores(self._parts, trials) + WORTHWHILE_GAIN / 2 * saved
+        points[self._best] = trials[self._parts, scores.argmax(axis=1)]
+        self._needs[:, _EXPLANATIONS] = ~dropped[scores.argmax(axis=1)][:, _EXPLANATIONS]
+
+    def optimum(self) -> Optimum:
+        problem, is_plain = self.problem, ~(self.plain_scores < self.scores)
+        values = problem.values(self._parts, self._plain.points, False)
+        errors, ceilings = self._plain.deviations(), self._ceilings
+        if not is_plain.all():
+            best = problem.values(self._parts, self._climbers.points[self._best], True)
+            values = np.where(is_plain[:, None], values, best)
+            errors = np.where(is_plain[:, None], errors, self._climbers.deviations()[self._best])
+            ceilings = np.where(is_plain[:, None], ceilings, np.nan)
+        scores, needs = np.maximum(self.scores, self.plain_scores), self._needs & ~is_plain[:, None]
+        return Optimum(values, errors, ceilings, scores, is_plain, needs, self._likelihoods)
 
 
-def guess(unknowns: Unknowns, survey: Survey) -> Vector:
-    """Also puts floors under the unknowns."""
-    logarithms = unknowns.start()
-    system, order = unknowns.configuration.system, unknowns.order
-    for index, unknown in enumerate(unknowns.free):
-        if unknown.source is not None:
-            own = survey.series[unknown.source][unknown.row]
-            unknowns.floors[index] = own.least_noise
-            if own.roughness:
-                logarithms[index] = math.log(own.roughness)
-        elif order and (found := _position_field(system, survey, unknown.row * order)):
-            # A step's process noise is then a hundredth of the sensor's.
-            logarithms[index] = math.log(found.roughness / 100 / found.interval ** (2 * order - 1))
-    return logarithms
-
-
-def _position_field(system: System, survey: Survey, state: int) -> Series | None:
-    for source, sensor in system.sensors_by_source.items():
-        for field, measured in enumerate(sensor.model.measured):
-            if measured == {state} and survey.series[source][field].roughness:
-                return survey.series[source][field]
-    return None
-
-
-def score(system: System, result: Pass, survey: Survey) -> float:
-    """A log-likelihood in which a gated sensor's reading may also be an outlier.
-
-    An outlier has a low density, so rejecting good data never pays.
-    """
-    total = 0.0
-    for source, innovations in result.sensors.items():
-        sensor = system.sources[source]
-        densities = innovations.log_densities()
-        if isinstance(sensor, Sensor) and sensor.gate:
-            spans = [own.span or 1.0 for own in survey.series[source]]
-            anywhere = innovations.counts.dot(-np.log(spans))
-            densities = np.logaddexp(
-                densities + math.log(1 - _OUTLIER_SHARE), anywhere + math.log(_OUTLIER_SHARE)
-            )
-        total += float(densities.sum())
-    return total if math.isfinite(total) else -math.inf
-
-
-def scan(
-    unknowns: Unknowns,
-    logarithms: Vector,
-    active: Sequence[int],
-    stretches: Sequence[Stretch],
-    survey: Survey,
-    on_pass: Callable[[int], None],
-) -> Vector:
-    """Try the process noise over many decades: all of it together, then each entry."""
-
-    if any(s.gate for s in unknowns.configuration.system.sensors) and (
-        axes := survey.separate_axes()
-    ):
-        return _from_doubt(unknowns, logarithms, survey, *axes)
-
-    likelihood = None
-    if can_linearise(unknowns) and not any(s.gate for s in unknowns.configuration.system.sensors):
-        likelihood = Likelihood(unknowns, stretches, on_pass, logarithms)
-
-    def merit(candidate: Vector) -> float:
-        if likelihood:
-            return -likelihood.cost(candidate)
-        system = unknowns.system_at(candidate, gated=True)
-        on_pass(sum(map(len, stretches)))
-        return score(system, run_pass(system, stretches), survey)
-
-    entries = [index for index in active if unknowns.free[index].source is None]
-    if not entries:
-        return logarithms
-    groups = [entries] + [[index] for index in entries] * (len(entries) > 1)
-    for group in groups:
-        direction = np.zeros(len(logarithms))
-        direction[group] = _DECADE
-        reach = 6 if group is entries or not unknowns.order else 2
-        if likelihood:
-            likelihood.foresee([logarithms + decades * direction for decades in range(-12, 13)])
-        logarithms = _best_along(merit, logarithms, direction, reach)
-    return logarithms
-
-
-def _from_doubt(
-    unknowns: Unknowns,
-    logarithms: Vector,
-    survey: Survey,
-    order: int,
-    places: list[tuple[int, int]],
-) -> Vector:
-    """A filter that doubts tells bursts of outliers from motion, which a gate cannot."""
-    series = [survey.series[source][row] for source, row in places]
-    fits = fit_axes(series, [order])[order]
-    for index, unknown in enumerate(unknowns.free):
-        if unknown.source is not None:
-            logarithms[index] = math.log(fits[places.index((unknown.source, unknown.row))].noise)
-        else:
-            fit, own = fits[unknown.row], series[unknown.row]
-            # A spell that comes with leaps is their wake, and no motion for a gate to let through.
-            has_leaps = fit.doubt.leap_rate * own.interval * len(own.values) > _FEW_LEAPS
-            spells = 0.0 if fit.is_plain or has_leaps else fit.lively.share * fit.lively.factor
-            least = fit.noise / _LONG_MEMORY ** (2 * order) / own.interval ** (2 * order - 1)
-            logarithms[index] = math.log(max(fit.process_noise * (1 + spells), least))
-    return logarithms
-
-
-def _best_along(
-    merit: Callable[[Vector], float], start: Vector, direction: Vector, reach: int
-) -> Vector:
-    merits = {
-        decades: merit(start + decades * direction) for decades in range(-reach, reach + 1, 2)
-    }
-    # Too little noise is a plateau, so go up until it hurts; go down only while it helps.
-    while (top := max(merits)) < 30 and merits[top] > max(merits.values()) - 1:
-        merits[top + 3] = merit(start + (top + 3) * direction)
-    while (low := min(merits)) > -30 and merits[low] > merits[sorted(merits)[1]] + 1:
-        merits[low - 3] = merit(start + (low - 3) * direction)
-    # Of those that are about as good, the largest is off the plateau, where slopes can be felt.
-    best = max(d for d, value in merits.items() if value >= max(merits.values()) - 1)
-    merits.update({d: merit(start + d * direction) for d in (best - 1, best + 1)})
-    best = max(d for d, value in merits.items() if value >= max(merits.values()) - 1)
-    result: Vector = start + best * direction
-    return result
+def _largest_near_best(scores: Matrix, tolerance: float) -> Vector:
+    """The last index of each row that scores about as well as the best. Of noises in ascending
+    order that is the one off the plateau, where a gradient can be felt."""
+    is_near = scores >= scores.max(axis=-1, keepdims=True) - tolerance
+    last: Vector = scores.shape[-1] - 1 - is_near[..., ::-1].argmax(axis=-1)
+    return last

@@ -1,72 +1,91 @@
-"""The variances that are fitted, and the configuration that given values of them make."""
+"""The table of unknowns: each entry of a parameter that a fit may change."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration
-from kalman_ros.core.arrays import Matrix, Vector, correlation
+from kalman_ros.core.arrays import Matrix, correlation
 from kalman_ros.errors import InputError, nearest
 from kalman_ros.fusion.records import as_matrix
-from kalman_ros.fusion.system import System
+from kalman_ros.sensors.errors.correlated import Vibration, Wander
+
+Q, R, Q_FACTOR, R_FACTOR, OUTLIERS, JUMPS, SHARE, DURATION, CORRELATED, SPAN = range(10)
+"""The roles of unknowns. The factors, SHARE and DURATION describe the manoeuvre mode."""
 
 PROCESS_NOISE = "model.process_noise"
-_OF_DOUBT = (".gate", ".false_share", ".leap_rate", "lively_factor", "_share", "_duration")
-_LEAST_GATE = 0.999
-"""A tighter gate would cut into the very distribution that is being measured."""
+MODEL_KEYS = {Q_FACTOR: "lively_factor", SHARE: "lively_share", DURATION: "lively_duration"}
+SENSOR_KEYS = {R_FACTOR: "lively_factor", OUTLIERS: "false_share", JUMPS: "leap_rate", SPAN: "span"}
+_BLOCK_KEYS = (
+    ("wander_variance", "wander_time"),
+    ("vibration_variance", "vibration_frequency", "vibration_damping"),
+)
 
 
 class Unknown(NamedTuple):
-    """One diagonal entry of a covariance. Correlations stay as the user set them."""
+    """One entry of a parameter. Of a covariance that is a variance: correlations are kept."""
 
     parameter: str
     label: str
-    row: int
-    before: float | None
-    """None where the noise came with each message."""
+    entry: int | None
+    """None stands for all entries, which then share one value."""
+    given: float | None
+    """The configuration's value; None where the noise comes with each message."""
     source: int | None
-    """None for process noise."""
+    """None for the model's parameters."""
+    role: int
 
     @property
     def name(self) -> str:
         return f"{self.parameter}[{self.label}]" if self.label else self.parameter
 
 
-class Finding(NamedTuple):
-    unknown: Unknown
-    value: float | None
-    """None where the user's value stands."""
-    interval: tuple[float, float] | None = None
-    """95 %."""
-    remark: str = ""
-    """Why the data cannot determine it."""
+class CorrelatedBlock(NamedTuple):
+    """The unknowns of one wandering error or one vibration, in the order of its parameters."""
+
+    row: int
+    first_state: int
+    unknowns: tuple[Unknown, ...]
 
 
 class Unknowns:
-    def __init__(self, configuration: Configuration, fixed: Sequence[str]) -> None:
-        self.configuration = configuration
+    """The table of one configuration. It turns values of unknowns back into parameters."""
+
+    def __init__(self, configuration: Configuration, fixed: Sequence[str] = ()) -> None:
+        self.configuration, self.fixed = configuration, tuple(fixed)
+        self.table: list[Unknown] = []
+        self.blocks: list[CorrelatedBlock] = []
         self.order = 0
         """States per axis, if the process noise is given per axis."""
         self._matrices: dict[str, Matrix] = {}
-        candidates = self._process_noise() + self._sensor_noise()
-        names = {*self._matrices, *(unknown.name for unknown in candidates)}
-        names.update(name for name in configuration.declared if name.endswith(_OF_DOUBT))
+        """Each parameter, with its entries on the diagonal."""
+        self._add_model()
+        for source in configuration.system.sensors_by_source:
+            self._add_sensor(source)
+        names = {*self._matrices, *(unknown.name for unknown in self.table)}
+        names.update(sensor.prefix + "gate" for sensor in configuration.settings.sensors)
         for name in fixed:
             if name not in names:
                 raise InputError(
                     f"--fix {name}: not a fitted value; {nearest(name, sorted(names))}"
                 )
-        self.free = [u for u in candidates if u.name not in fixed and u.parameter not in fixed]
-        self.floors = np.zeros(len(self.free))
-        """The optimiser sees the logarithm of what each unknown has above this."""
-        if candidates and not self.free and not configuration.system.has_mixture:
-            raise InputError("--fix holds every value, which leaves nothing to fit")
-        for unknown in candidates:
-            if unknown.before is None and unknown.name in fixed and unknown.label:
+        for unknown in self.table:
+            if unknown.given is None and unknown.name in fixed and unknown.label:
                 raise InputError(f"--fix {unknown.name}: it comes with each message; fix all of it")
 
-    def _process_noise(self) -> list[Unknown]:
+    def _add(
+        self, parameter: str, labels: Sequence[str], entry: int, source: int | None, role: int
+    ) -> Unknown:
+        if parameter not in self._matrices:
+            entries = self.configuration.declared[parameter].value
+            self._matrices[parameter] = np.diag(np.broadcast_to(entries, len(labels)) * 1.0)
+        given = float(self._matrices[parameter][entry, entry])
+        label = labels[entry] if len(labels) > 1 else ""
+        self.table.append(Unknown(parameter, label, entry, given, source, role))
+        return self.table[-1]
+
+    def _add_model(self) -> None:
         system, axes = self.configuration.system, self.configuration.settings.model.axes
         density = system.view.padded(system.model.density)
         labels = system.names[: len(density)]
@@ -78,84 +97,86 @@ class Unknowns:
         # Among several states a zero says that no noise enters there.
         keeps_zeros, layout = not self.order and density.any(), system.motion.layout
         tunable = [state for block in layout.blocks if block.is_tunable for state in block.states]
-        return [
-            Unknown(PROCESS_NOISE, label if len(labels) > 1 else "", row, float(value), None)
-            for row, (label, value) in enumerate(zip(labels, density.diagonal(), strict=True))
-            if (value or not keeps_zeros) and (self.order or label in tunable)
-        ]
+        for entry, label in enumerate(labels):
+            if (density[entry, entry] or not keeps_zeros) and (self.order or label in tunable):
+                self._add(PROCESS_NOISE, labels, entry, None, Q)
+        for role, key in MODEL_KEYS.items():
+            for entry in range(len(axes) or 1):
+                self._add("model." + key, axes or [""], entry, None, role)
 
-    def _sensor_noise(self) -> list[Unknown]:
-        system, found = self.configuration.system, []
-        pairs = zip(system.sensors, self.configuration.settings.sensors, strict=True)
-        for source, (sensor, settings) in enumerate(pairs, len(system.controls)):
-            parameter = settings.prefix + "noise"
-            R = np.eye(sensor.size) if sensor.noise is None else as_matrix(sensor.noise)
-            self._matrices[parameter] = R
-            is_compared = len(sensor.model.tested_rows) == sensor.size
-            for row, label in enumerate(
-                settings.labels if settings.enabled and is_compared else ()
-            ):
-                before = None if sensor.noise is None else float(R[row, row])
-                found.append(Unknown(parameter, label if len(R) > 1 else "", row, before, source))
-        return found
+    def _add_sensor(self, source: int) -> None:
+        sensor = self.configuration.system.sensors_by_source[source]
+        settings = self.configuration.settings.sources[source]
+        prefix, labels, declared = settings.prefix, settings.labels, self.configuration.declared
+        noise = np.eye(sensor.size) if sensor.noise is None else as_matrix(sensor.noise)
+        self._matrices[prefix + "noise"] = noise
+        for role, key in {R: "noise", **SENSOR_KEYS}.items():
+            for row in range(sensor.size):
+                unknown = self._add(prefix + key, labels, row, source, role)
+                if role == R and sensor.noise is None:
+                    self.table[-1] = unknown._replace(given=None)
+        firsts = (first for first, error in sensor.errors if isinstance(error, Wander | Vibration))
+        for keys in _BLOCK_KEYS:
+            count = max(sensor.size, *(len(declared[prefix + key].value) for key in keys))
+            names = [labels[k % sensor.size] + "'" * (k // sensor.size) for k in range(count)]
+            variances = np.broadcast_to(declared[prefix + keys[0]].value, count)
+            for entry in np.flatnonzero(variances).tolist():
+                block = [self._add(prefix + key, names, entry, source, CORRELATED) for key in keys]
+                self.blocks.append(CorrelatedBlock(entry % sensor.size, next(firsts), tuple(block)))
 
-    def placeholders(self) -> dict[str, object]:
-        """A noise that is to be fitted must not depend on the messages bringing one."""
-        return {unknown.parameter: 1.0 for unknown in self.free if unknown.before is None}
+    def of_role(self, *roles: int) -> list[Unknown]:
+        """Those that a likelihood can tell: not of a disabled sensor, or of an integrated IMU."""
+        system, settings = self.configuration.system, self.configuration.settings
+        pairs = zip(system.sensors_by_source.items(), settings.sensors, strict=True)
+        sources: list[int | None] = [None]
+        for (source, sensor), sensor_settings in pairs:
+            if sensor_settings.enabled and len(sensor.model.tested_rows) == sensor.size:
+                sources.append(source)
+        return [u for u in self.table if u.role in roles and u.source in sources]
 
-    def start(self) -> Vector:
-        """The logarithms of the user's values."""
-        return np.log([unknown.before or 1.0 for unknown in self.free])
+    def at(self, role: int, source: int | None, entry: int) -> Unknown:
+        return next(u for u in self.table if (u.role, u.source, u.entry) == (role, source, entry))
 
-    def values(self, logarithms: Vector) -> list[float]:
-        result: list[float] = (self.floors + np.exp(np.clip(logarithms, -200, 200))).tolist()
+    def is_gated(self, source: int) -> bool:
+        return bool(self.configuration.system.sensors_by_source[source].gate)
+
+    def is_fixed(self, unknown: Unknown) -> bool:
+        if unknown.entry is None:
+            return any(name.partition("[")[0] == unknown.parameter for name in self.fixed)
+        return unknown.name in self.fixed or unknown.parameter in self.fixed
+
+    def matrix(self, parameter: str, values: Mapping[Unknown, float]) -> Matrix:
+        """A parameter with these values on its diagonal, and its correlations as they were."""
+        entries = self._matrices[parameter].diagonal().copy()
+        for unknown, value in values.items():
+            if unknown.parameter == parameter:
+                entries[slice(None) if unknown.entry is None else unknown.entry] = value
+        roots = np.sqrt(entries)
+        result: Matrix = correlation(self._matrices[parameter])[0] * np.outer(roots, roots)
+        np.fill_diagonal(result, entries)
         return result
 
-    def changes(self, values: Sequence[float | None]) -> dict[str, object]:
-        """Parameters with these values for the unknowns; None leaves one as it was."""
-        variances: dict[str, Vector] = {}
-        for unknown, value in zip(self.free, values, strict=True):
-            if value is not None:
-                own = self._matrices[unknown.parameter].diagonal().copy()
-                variances.setdefault(unknown.parameter, own)[unknown.row] = value
-        return {name: _rescaled(self._matrices[name], own) for name, own in variances.items()}
-
-    def sensor_noises(self, values: Matrix) -> dict[int, Matrix]:
-        """By source, R for each row of values."""
-        noises = {}
-        for source, name in {(u.source, u.parameter) for u in self.free if u.source is not None}:
-            roots = np.tile(np.sqrt(self._matrices[name].diagonal()), (len(values), 1))
-            for index, unknown in enumerate(self.free):
-                if unknown.source == source:
-                    roots[:, unknown.row] = np.sqrt(values[:, index])
-            noises[source] = (
-                correlation(self._matrices[name])[0] * roots[:, None] * roots[..., None]
-            )
-        return noises
-
-    def system_at(self, logarithms: Vector, *, gated: bool = False) -> System:
-        return self.system_with(self.changes(self.values(logarithms)), gated=gated)
-
-    def system_with(self, changes: dict[str, object], *, gated: bool = False) -> System:
-        gates = {
-            sensor.prefix + "gate": tuning_gate(sensor.gate) if gated else 0.0
-            for sensor in self.configuration.settings.sensors
-        }
-        return self.configuration.changed({**changes, **gates}).system
+    def changes(self, values: Mapping[Unknown, float]) -> dict[str, Any]:
+        """The parameters that give these unknowns these values, in forms that ROS can hold."""
+        changes: dict[str, Any] = {}
+        for parameter, unknown in {unknown.parameter: unknown for unknown in values}.items():
+            matrix = self.matrix(parameter, values)
+            if np.count_nonzero(matrix) > np.count_nonzero(matrix.diagonal()):
+                changes[parameter] = "; ".join(" ".join(map(repr, row)) for row in matrix.tolist())
+            elif len(matrix) == 1 or unknown.entry is None:
+                changes[parameter] = float(matrix[0, 0])
+            else:
+                changes[parameter] = matrix.diagonal().tolist()
+        return changes
 
 
-def tuning_gate(gate: float) -> float:
-    return gate and max(gate, _LEAST_GATE)
-
-
-def _rescaled(matrix: Matrix, variances: Vector) -> object:
-    """As a value that ROS can hold."""
-    if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
-        return variances.tolist() if len(variances) > 1 else float(variances[0])
-    result = correlation(matrix)[0] * np.sqrt(np.outer(variances, variances))
-    np.fill_diagonal(result, variances)
-    return "; ".join(" ".join(map(repr, row)) for row in result.tolist())
+def significant(value: float) -> float:
+    """With the digits that are printed, so that a file holds exactly what the table shows."""
+    return float(f"{value:.6g}")
 
 
 def for_recording(configuration: Configuration, fixed: Sequence[str] = ()) -> Configuration:
-    return configuration.changed(Unknowns(configuration, fixed).placeholders())
+    """With a number for each noise that is to be fitted, so that messages need not bring one."""
+    unknowns = Unknowns(configuration, fixed)
+    noises = [u for u in unknowns.of_role(R) if u.given is None and not unknowns.is_fixed(u)]
+    return configuration.changed({unknown.parameter: 1.0 for unknown in noises})

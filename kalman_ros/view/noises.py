@@ -10,7 +10,7 @@ import numpy as np
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.parameters.table import Live
 from kalman_ros.sensors.errors.correlated import CorrelatedSettings
-from kalman_ros.tuning.unknowns import Unknowns
+from kalman_ros.tuning.unknowns import Q, R, Unknown, Unknowns
 
 
 class TunableNoise(NamedTuple):
@@ -27,13 +27,13 @@ def noises(configuration: Configuration) -> dict[str, TunableNoise]:
     """The noises by name, except those that are taken from the messages."""
     unknowns, by_name = Unknowns(configuration, ()), {}
 
-    def entry(index: int, value: float) -> dict[str, object]:
-        return unknowns.changes([value if i == index else None for i in range(len(unknowns.free))])
+    def entry(unknown: Unknown, value: float) -> dict[str, object]:
+        return unknowns.changes({unknown: value})
 
-    for index, unknown in enumerate(unknowns.free):
-        if unknown.before:
-            by_name[unknown.name] = TunableNoise(unknown.before, partial(entry, index))
-    fitted = {unknown.parameter for unknown in unknowns.free}
+    for unknown in unknowns.of_role(Q, R):
+        if unknown.given:
+            by_name[unknown.name] = TunableNoise(unknown.given, partial(entry, unknown))
+    fitted = {unknown.parameter for unknown in unknowns.of_role(Q, R)}
     for name, (value, row) in configuration.declared.items():
         is_noise = name.endswith("noise") and row.live is Live.YES and name not in fitted
         # A noise that the tuner does not fit, such as an IMU's, gets one slider for all entries.

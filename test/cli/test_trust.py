@@ -8,7 +8,7 @@ from kalman_ros.config.configuration import load
 from kalman_ros.recordings.recording import Inputs, events
 from kalman_ros.tuning.safety import made_safe
 from kalman_ros.tuning.samples import in_order
-from kalman_ros.tuning.search import Survey
+from kalman_ros.tuning.survey import Survey
 from support import write_parameters
 from support.filters import walk
 from support.signals import SIGNALS, crossings, one_burn, smooth, walls_and_echoes, write_recording

@@ -4,22 +4,32 @@ import pytest
 from kalman_ros.config.configuration import configure
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Reading, nanoseconds
-from kalman_ros.tuning import describe, fit_noise
-from kalman_ros.tuning.description import log_likelihood
+from kalman_ros.tuning import fit_noise, tune
+from kalman_ros.tuning.description import Check
 from support.filters import flat, walk
 
 Q, R = 0.5, 0.01
 MOVING = {"type": "constant_velocity"}
 
 
-def fitted(tree, times, values, sources=None, fixed=()):
+def fitted(tree, times, values, sources=None, fixed=(), fitter=fit_noise):
     configuration = configure(flat(tree))
     sources = np.zeros(len(times), int) if sources is None else sources
     events = []
     for time, z, source in zip(times, values, sources.tolist(), strict=True):
         noise, z = configuration.recipes[source].noise, np.atleast_1d(z).tolist()
         events.append((0, source, Reading(nanoseconds(float(time)), source, z, noise)))
-    return fit_noise(configuration, events, fixed)
+    return fitter(configuration, events, fixed)
+
+
+def checked(fit):
+    return Check.of(fit.configuration, fit.survey)
+
+
+def outliers(fit):
+    gated = fit.configuration.changed({"sensors.raw.gate": 0.999})
+    innovations = Check.of(gated, fit.survey).sensors[0]
+    return np.sum(innovations.counts.any(axis=1) & ~innovations.accepted)
 
 
 def track(random, times, q=Q):
@@ -34,7 +44,7 @@ def assert_near_truth(fit, truths):
     """Within twice the 95 % interval, which itself must be narrow."""
     for finding, truth in zip(fit.findings, truths, strict=True):
         width = np.log(finding.interval[1] / finding.value)
-        assert abs(np.log(finding.value / truth)) < 2 * width < 1.2, describe(fit)
+        assert abs(np.log(finding.value / truth)) < 2 * width < 1.2, fit.findings
 
 
 @pytest.mark.parametrize("q_error", [1e-6, 1, 1e6])
@@ -49,8 +59,8 @@ def test_the_nile_gives_durbin_and_koopmans_values(data_folder, q_error, r_error
     fit = fitted(tree, time, volume)
     assert fit.changes["model.process_noise"] == pytest.approx(1469.1, rel=0.005)
     assert fit.changes["sensors.raw.noise"] == pytest.approx(15099, rel=0.005)
-    assert log_likelihood(fit.after) == pytest.approx(-632.5456, abs=1e-3)
-    assert fit.is_white
+    assert checked(fit).log_likelihood == pytest.approx(-632.5456, abs=1e-3)
+    assert checked(fit).is_white(0)
 
 
 def test_the_intervals_cover_the_truth_about_as_often_as_they_claim():
@@ -99,7 +109,7 @@ def test_bursts_of_outliers_neither_inflate_the_fit_nor_excuse_good_data(
     )
     fit = fitted(walk(Q * error, R * error, MOVING, gate=gate), times, values)
     assert_near_truth(fit, [Q, R])
-    assert 295 <= fit.outliers <= 315
+    assert 295 <= outliers(fit) <= 315
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -114,7 +124,7 @@ def test_swings_as_short_as_bursts_do_not_pass_for_outliers():
     times = np.arange(3000) / 50
     values = (times > 50) * np.sin(8 * times) + np.random.default_rng(0).normal(0, R**0.5, 3000)
     swinging = np.count_nonzero(times > 50)
-    assert fitted(walk(1, 1, MOVING, gate=0.999), times, values).outliers < swinging / 10
+    assert outliers(fitted(walk(1, 1, MOVING, gate=0.999), times, values)) < swinging / 10
 
 
 def test_a_model_with_coupled_states_is_fitted_too():
@@ -145,11 +155,10 @@ def test_a_fixed_value_stays_and_the_rest_has_its_closed_form():
 
 def test_it_says_what_the_data_cannot_determine():
     values = np.column_stack([np.random.default_rng(5).normal(size=500), np.ones(500)])
-    fit = fitted(
-        walk(7, 7, {"axes": ["still", "stuck", "unseen"]}, fields=["a", "b"]), range(500), values
-    )
-    text = "\n".join(describe(fit))
-    assert "cannot determine model.process_noise[still]: it is below" in text
+    tree = walk(7, 7, {"axes": ["still", "stuck", "unseen"]}, fields=["a", "b"])
+    fit = fitted(tree, range(500), values, fitter=tune)
+    text = "\n".join(fit.lines)
+    assert " 0 to " in fit.lines[1] and fit.changes["model.process_noise"][0] < 1e-3
     assert "cannot determine model.process_noise[unseen]: it has no effect" in text
     assert "cannot determine sensors.raw.noise[b]: its readings never change" in text
     assert fit.changes["model.process_noise"][1:] == [7, 7]
@@ -159,9 +168,9 @@ def test_it_says_what_the_data_cannot_determine():
 def test_it_says_when_the_model_is_wrong():
     random, times = np.random.default_rng(6), np.arange(1000) / 10
     values = track(random, times) + random.normal(0, R**0.5, 1000)
-    wrong, right = fitted(walk(), times, values), fitted(walk(model=MOVING), times, values)
-    assert "not white" in "\n".join(describe(wrong))
-    assert right.is_white and log_likelihood(right.after) > log_likelihood(wrong.after) + 100
+    wrong, right = (checked(fitted(tree, times, values)) for tree in (walk(), walk(model=MOVING)))
+    assert "not white" in "\n".join(fitted(walk(), times, values, fitter=tune).lines)
+    assert right.is_white(0) and right.log_likelihood > wrong.log_likelihood + 100
 
 
 def test_too_few_readings_are_refused():
@@ -173,4 +182,4 @@ def test_readings_that_repeat_do_not_drive_the_noise_to_zero():
     counts = np.round(np.cumsum(np.random.default_rng(7).normal(0, 0.1, 1000)))
     fit = fitted(walk(gate=0.999), range(1000), counts)
     assert 1 / 12 < fit.changes["sensors.raw.noise"] < 0.5
-    assert fit.outliers == 0
+    assert outliers(fit) == 0

@@ -1,42 +1,13 @@
-"""Fitting on a linearised run, against the estimator itself and against known noise."""
+"""Fitting robots, against known noise."""
 
 import numpy as np
 import pytest
 
 from kalman_ros.config.configuration import configure
-from kalman_ros.fusion.records import Reading, nanoseconds
 from kalman_ros.recordings.recording import Inputs, events
 from kalman_ros.simulation.flight import Sensors
 from kalman_ros.tuning import tune
-from kalman_ros.tuning.innovations import run_pass
-from kalman_ros.tuning.linearised import Linearised
-from kalman_ros.tuning.unknowns import Unknowns
 from support.flying import COLUMNS, fly
-
-
-@pytest.mark.parametrize("model", ["planar", "spatial"])
-def test_other_noises_give_the_innovations_that_the_estimator_would(model):
-    sensors = {
-        "sensors.a.states": ["vx", "yaw_rate"],
-        "sensors.b.states": ["yaw"],
-        "sensors.a.noise": 0.01,
-        "sensors.b.noise": 0.02,
-    }
-    unknowns, random = (
-        Unknowns(configure({"model.type": model, **sensors}), ()),
-        np.random.default_rng(0),
-    )
-    readings = [
-        Reading(
-            nanoseconds(t), k % 2, random.normal([0.3 * t] if k % 2 else [1, 0.3], 0.1).tolist()
-        )
-        for k, t in enumerate(np.arange(400) / 50)
-    ]
-    other = unknowns.start() + random.normal(0, 1, len(unknowns.free))
-    [ours] = Linearised(unknowns, unknowns.start(), [readings]).run([other])
-    for source, theirs in run_pass(unknowns.system_at(other), [readings]).sensors.items():
-        assert ours[source].y[-50:] == pytest.approx(theirs.y[-50:], abs=1e-3)  # of about 0.1
-        assert ours[source].S[-50:] == pytest.approx(theirs.S[-50:], rel=1e-3, abs=2e-5)
 
 
 def tuned(model, flight, names, folder, more):
