@@ -82,15 +82,14 @@ def _problem(series: Sequence[Series], order: int, correlated: Mapping[str, Any]
 
 
 def _fits(problem: AxisProblem, optimum: Optimum) -> list[AxisFit]:
-    rows = problem.with_precautions(optimum.values, optimum.needs, optimum.is_plain).tolist()
-    fits, scores = [], (optimum.scores + problem.offsets()).tolist()
-    for axis, (row, span) in enumerate(zip(rows, problem.spans.values(), strict=True)):
-        fitted = dict(zip(problem.table[axis], row, strict=True))
+    values = problem.with_precautions(optimum.values, optimum.needs, optimum.is_plain)
+    fits, scores, fitted = [], optimum.scores + problem.offsets(), problem.by_unknown(values)
+    for axis, span in enumerate(problem.spans.values()):
         blocks = tuple(
             tuple(fitted[unknown] for unknown in block.unknowns)
             for block in problem.unknowns.blocks
             if block.row == axis
         )
-        values = {**dict(enumerate(row[:CORRELATED])), SPAN: span}
-        fits.append(AxisFit(values, blocks, scores[axis], bool(optimum.is_plain[axis])))
+        by_role = {**dict(enumerate(values[axis, :CORRELATED].tolist())), SPAN: span}
+        fits.append(AxisFit(by_role, blocks, float(scores[axis]), bool(optimum.is_plain[axis])))
     return fits

@@ -22,6 +22,7 @@ from kalman_ros.tuning.survey import Place
 from kalman_ros.tuning.unknowns import (
     CORRELATED,
     DURATION,
+    JUMPS,
     OUTLIERS,
     Q_FACTOR,
     R_FACTOR,
@@ -118,7 +119,8 @@ class AxisProblem(Problem):
         self.first[:, [Q, R]] = math.log(0.01), 0.0
 
     def values(self, parts: Vector, points: Matrix, is_mixture: bool) -> Matrix:
-        return self._candidates(parts, points, is_mixture) * self._units[parts]
+        result: Matrix = self._candidates(parts, points, is_mixture) * self._units[parts]
+        return result
 
     def _candidates(self, parts: Vector, points: Matrix, is_mixture: bool) -> Matrix:
         """The values without their units, with the priors applied."""
@@ -170,8 +172,17 @@ class AxisProblem(Problem):
         pairs = zip(self._span_entries, spans.tolist(), strict=True)
         self.spans = {u: span for u, span in pairs if not self.unknowns.is_fixed(u)}
         result: Matrix = (
-            np.where(needs[:, [Q_FACTOR, R_FACTOR]].any(1)[:, None], values, safe) * self._units
+            np.where(needs[:, [Q_FACTOR]] | needs[:, [R_FACTOR]], values, safe) * self._units
         )
+        return result
+
+    def for_gates(self, values: Matrix, needs: Matrix) -> Matrix:
+        """With a process noise that lets manoeuvres pass a gate, unless they only follow jumps."""
+        values, is_motion = values / self._units, needs[:, Q_FACTOR] & ~needs[:, JUMPS]
+        mean = values[:, Q] * (1 + is_motion * values[:, SHARE] * values[:, Q_FACTOR])
+        least = self._slow_noise(values) / _LONGEST_MANOEUVRE_MEMORY ** (2 * self.order)
+        values[:, Q] = np.maximum(mean, least)
+        result: Matrix = values * self._units
         return result
 
     def resolution(self, noise: Unknown) -> float:
@@ -179,7 +190,8 @@ class AxisProblem(Problem):
 
     def offsets(self) -> Vector:
         """What turns each part's score into a log-likelihood in the readings' unit."""
-        return -0.5 * (self.counts - _SETTLING) * np.log(self._units[:, R])
+        result: Vector = -0.5 * (self.counts - _SETTLING) * np.log(self._units[:, R])
+        return result
 
     def plain_likelihood(self, stage: int, about: Matrix) -> Likelihood:
         length = _LONGEST_PIECE if self._sizes else _PLAIN_PIECE
@@ -226,7 +238,7 @@ class AxisProblem(Problem):
         series, order = self.series[part], self.order
         changes = np.abs(np.diff(series.changes, order - 1)) / series.unit + 1
         wildest = np.quantile(changes, [0.6, 0.9, 0.98, 1.0]) ** 2 / 4
-        groups = [
+        groups: list[list[tuple[float, ...]]] = [
             [(1, added_q, 0.3, 0.002, 0.002, 0.003) for added_q in wildest],
             [
                 (1, 0.03, 0.3, 0.03, 0.005, 0.003),

@@ -80,7 +80,8 @@ class Climbers:
         """The standard error of each unknown."""
         diagonal = 1e-9 * self.information.diagonal(0, 1, 2) + 1e-6
         regular = self.information + diagonal[..., None] * np.eye(diagonal.shape[1])
-        return np.sqrt(np.abs(np.linalg.inv(regular).diagonal(0, 1, 2)))
+        variances: Matrix = np.abs(np.linalg.inv(regular).diagonal(0, 1, 2))
+        return np.sqrt(variances)
 
     def _try(self, chosen: Vector, offsets: Matrix) -> Vector:
         """Moves the chosen climbers to their best offset, and gives what each has gained."""
@@ -119,10 +120,12 @@ class Climbers:
         weights = objective.weights[parts]
 
         def slopes(array: Matrix) -> Matrix:
-            return np.nan_to_num((array[:, 1:] - array[:, :1]) / self._nudge, posinf=0, neginf=0)
+            differences: Matrix = (array[:, 1:] - array[:, :1]) / self._nudge
+            return np.nan_to_num(differences, posinf=0, neginf=0)
 
         def outer(array: Matrix, weight: Matrix) -> Matrix:
-            return (array * np.nan_to_num(weight[:, None])) @ array.transpose(0, 2, 1)
+            weighted: Matrix = array * np.nan_to_num(weight[:, None])
+            return weighted @ array.transpose(0, 2, 1)
 
         rises = slopes(logs)
         rises[~(np.abs(rises) < _STEEPEST * (1 + np.abs(logs[:, :1])))] = 0.0

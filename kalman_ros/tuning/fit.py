@@ -12,18 +12,13 @@ from kalman_ros.errors import InputError
 from kalman_ros.recordings.progress import Progress
 from kalman_ros.recordings.recording import Event
 from kalman_ros.tuning.axis_problem import AxisProblem
-from kalman_ros.tuning.problem import OFF, CoupledProblem, Likelihood, Problem
-from kalman_ros.tuning.samples import in_order
+from kalman_ros.tuning.problem import OFF, CoupledProblem, Likelihood, Problem, system_with
+from kalman_ros.tuning.samples import accepted, in_order
 from kalman_ros.tuning.search import EDGE, Optimum, search
 from kalman_ros.tuning.survey import Survey
 from kalman_ros.tuning.unknowns import (
     CORRELATED,
-    DURATION,
-    JUMPS,
     OUTLIERS,
-    Q_FACTOR,
-    R_FACTOR,
-    SHARE,
     Q,
     R,
     Unknown,
@@ -77,21 +72,15 @@ def fit_noise(
     if free <= unseen.keys():
         remarks = (f"{unknown.name}: {remark}" for unknown, remark in unseen.items())
         raise InputError("\n  ".join(["nothing can be fitted from these readings:", *remarks]))
-    fields = {
-        axis: ((source, row), survey.series[source][row])
-        for axis, (source, row) in survey.separate_axes().items()
-        if survey.series[source][row].roughness
-    }
-    findings, needs = None, frozenset[int]()
-    if fields and held:
-        # Priors and precautions are no maximum, so a search with one of them held would end
-        # elsewhere. If the fixed values are what the free fit gives, that fit is the answer.
-        findings, needs = _fit_axes(Unknowns(configuration), fields, progress)
-        if not all(_agrees(f) for f in findings if f.unknown in held):
-            findings = None
-    if findings is None and fields:
-        findings, needs = _fit_axes(unknowns, fields, progress)
-    elif findings is None:
+    if problem := _axis_problem(Unknowns(configuration), survey):
+        # Precautions are no maximum, so a search with one of them held would end elsewhere. If the
+        # fixed values are what the free fit gives, that fit is the answer.
+        findings, needs = _fit_axes(problem, survey, progress)
+        if not all(_agrees(finding) for finding in findings if finding.unknown in held):
+            findings, needs = _fit_axes(
+                _axis_problem(unknowns, survey) or problem, survey, progress
+            )
+    else:
         findings, needs = _fit_coupled(CoupledProblem(unknowns, survey), progress)
     findings += [Finding(unknown, None, None, remark) for unknown, remark in unseen.items()]
     places = {(u.parameter, u.entry): k for k, u in enumerate(unknowns.table)}
@@ -116,37 +105,53 @@ def _completed(finding: Finding, findings: Sequence[Finding]) -> Finding:
     return finding
 
 
+def _axis_problem(unknowns: Unknowns, survey: Survey) -> AxisProblem | None:
+    fields = {
+        axis: ((source, row), survey.series[source][row])
+        for axis, (source, row) in survey.separate_axes().items()
+        if survey.series[source][row].roughness
+    }
+    return AxisProblem(unknowns, fields) if fields else None
+
+
 def _fit_axes(
-    unknowns: Unknowns, fields: Mapping[int, Any], progress: Progress
+    problem: AxisProblem, survey: Survey, progress: Progress
 ) -> tuple[list[Finding], frozenset[int]]:
-    """The mixture is always fitted. It is written if the configuration has it, or the recording
-    needs it; but behind a gate nothing is switched on."""
-    system, problem = unknowns.configuration.system, AxisProblem(unknowns, fields)
-    [optimum] = search([problem], progress)
-    is_gated = np.array([unknowns.is_gated(source) for (source, _), _ in fields.values()])
-    values, is_written, spans = optimum.values.copy(), np.isin(problem.roles, _NOISES), {}
-    if system.has_mixture or not (optimum.is_plain | is_gated).all():
+    """The mixture is always fitted. It is written if the configuration has it; or if the recording
+    needs it, and there is no gate."""
+    system, [optimum] = problem.unknowns.configuration.system, search([problem], progress)
+    needs, is_mixture = _needs(optimum), system.has_mixture or not optimum.is_plain.all()
+    if is_mixture and not system.has_mixture and any(sensor.gate for sensor in system.sensors):
+        return _behind_gates(problem, optimum, survey), needs
+    values, spans = optimum.values, {}
+    if is_mixture:
         values = problem.with_precautions(values, optimum.needs, optimum.is_plain)
-        is_off = problem.given == [OFF.get(role, np.nan) for role in problem.roles]
-        has_mode = ~is_off[:, [Q_FACTOR, R_FACTOR]].all(axis=1, keepdims=True)
-        is_off |= np.isin(problem.roles, (SHARE, DURATION)) & ~has_mode
-        is_written = ~(is_gated[:, None] & is_off)
-        spans = {u: s for u, s in problem.spans.items() if not unknowns.is_gated(u.source or 0)}
-    is_written = is_written & ~problem.is_held
-    # A gate without a manoeuvre mode has to pass the manoeuvres, unless they only follow jumps.
-    is_averaged = is_gated & (problem.given[:, Q_FACTOR] == 1)
-    is_averaged &= optimum.needs[:, Q_FACTOR] & ~optimum.needs[:, JUMPS] & is_written[:, Q]
-    values[:, Q] *= 1 + is_averaged * values[:, SHARE] * (values[:, Q_FACTOR] - 1)
+        spans = problem.spans
+    is_written = ~problem.is_held & (is_mixture | np.isin(problem.roles, _NOISES))
     # A mixture's unknowns bear on each other through the priors, so they are written together.
-    is_plain = optimum.is_plain.all() and not system.has_mixture
-    is_separate = (problem.roles == CORRELATED) | is_plain
-    likelihood = optimum.likelihoods[0 if is_plain else -1]
+    is_separate = (problem.roles == CORRELATED) | (not is_mixture)
+    likelihood = optimum.likelihoods[is_mixture]
     findings = _findings(problem, optimum, values, likelihood, is_written, is_separate)
-    return findings + _measured(spans), _needs(optimum)
+    return findings + _measured(spans), needs
+
+
+def _behind_gates(problem: AxisProblem, optimum: Optimum, survey: Survey) -> list[Finding]:
+    """The plain fit to the readings that the gates accept, which are then sorted out once more.
+    The gates start from the mixture's noises: only that tells a burst of outliers from motion."""
+    unknowns, configuration = problem.unknowns, problem.unknowns.configuration
+    gates = {sensor.prefix + "gate": 0.0 for sensor in configuration.settings.sensors}
+    ungated = Unknowns(configuration.changed(gates), unknowns.fixed)
+    values = problem.by_unknown(problem.for_gates(optimum.values, optimum.needs))
+    noises = {unknown: value for unknown, value in values.items() if unknown.role in _NOISES}
+    for _round in range(2):
+        kept = accepted(system_with(unknowns, noises, gate=True), survey.stretches)
+        findings, _ = _fit_coupled(CoupledProblem(ungated, Survey(configuration, kept)))
+        noises = {finding.unknown: finding.value for finding in findings if finding.value}
+    return findings
 
 
 def _fit_coupled(
-    problem: CoupledProblem, progress: Progress
+    problem: CoupledProblem, progress: Progress = lambda share: None
 ) -> tuple[list[Finding], frozenset[int]]:
     [optimum] = search([problem], progress)
     # The outlier probability that stood in for a gate is not written.

@@ -1,5 +1,6 @@
 """What the search works on, for any model: bounds, starts, and a back end of the likelihood."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -37,6 +38,7 @@ _FREEDOM = {"variance": 2.0, "time": 1.5, "frequency": 1.3, "damping": 2.0}
 up real motion."""
 _RARE = 1e-4
 _GATE = 0.999
+"""A tighter gate would cut into the very distribution that is being measured."""
 
 
 class Likelihood(NamedTuple):
@@ -83,6 +85,10 @@ class Problem:
             [[not u or u in held or unknowns.is_fixed(u) for u in row] for row in self.table]
         )
 
+    def by_unknown(self, values: Matrix) -> dict[Unknown, float]:
+        pairs = zip(itertools.chain(*self.table), values.ravel().tolist(), strict=True)
+        return {unknown: value for unknown, value in pairs if unknown}
+
     def values(self, parts: Vector, points: Matrix, is_mixture: bool) -> Matrix:
         raise NotImplementedError
 
@@ -120,7 +126,7 @@ def system_with(unknowns: Unknowns, values: dict[Unknown, float], gate: bool = F
     """The filter with these values and no gates; or with a gate in place of its outlier model."""
     changes, configuration = unknowns.changes(values), unknowns.configuration
     for sensor in configuration.settings.sensors:
-        has_outliers = np.any(changes.get(sensor.prefix + "false_share", sensor.false_share))
+        has_outliers = sensor.gate or any(sensor.false_share)
         changes[sensor.prefix + "gate"] = _GATE if gate and has_outliers else 0.0
         if gate:
             changes[sensor.prefix + "false_share"] = 0.0
@@ -191,7 +197,7 @@ class CoupledProblem(Problem):
         }[unknown.role]
 
     def values(self, parts: Vector, points: Matrix, is_mixture: bool) -> Matrix:
-        values = np.where(
+        values: Matrix = np.where(
             self.is_held, np.nan_to_num(self.given, nan=1), self._floors + np.exp(points)
         )
         for role in () if is_mixture else (Q_FACTOR, R_FACTOR, JUMPS):

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from kalman_ros.config.configuration import Configuration
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Outcome, Reading, Snapshot
+from kalman_ros.fusion.system import System
 from kalman_ros.recordings.recording import Event
 from kalman_ros.recordings.replay import replay
-from kalman_ros.tuning.innovations import Stretch
+from kalman_ros.tuning.innovations import Stretch, snapshots
 
 FEWEST_READINGS = 10
 _FIRST_SAMPLE = 2000
@@ -62,3 +63,16 @@ def _between(stretches: Sequence[Stretch], first: int, end: int) -> list[Stretch
         cuts.append(stretch[max(first, 0) : max(end, 0)])
         first, end = first - len(stretch), end - len(stretch)
     return [cut for cut in cuts if cut]
+
+
+def accepted(system: System, stretches: Sequence[Stretch]) -> list[Stretch]:
+    """Without the readings that this system's gates reject, and cut where it has recovered."""
+    result: list[list[Reading]] = []
+    for stretch in stretches:
+        result.append([])
+        for reading, (_, after) in zip(stretch, snapshots(system, stretch), strict=True):
+            if after and after.outcome is Outcome.RECOVERED:
+                result.append([])
+            if after and after.outcome is not Outcome.OUTLIER:
+                result[-1].append(reading)
+    return list(result)

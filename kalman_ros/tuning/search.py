@@ -168,7 +168,7 @@ class _Search:
         self._ceilings = np.full(climbers.points.shape, np.nan)
         is_vague = climbers.information.diagonal(0, 1, 2) < _SHARP**-2
         is_vague &= np.isin(self.problem.roles, (Q, R)) & (objective.lowest < objective.highest)
-        parts, columns = np.nonzero(is_vague)
+        parts, columns = np.argwhere(is_vague).T
         if not len(parts):
             return False
         offsets = _DECADE * _PROFILE[:, None] * np.eye(is_vague.shape[1])[columns, None]

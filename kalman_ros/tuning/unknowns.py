@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration
-from kalman_ros.core.arrays import Matrix, correlation
+from kalman_ros.core.arrays import Matrix, Vector, correlation
 from kalman_ros.errors import InputError, nearest
 from kalman_ros.fusion.records import as_matrix
 from kalman_ros.sensors.errors.correlated import Vibration, Wander
@@ -74,12 +74,15 @@ class Unknowns:
             if unknown.given is None and unknown.name in fixed and unknown.label:
                 raise InputError(f"--fix {unknown.name}: it comes with each message; fix all of it")
 
+    def _numbers(self, parameter: str) -> Vector:
+        return np.array(self.configuration.declared[parameter].value, float)
+
     def _add(
         self, parameter: str, labels: Sequence[str], entry: int, source: int | None, role: int
     ) -> Unknown:
         if parameter not in self._matrices:
-            entries = self.configuration.declared[parameter].value
-            self._matrices[parameter] = np.diag(np.broadcast_to(entries, len(labels)) * 1.0)
+            entries = self._numbers(parameter)
+            self._matrices[parameter] = np.diag(np.broadcast_to(entries, len(labels)))
         given = float(self._matrices[parameter][entry, entry])
         label = labels[entry] if len(labels) > 1 else ""
         self.table.append(Unknown(parameter, label, entry, given, source, role))
@@ -107,7 +110,7 @@ class Unknowns:
     def _add_sensor(self, source: int) -> None:
         sensor = self.configuration.system.sensors_by_source[source]
         settings = self.configuration.settings.sources[source]
-        prefix, labels, declared = settings.prefix, settings.labels, self.configuration.declared
+        prefix, labels = settings.prefix, settings.labels
         noise = np.eye(sensor.size) if sensor.noise is None else as_matrix(sensor.noise)
         self._matrices[prefix + "noise"] = noise
         for role, key in {R: "noise", **SENSOR_KEYS}.items():
@@ -117,9 +120,9 @@ class Unknowns:
                     self.table[-1] = unknown._replace(given=None)
         firsts = (first for first, error in sensor.errors if isinstance(error, Wander | Vibration))
         for keys in _BLOCK_KEYS:
-            count = max(sensor.size, *(len(declared[prefix + key].value) for key in keys))
+            count = max(sensor.size, *(len(self._numbers(prefix + key)) for key in keys))
             names = [labels[k % sensor.size] + "'" * (k // sensor.size) for k in range(count)]
-            variances = np.broadcast_to(declared[prefix + keys[0]].value, count)
+            variances = np.broadcast_to(self._numbers(prefix + keys[0]), count)
             for entry in np.flatnonzero(variances).tolist():
                 block = [self._add(prefix + key, names, entry, source, CORRELATED) for key in keys]
                 self.blocks.append(CorrelatedBlock(entry % sensor.size, next(firsts), tuple(block)))
@@ -136,9 +139,6 @@ class Unknowns:
 
     def at(self, role: int, source: int | None, entry: int) -> Unknown:
         return next(u for u in self.table if (u.role, u.source, u.entry) == (role, source, entry))
-
-    def is_gated(self, source: int) -> bool:
-        return bool(self.configuration.system.sensors_by_source[source].gate)
 
     def is_fixed(self, unknown: Unknown) -> bool:
         if unknown.entry is None:
