@@ -60,6 +60,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--time-unit", choices=("s", "ms", "us", "ns"), help="of that field")
     parser.add_argument(
+        "--timescale",
+        type=positive,
+        metavar="SECONDS",
+        help="the shortest period of the real motion; anything faster is noise or outliers",
+    )
+    parser.add_argument(
         "--report", type=Path, metavar="FILE.html", help="plots of the result on the recording"
     )
     add_reading_options(parser)
@@ -102,7 +108,9 @@ def _initialise(arguments: argparse.Namespace) -> None:
     else:
         guess = first_guess(source, arguments.field, warn)
         with shown_progress("Fitting") as progress:
-            configuration, events, lines, summary = first.fit_first(source, guess, progress, warn)
+            configuration, events, lines, summary = first.fit_first(
+                source, guess, progress, warn, arguments.timescale
+            )
         file_text = first.file_text
     heading = [f"Fitted by kalman init to {source.name}."]
     if arguments.rate:

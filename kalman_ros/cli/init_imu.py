@@ -35,6 +35,8 @@ def check_options(arguments: argparse.Namespace) -> None:
     if not arguments.model:
         if arguments.mag_topic:
             raise InputError(f"--mag-topic goes with --model {imu_models()[0]}")
+    elif arguments.timescale:
+        raise InputError("--timescale is for a kinematic model; leave it out, or leave out --model")
     elif arguments.model not in imu_models():
         raise InputError(
             f"--model takes {' or '.join(imu_models())}, not '{arguments.model}'; "

@@ -40,16 +40,16 @@ def fit_axes(
     series: Sequence[Series], orders: Sequence[int], progress: Progress = lambda share: None
 ) -> dict[int, list[AxisFit]]:
     """By the states in an axis. Only the preferred order is fitted to the end."""
-    problems = [_problem(series, order, {}) for order in orders]
+    problems = [_problem(series, order) for order in orders]
     return dict(zip(orders, map(_fits, problems, search(problems, progress)), strict=True))
 
 
 def fit_correlated(
-    series: Sequence[Series], order: int, spectra: Sequence[Spectrum]
+    series: Sequence[Series], order: int, spectra: Sequence[Spectrum], progress: Progress
 ) -> list[AxisFit]:
     """With the correlated noise of each field's spectrum, which is refined only locally."""
-    problem = _problem(series, order, parameters_of([spectrum.blocks for spectrum in spectra]))
-    return _fits(problem, search([problem])[0])
+    problem = _problem(series, order, spectra)
+    return _fits(problem, search([problem], progress)[0])
 
 
 def of_axes(
@@ -73,12 +73,13 @@ def of_axes(
     return changes
 
 
-def _problem(series: Sequence[Series], order: int, correlated: Mapping[str, Any]) -> AxisProblem:
+def _problem(series: Sequence[Series], order: int, spectra: Sequence[Spectrum] = ()) -> AxisProblem:
+    correlated = parameters_of([spectrum.blocks for spectrum in spectra]) if spectra else {}
     axes = [f"axis{k}_" for k in range(len(series))]
     sensor = {"fields": axes, "noise": 1.0, **correlated}
     values = {"model.type": KINEMATIC[order - 1], "model.axes": axes}
     unknowns = Unknowns(configure(values | {f"sensors.raw.{k}": v for k, v in sensor.items()}))
-    return AxisProblem(unknowns, {k: ((0, k), readings) for k, readings in enumerate(series)})
+    return AxisProblem(unknowns, {k: ((0, k), own) for k, own in enumerate(series)}, spectra)
 
 
 def _fits(problem: AxisProblem, optimum: Optimum) -> list[AxisFit]:

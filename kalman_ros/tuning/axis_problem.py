@@ -7,7 +7,7 @@ of the noise, so that they hold for any rate and unit.
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,11 @@ import numpy as np
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.fusion.partitions import DEFAULT_SPAN
 from kalman_ros.tuning import batch
+from kalman_ros.tuning.field_spectrum import FieldSpectrum
 from kalman_ros.tuning.innovations import Densities
 from kalman_ros.tuning.problem import LARGEST_FACTOR, Likelihood, Problem, local_bounds
 from kalman_ros.tuning.series import Series, pieces_of
+from kalman_ros.tuning.spectrum import Spectrum
 from kalman_ros.tuning.survey import Place
 from kalman_ros.tuning.unknowns import (
     CORRELATED,
@@ -57,8 +59,14 @@ class AxisProblem(Problem):
 
     has_mixture = True
 
-    def __init__(self, unknowns: Unknowns, fields: Mapping[int, tuple[Place, Series]]) -> None:
-        """`fields` has, by axis, the field that reads it and its readings."""
+    def __init__(
+        self,
+        unknowns: Unknowns,
+        fields: Mapping[int, tuple[Place, Series]],
+        spectra: Sequence[Spectrum] = (),
+    ) -> None:
+        """`fields` has, by axis, the field that reads it and its readings. `spectra` are theirs, if
+        they have been fitted already."""
         self.order = order = unknowns.order
         self.series = series = [readings.while_alive() for _, readings in fields.values()]
         self._lay_out(unknowns, {axis: place for axis, (place, _) in fields.items()})
@@ -73,6 +81,11 @@ class AxisProblem(Problem):
         self._ranges = np.array([readings.span for readings in series]) / unit
         self._rare = np.clip(0.3 / self.counts, 1e-5, 3e-4)
         self._bound(floors)
+        for part, row in enumerate(self.table):
+            if any(row[CORRELATED:]) and (
+                own := spectra[part] if spectra else self._spectrum(part)
+            ):
+                self._follow(part, own)
 
     def _lay_out(self, unknowns: Unknowns, places: Mapping[int, Place]) -> None:
         of_model = (Q, Q_FACTOR, SHARE, DURATION)
@@ -118,6 +131,34 @@ class AxisProblem(Problem):
         self.first = np.where(self.roles == CORRELATED, given, self.lowest)
         self.first[:, [Q, R]] = math.log(0.01), 0.0
 
+    def _spectrum(self, part: int) -> Spectrum | None:
+        field = FieldSpectrum.of(self.series[part])
+        blocks = [b for b in batch.blocks_in(self.given[part], self._sizes) if not np.isnan(b[0])]
+        with np.errstate(all="ignore"):
+            return field.spectrum(field.refitted(self.order, blocks)) if field else None
+
+    def _follow(self, part: int, spectrum: Spectrum) -> None:
+        """Keeps the search near the spectrum, which gives the mean power of noise that comes and
+        goes. The mixture alone would fit the quiet spells, and take the rest for motion."""
+        columns = batch.blocks_in(np.arange(len(self.table[part])), self._sizes)
+        used = [block for block in columns if self.table[part][block[0]]]
+        ranges = {
+            Q: (spectrum.process_noise, -math.inf, 2.0),
+            R: (spectrum.noise, -3.0, 1.0),
+            JUMPS: (spectrum.jump_rate, -math.inf, 0.0),
+        }
+        # A file lists a field's wander before its vibrations.
+        for own, block in zip(used, sorted(spectrum.blocks, key=len), strict=True):
+            ranges[own[0]] = block[0], 0.0, 0.0
+        for column, (value, *leeway) in ranges.items():
+            if not self.is_held[part, column]:
+                centre = math.log(max(value / self._units[part, column], 1e-100))
+                top = self.highest[part, column] if column < CORRELATED else math.inf
+                floor = self.lowest[part, column] if column < CORRELATED else -math.inf
+                ends = np.clip(centre + np.array([leeway[0], leeway[1], 0.0]), floor, top)
+                self.lowest[part, column], self.highest[part, column], first = ends
+                self.first[part, column] = ends[0] if column == JUMPS else first
+
     def values(self, parts: Vector, points: Matrix, is_mixture: bool) -> Matrix:
         result: Matrix = self._candidates(parts, points, is_mixture) * self._units[parts]
         return result
@@ -132,7 +173,7 @@ class AxisProblem(Problem):
             # Jumps of under three deviations go unseen, and act as process noise.
             small = np.minimum(np.sqrt(r) / self._ranges[parts], 0.01)
             q += r * (18 * np.maximum(jumps - self._rare[parts], 0) * small) ** order
-            added_q += self._slow_noise(values) / _LONGEST_MANOEUVRE_MEMORY ** (2 * order)
+            added_q += self._q_for(values, _LONGEST_MANOEUVRE_MEMORY)
             q, r = q + added_q / LARGEST_FACTOR, r + added_r / LARGEST_FACTOR
         values[:, Q], values[:, R] = q, r
         values[:, SHARE], values[:, DURATION] = (
@@ -157,14 +198,29 @@ class AxisProblem(Problem):
             noise = noise + variance * np.minimum(density, 1.0)
         return noise
 
+    def _correlation(self, values: Matrix) -> Vector:
+        """For how many readings an error lasts. Memories are counted in such spells."""
+        lasting = total = values[:, R]
+        for variance, *shape in batch.blocks_in(values.T, self._sizes):
+            readings = 0.5 / shape[0] if shape[1:] else 2 * shape[0]
+            lasting, total = lasting + variance * np.maximum(readings, 1.0), total + variance
+        ratio: Vector = lasting / total
+        return ratio
+
+    def _q_for(self, values: Matrix, memory: float) -> Vector:
+        """The process noise at which the filter averages about this many independent errors."""
+        readings = self._correlation(values)
+        q: Vector = self._slow_noise(values) * readings / (memory * readings) ** (2 * self.order)
+        return q
+
     def with_precautions(self, values: Matrix, needs: Matrix, is_plain: Vector) -> Matrix:
         """Where the recording showed no manoeuvre, long ones are allowed for half of the time.
         This also sets `spans`."""
         parts, values = np.arange(len(values)), values / self._units
         noise, safe = self._slow_noise(values), values.copy()
-        added_q = np.maximum(30 * values[:, Q], 2 * noise / 4**self.order)  # a memory of about 2
+        added_q = np.maximum(30 * values[:, Q], 2 * self._q_for(values, 2.0))
         safe[:, Q] = np.maximum(values[:, Q], added_q / LARGEST_FACTOR)
-        safe[:, SHARE], safe[:, DURATION] = 0.5, _UNSEEN_MANOEUVRE
+        safe[:, SHARE], safe[:, DURATION] = 0.5, _UNSEEN_MANOEUVRE * self._correlation(values)
         safe = self._with_factors(parts, safe, added_q, 0.0)
         # Where no outlier was seen, the recording says nothing of how far one may lie.
         spans = np.maximum(self._ranges, DEFAULT_SPAN * np.sqrt(noise) * is_plain)
@@ -180,7 +236,7 @@ class AxisProblem(Problem):
         """With a process noise that lets manoeuvres pass a gate, unless they only follow jumps."""
         values, is_motion = values / self._units, needs[:, Q_FACTOR] & ~needs[:, JUMPS]
         mean = values[:, Q] * (1 + is_motion * values[:, SHARE] * values[:, Q_FACTOR])
-        least = self._slow_noise(values) / _LONGEST_MANOEUVRE_MEMORY ** (2 * self.order)
+        least = self._q_for(values, _LONGEST_MANOEUVRE_MEMORY)
         values[:, Q] = np.maximum(mean, least)
         result: Matrix = values * self._units
         return result

@@ -10,13 +10,14 @@ from kalman_ros.fusion.records import Outcome
 from kalman_ros.parameters.settings import KINEMATIC
 from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.recording import Event
-from kalman_ros.tuning.axis_fit import WORTHWHILE_GAIN, fit_axes, of_axes, preferred
+from kalman_ros.tuning.axis_fit import of_axes
 from kalman_ros.tuning.first_guess import SENSOR, RecordedTopic
+from kalman_ros.tuning.first_model import first_model
 from kalman_ros.tuning.safety import made_safe
 from kalman_ros.tuning.samples import FEWEST_READINGS, in_order
 from kalman_ros.tuning.summary import summary_of
 from kalman_ros.tuning.survey import Survey
-from kalman_ros.tuning.trial import with_own_noise
+from kalman_ros.tuning.trial import try_out, with_own_noise
 
 _LIMITS = ("valid_range", "wrap", "sample_period")
 _REMARKS = {
@@ -58,7 +59,11 @@ class First(NamedTuple):
 
 
 def fit_first(
-    source: RecordedTopic, guess: Mapping[str, object], progress: Progress, warn: Warn
+    source: RecordedTopic,
+    guess: Mapping[str, object],
+    progress: Progress,
+    warn: Warn,
+    timescale: float | None = None,
 ) -> First:
     """The kinematic model that explains the readings best, fitted and tried on them."""
     rough = configure(guess)
@@ -73,24 +78,17 @@ def fit_first(
     for field, own in zip(rough.settings.sensors[0].fields, series, strict=True):
         if len(own.values) < FEWEST_READINGS or not own.roughness:
             raise InputError(f"{source.name}: too few readings of {field} have a usable time")
-    fits = fit_axes(series, (1, 2, 3), progress)
-    scores = {order: sum(fit.score for fit in own) for order, own in fits.items()}
-    order = preferred(scores)
-    chosen = configure({**guess, "model.type": KINEMATIC[order - 1]})
-    changes = of_axes(chosen, [(0, row) for row in range(len(series))], fits[order])
-    _, trial, notes = made_safe(chosen.changed(changes), events, Survey(chosen, stretches))
-    lines = _comparison(scores, order) + [""] * bool(notes) + notes
+    model = first_model(series, rough.settings.sensors[0].labels, timescale, progress)
+    values = {**guess, "model.type": KINEMATIC[model.order - 1]}
+    places = [(0, row) for row in range(len(series))]
+    chosen = configure(values | of_axes(configure(values), places, model.fits))
+    if model.ignores_bursts:  # It strays from them on purpose.
+        trial, notes = try_out(chosen, events), list[str]()
+    else:
+        _, trial, notes = made_safe(chosen, events, Survey(chosen, stretches))
+    lines = model.lines + [""] * bool(notes) + notes
     summary = summary_of(trial)
     return First(trial.configuration, with_own_noise(trial.configuration, events), lines, summary)
-
-
-def _comparison(scores: Mapping[int, float], choice: int) -> list[str]:
-    lines = [f"{'Model':<22}{'Score':>12}{'Gain':>12}"]
-    for order, score in scores.items():
-        mark, gain = "  <- chosen" * (order == choice), score - scores[choice]
-        lines.append(f"{KINEMATIC[order - 1]:<22}{score:>12.1f}{gain:>+12.1f}{mark}")
-    rule = f"a model with more states has to gain {WORTHWHILE_GAIN:g}"
-    return [*lines, f"The score is a log-likelihood; {rule}."]
 
 
 def file_text(values: Mapping[str, object], heading: Sequence[str]) -> str:

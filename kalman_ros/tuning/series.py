@@ -40,10 +40,14 @@ class Series:
         if self._is_coarse or np.sum(lengths == 1) < max(_FROZEN, len(starts) / 2):
             return self
         places = np.arange(len(self.values)) - starts.repeat(lengths)
-        kept = (lengths.repeat(lengths) < _FROZEN) | (places == 0)
-        return Series(
-            self.values[kept], np.diff(self.intervals.cumsum()[kept], prepend=0), self.period
-        )
+        return self.only((lengths.repeat(lengths) < _FROZEN) | (places == 0))
+
+    def only(self, kept: Vector) -> "Series":
+        """The readings that a mask selects."""
+        if kept.all():
+            return self
+        intervals = np.diff(self.intervals.cumsum()[kept], prepend=0)
+        return Series(self.values[kept], intervals, self.period)
 
     @functools.cached_property
     def interval(self) -> float:

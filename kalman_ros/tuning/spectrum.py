@@ -17,9 +17,8 @@ class Spectrum(NamedTuple):
     process_noise: float
     noise: float
     blocks: tuple[Block, ...] = ()
-
-    def of_size(self, size: int) -> list[Block]:
-        return [block for block in self.blocks if len(block) == size + 1]
+    jump_rate: float = 0.0
+    """Of the jumps that were taken out first, per second."""
 
 
 def parameters_of(fields: Sequence[Sequence[Block]]) -> dict[str, list[float]]:

@@ -19,6 +19,9 @@ from kalman_ros.recordings.track import SensorTrack, Track
 _RECENT = 6
 _STRAY = 0.08
 """Of the readings' range."""
+_REFUSED = 10.0
+"""A reading this many usual changes from the estimate was refused. That is a flaw if it cost this
+many times the squared error that it saved."""
 SMOOTHS = 1.2
 _UNCHANGED = 0.25
 """An estimate this near the readings, relative to their usual change, only passes them on."""
@@ -124,6 +127,12 @@ def _flaw(
     strays = np.sum(distance > leeway + max(_STRAY * np.ptp(readings), 3 * scatter))
     if strays >= max(1.0, len(readings) * min(3 * false_share, 0.5) ** _RECENT):
         return f"strayed by {distance.max():.3g} from the readings"
+    # At the foot of a step or a brisk start, the median of the readings around is the reading.
+    middle = np.median(sliding_window_view(np.pad(readings, _RECENT // 2, "edge"), _RECENT + 1), 1)
+    refused = np.abs(readings - estimate) > leeway + _REFUSED * scatter
+    late, false = (np.sum((a - middle)[refused] ** 2) for a in (estimate, readings))
+    if false_share and refused.sum() > _RECENT and late > _REFUSED * false:
+        return "took real motion for outliers"
     ours, raw = (float(np.mean((a - hindsight) ** 2)) for a in (estimate, readings))
     if ours > 1.1 * raw + (0.1 * scatter) ** 2 + (1e-6 * np.ptp(readings)) ** 2:
         return "would have been less accurate than the readings themselves"
