@@ -30,8 +30,8 @@ _STEADY = 0.1
 and radio ranges with bursts of noise twice as much."""
 _SLOW = 0.85
 """With more of its power beyond the timescale, a block only stands in for slower motion."""
-_NEGLIGIBLE = 0.1
-"""Of the white noise's variance."""
+_NEGLIGIBLE = 1 / 3
+"""Of the white noise's variance. A smaller block, such as rounding makes, costs accuracy."""
 
 
 class _Verdict(enum.Enum):
@@ -101,7 +101,7 @@ class _Judge:
             is_clear = not shape[1:] or frequency >= _GAP * visible
             claimed = density / total * field.data.density * np.diff(field.data.edges)
             is_slow = claimed[field.data.frequencies < field.slowest].sum() > _SLOW * claimed.sum()
-            if max(variance, density[0]) < _NEGLIGIBLE * white or (is_slow and self._is_settled):
+            if variance < _NEGLIGIBLE * white or (is_slow and self._is_settled):
                 verdicts.append(_Verdict.NEITHER)
             elif self._is_settled:
                 verdicts.append(_Verdict.NOISE)
