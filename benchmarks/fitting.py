@@ -33,12 +33,13 @@ def seconds(folder, *arguments):
     return usage.ru_utime + usage.ru_stime
 
 
-def fitted_to_an_imu():
+def fitted_to_an_imu(vibration=0.0):
     """The parameters that init writes for a swaying accelerometer that is knocked now and then."""
     random, phases = np.random.default_rng(0), np.arange(5000) / 100
     columns = {
         f"linear_acceleration.{axis}": np.sin(phases * frequency)
         + random.normal(0, 0.1, 5000)
+        + vibration * np.sin(110 * phases + random.normal(0, 0.1, 5000).cumsum())
         + (random.random(5000) < 0.01) * random.uniform(-5, 5, 5000)
         for axis, frequency in zip("xyz", (0.7, 1.0, 1.3), strict=True)
     }

@@ -7,7 +7,7 @@ from fitting import fitted_to_an_imu
 from rig import Rig, start_ros
 from table import ratio, row
 
-NODES = ("kalman_node", "republisher", "floor", "filterpy", "outliers")
+NODES = ("kalman_node", "republisher", "floor", "filterpy", "outliers", "vibration")
 THREE_AXES = {
     "model.type": "constant_velocity",
     "model.axes": "[a, b, c]",
@@ -22,11 +22,12 @@ ROUNDS = 3
 def at_400_hz():
     """The nodes take turns, so that a slow period of the machine affects all alike."""
     seen = {name: [] for name in NODES}
-    fitted = fitted_to_an_imu()
+    fitted = {"outliers": fitted_to_an_imu(), "vibration": fitted_to_an_imu(vibration=0.5)}
+    assert "sensors.raw.vibration_variance" in fitted["vibration"]
     for _ in range(ROUNDS):
         for name in NODES:
             with Rig(
-                *(("kalman_node", fitted) if name == "outliers" else (name, THREE_AXES))
+                *(("kalman_node", fitted[name]) if name in fitted else (name, THREE_AXES))
             ) as rig:
                 result = rig.feed({"/raw": 400}, 5)
                 memory = rig.usage.memory_info().rss / 1e6
@@ -55,6 +56,14 @@ def at_400_hz():
         "µs",
         0.7,
         0.6,
+    )
+    ratio(
+        "CPU with vibration, against the republisher",
+        figures["vibration"][0],
+        plain[0],
+        "µs",
+        1.0,
+        0.7,
     )
     ratio("Delay p50, against the republisher", ours[1], plain[1], "µs", 1.0, 0.6)
     ratio("Delay p99, against the republisher", ours[2], plain[2], "µs", 1.0, 0.6)

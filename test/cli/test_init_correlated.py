@@ -66,9 +66,10 @@ def test_each_field_gets_only_its_own_noise_and_tune_keeps_it(fitted):
     for name in "ab":
         assert_close(estimate(name), SLOW, 0.015)
     assert main(["tune", "f.yaml", "z.csv", "-o", "tuned.yaml"]) == 0
-    tuned = load(Path("tuned.yaml")).values
-    assert tuned["sensors.raw.vibration_variance"] == pytest.approx([0.08, 0.0], rel=0.2)
-    assert tuned["sensors.raw.vibration_frequency"][0] == pytest.approx(90 / 2 / np.pi, rel=0.01)
+    [(_, hum)] = load(Path("tuned.yaml")).system.sensors[0].errors
+    assert hum.rows == (0,)
+    assert hum.prior[0] == pytest.approx(0.4**2 / 2, rel=0.1)
+    assert hum.frequency == pytest.approx(90 / 2 / np.pi, rel=0.01)
 
 
 def test_noise_that_the_sensor_has_smoothed_is_not_taken_for_motion(fitted):
