@@ -283,7 +283,7 @@ class AxisProblem(Problem):
             np.maximum(plain[:, Q] + math.log(30), noise),
             math.log(0.1),
         )
-        return points
+        return np.stack([plain, points], axis=1)
 
     def starts(self, plain: Matrix) -> Matrix:
         return np.array([self._starts(part, point) for part, point in enumerate(plain)])

@@ -107,8 +107,8 @@ class Problem:
         return 0
 
     def as_mixture(self, plain: Matrix) -> Matrix:
-        """The points at which the mixture is most like the plain filter."""
-        return plain
+        """By part, some points at which the mixture is much like the plain filter."""
+        raise NotImplementedError
 
     def starts(self, plain: Matrix) -> Matrix:
         """For the mixture, by part, group and start. The best of each group is climbed."""
@@ -243,7 +243,8 @@ class CoupledProblem(Problem):
         return Likelihood(evaluate, np.ones((1, count)))
 
     def as_mixture(self, plain: Matrix) -> Matrix:
-        return np.where(np.isin(self.roles, (Q_FACTOR, R_FACTOR, JUMPS)), self.lowest, plain)
+        is_dropped = np.isin(self.roles, (Q_FACTOR, R_FACTOR, JUMPS))
+        return np.where(is_dropped, self.lowest, plain)[:, None]
 
     def starts(self, plain: Matrix) -> Matrix:
         """The plain fit has spread the manoeuvres' process noise over all the time."""

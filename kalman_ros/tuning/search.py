@@ -187,8 +187,9 @@ class _Search:
         """Changes to the mixture's likelihood on pieces of this length."""
         self._length, self._likelihoods[1:] = length, [self.problem.mixture_likelihood(length)]
         objective = self._objective(self._likelihoods[1], True)
-        self._calm = objective.clipped(self._parts, self.problem.as_mixture(self._plain.points))
-        self.plain_scores = objective.scores(self._parts, self._calm)
+        calm = objective.clipped(self._parts, self.problem.as_mixture(self._plain.points))
+        scores = objective.scores(self._parts, calm)
+        self._calm, self.plain_scores = calm[self._parts, scores.argmax(1)], scores.max(axis=1)
         return objective
 
     def explore(self) -> None:
