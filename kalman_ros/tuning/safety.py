@@ -12,6 +12,7 @@ from kalman_ros.recordings.progress import Progress
 from kalman_ros.recordings.recording import Event
 from kalman_ros.tuning.description import Check, describe, table, value_rows
 from kalman_ros.tuning.fit import Fit, fit_noise
+from kalman_ros.tuning.markers import without_markers
 from kalman_ros.tuning.quiet import measure_noise
 from kalman_ros.tuning.search import WORTHWHILE_GAIN
 from kalman_ros.tuning.survey import Survey
@@ -47,6 +48,14 @@ def tune(
     """Fits, tries the result, and keeps the given values if they do better."""
     if not Unknowns(configuration, fixed).of_role(Q, R):
         return _measured(configuration, events, fixed)
+    ranges, events, notes = without_markers(configuration, events, fixed)
+    changes, lines = _tuned(configuration.changed(ranges), events, fixed, progress)
+    return Tuned(ranges | changes, lines + [""] * bool(notes and "" not in lines) + notes)
+
+
+def _tuned(
+    configuration: Configuration, events: Sequence[Event], fixed: Sequence[str], progress: Progress
+) -> Tuned:
     fit = fit_noise(configuration, events, fixed, progress)
     fit, notes = _without_failing_gates(configuration, fit, events, fixed, progress)
     survey, changes, trial = fit.survey, fit.changes, None

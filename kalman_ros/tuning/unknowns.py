@@ -64,7 +64,7 @@ class Unknowns:
         for source in configuration.system.sensors_by_source:
             self._add_sensor(source)
         names = {*self._matrices, *(unknown.name for unknown in self.table)}
-        names.update(sensor.prefix + "gate" for sensor in configuration.settings.sensors)
+        names.update(n for n in configuration.declared if n.endswith((".gate", ".valid_range")))
         for name in fixed:
             if name not in names:
                 raise InputError(
