@@ -50,16 +50,16 @@ class Check(NamedTuple):
 
 def describe(
     findings: Sequence[Finding], given: Configuration, before: Check | None, after: Check
-) -> list[str]:
-    """`before` is None if a noise came with the messages."""
+) -> tuple[list[str], list[str]]:
+    """The table, and remarks on it. `before` is None if a noise came with the messages."""
     rows = value_rows(findings, given, after.configuration)
     likelihoods = (f"{check.log_likelihood:.4f}" if check else "" for check in (before, after))
     rows.append(("log-likelihood", next(likelihoods), next(likelihoods), ""))
-    notes = [
-        f"The data cannot determine {finding.unknown.name}: {finding.remark}."
-        for finding in findings
-        if finding.value is None
-    ]
+    undetermined: dict[str, list[str]] = {}
+    for unknown, value, _, remark in findings:
+        if value is None and unknown.name not in {row[0] for row in rows if row[3] == "see below"}:
+            undetermined.setdefault(remark, []).append(unknown.name)
+    notes = [f"The data cannot determine {', '.join(v)}: {k}." for k, v in undetermined.items()]
     for source, innovations in after.sensors.items():
         if not innovations.accepted.any():
             continue
@@ -76,7 +76,7 @@ def describe(
         surprises = np.sum(counts.any(axis=1) & ~innovations.accepted)
         if surprises and after.configuration.system.sensors_by_source[source].gate:
             notes.append(f"Readings of {name} left out as outliers: {surprises}.")
-    return table(rows) + [""] * bool(notes) + notes
+    return table(rows), notes
 
 
 def value_rows(

@@ -31,12 +31,14 @@ def without_markers(
             continue
         columns = [column[np.isfinite(column)] for column in _unscaled(recipe, rows).T]
         none: Any = [], (-math.inf, math.inf)
-        seen = [quirks.sentinels_of(z) if len(z) and not quirks.wrap_of(z) else none for z in columns]
+        seen = [
+            quirks.sentinels_of(z) if len(z) and not quirks.wrap_of(z) else none for z in columns
+        ]
         if markers := sorted({f"{value:g}" for values, _ in seen for value in values}):
             changes[name] = [limit for _, limits in seen for limit in limits]
             events = [_limited(event, recipe, changes[name]) for event in events]
             notes.append(
-                f"Exactly {' or '.join(markers)} is taken as the driver's \"no reading\", so {name} "
+                f'Exactly {" or ".join(markers)} is taken as the driver\'s "no reading", so {name} '
                 f"is now {changes[name]}. If it is real, add --fix {name}."
             )
     return changes, events, notes
@@ -53,4 +55,8 @@ def _limited(event: Event, recipe: Recipe, limits: Sequence[float]) -> Event:
     raw = _unscaled(recipe, reading.values)
     values = np.where((raw < limits[::2]) | (raw > limits[1::2]), math.nan, reading.values)
     is_empty = np.isnan(values).all()
-    return arrival, source, Outcome.OUT_OF_RANGE if is_empty else reading._replace(values=values.tolist())
+    return (
+        arrival,
+        source,
+        Outcome.OUT_OF_RANGE if is_empty else reading._replace(values=values.tolist()),
+    )

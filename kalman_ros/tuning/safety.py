@@ -1,6 +1,7 @@
 """A fit is tried on its recording before anyone relies on it, and made safer where it fails."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from kalman_ros.recordings.recording import Event
 from kalman_ros.tuning.description import Check, describe, table, value_rows
 from kalman_ros.tuning.fit import Fit, fit_noise
 from kalman_ros.tuning.markers import without_markers
+from kalman_ros.tuning.problem import OFF
 from kalman_ros.tuning.quiet import measure_noise
 from kalman_ros.tuning.search import WORTHWHILE_GAIN
 from kalman_ros.tuning.survey import Survey
@@ -48,21 +50,18 @@ def tune(
     """Fits, tries the result, and keeps the given values if they do better."""
     if not Unknowns(configuration, fixed).of_role(Q, R):
         return _measured(configuration, events, fixed)
-    ranges, events, notes = without_markers(configuration, events, fixed)
-    changes, lines = _tuned(configuration.changed(ranges), events, fixed, progress)
-    return Tuned(ranges | changes, lines + [""] * bool(notes and "" not in lines) + notes)
-
-
-def _tuned(
-    configuration: Configuration, events: Sequence[Event], fixed: Sequence[str], progress: Progress
-) -> Tuned:
+    ranges, events, remarks = without_markers(configuration, events, fixed)
+    configuration = configuration.changed(ranges)
     fit = fit_noise(configuration, events, fixed, progress)
-    fit, notes = _without_failing_gates(configuration, fit, events, fixed, progress)
-    survey, changes, trial = fit.survey, fit.changes, None
+    sources, notes = _in_need_of_mixture(fit, events, fixed, ranges)
+    changes = _switched_on(Unknowns(configuration, fixed), sources, fit.survey)
+    if changes:
+        fit = fit_noise(configuration.changed(changes), events, fixed, progress)
+    survey, changes, trial = fit.survey, changes | fit.changes, None
     if fit.configuration.system.has_mixture and not configuration.system.has_mixture:
-        needs = ", ".join(words for role, words in _WORDS.items() if role in fit.needs)
+        needs = [words for role, words in _WORDS.items() if role in fit.needs] or ["rare faults"]
         notes.append(
-            f"The recording has {needs or 'surprises'}, so the filter now weighs outliers, jumps "
+            f"The recording has {' and '.join(needs)}, so the filter now weighs outliers, jumps "
             "and manoeuvres. To keep one of them off, --fix its parameter."
         )
     if fit.configuration.system.has_mixture or survey.separate_axes():
@@ -72,11 +71,12 @@ def _tuned(
     had_numbers = all(f.unknown.given is not None for f in fit.findings)
     before = Check.of(configuration, survey) if had_numbers else None
     after = Check.of(configuration.changed(changes), survey)
+    findings = fit.findings
     if before and (reason := _why_worse(before, after, trial, survey, events)):
-        kept = f"Your values are kept: {reason}."
-        return Tuned({}, [*describe([], configuration, before, before), "", kept])
-    lines = describe(fit.findings, configuration, before, after)
-    return Tuned(changes, lines + [""] * bool(notes and "" not in lines) + notes)
+        changes, findings, after, notes = {}, [], before, [f"Your values are kept: {reason}."]
+    rows, warnings = describe(findings, configuration, before, after)
+    notes = remarks + warnings + notes
+    return Tuned(ranges | changes, rows + [""] * bool(notes) + notes)
 
 
 def _measured(configuration: Configuration, events: Sequence[Event], fixed: Sequence[str]) -> Tuned:
@@ -106,35 +106,32 @@ def _why_worse(
     return reason if reason and not try_out(before.configuration, events).flawed else ""
 
 
-def _without_failing_gates(
-    configuration: Configuration,
-    fit: Fit,
-    events: Sequence[Event],
-    fixed: Sequence[str],
-    progress: Progress,
-) -> tuple[Fit, list[str]]:
-    """A gate gives way to the mixture if it rejects real motion, or if the recording needs more
-    than the rejection of outliers."""
-    system = configuration.system
-    names = {k: system.prefix(k) + "gate" for k, s in system.sensors_by_source.items() if s.gate}
-    names = {source: name for source, name in names.items() if name not in fixed}
-    trial = try_out(fit.configuration, events) if names else None
-    failing = [source for source in names if trial and _rejects_motion(trial, source)]
-    sources = failing or list(names) * bool(fit.needs - {OUTLIERS})
-    if not sources:
-        return fit, []
-    unknowns = Unknowns(configuration, fixed)
-    rough = {u: _rough(u, fit.survey, configuration) for u in unknowns.of_role(*_WORDS)}
-    rough = {u: v for u, v in rough.items() if u.source in (None, *sources) and v > (u.given or 0)}
-    changes = unknowns.changes({u: v for u, v in rough.items() if not unknowns.is_fixed(u)})
-    changes |= {names[source]: 0.0 for source in sources}
-    ungated = fit_noise(configuration.changed(changes), events, fixed, progress)
-    fault = "rejects real motion" if failing else "cannot follow all that happens"
-    return ungated._replace(changes=changes | ungated.changes), [
-        f"{names[source]} {fault} in this recording, so false_share and leap_rate take its place. "
-        f"To keep the gate, add --fix {names[source]}."
-        for source in sources
-    ]
+def _in_need_of_mixture(
+    fit: Fit, events: Sequence[Event], fixed: Sequence[str], ranges: Mapping[str, Any]
+) -> tuple[list[int], list[str]]:
+    """The sensors that have markers, or a gate that fails; and what to tell the user of the gates.
+
+    A gate fails if it rejects real motion, or if the recording needs more than it can do.
+    """
+    system, sources, notes = fit.configuration.system, [], []
+    trial = functools.cache(lambda: try_out(fit.configuration, events))
+    for source, sensor in system.sensors_by_source.items():
+        gate, has_markers = (
+            system.prefix(source) + "gate",
+            system.prefix(source) + "valid_range" in ranges,
+        )
+        if not sensor.gate:
+            sources += [source] * (has_markers and not system.has_mixture)
+        elif gate not in fixed:
+            rejects = _rejects_motion(trial(), source)
+            if rejects or has_markers or fit.needs - {OUTLIERS}:
+                fault = "rejects real motion" if rejects else "cannot follow all that happens"
+                sources.append(source)
+                notes.append(
+                    f"{gate} {fault} in this recording, so false_share and leap_rate take its "
+                    f"place. To keep the gate, add --fix {gate}."
+                )
+    return sources, notes
 
 
 def _rejects_motion(trial: Trial, source: int) -> bool:
@@ -146,12 +143,20 @@ def _rejects_motion(trial: Trial, source: int) -> bool:
     )
 
 
-def _rough(unknown: Unknown, survey: Survey, configuration: Configuration) -> float:
-    """A value that switches an explanation on, for the fit to start from."""
-    if unknown.role != JUMPS or unknown.source is None:
-        return {OUTLIERS: 0.01, Q_FACTOR: 100.0}.get(unknown.role, 0.0)
-    measured = configuration.system.sensors_by_source[unknown.source].model.measured
-    return 1e-3 / survey.series[unknown.source][0].interval * (max(map(len, measured)) == 1)
+def _switched_on(unknowns: Unknowns, sources: Sequence[int], survey: Survey) -> dict[str, Any]:
+    """Rough values of the mixture for these sensors, in place of their gates."""
+    system, values = unknowns.configuration.system, {}
+    rough: dict[tuple[int, int | None], float] = {(Q_FACTOR, None): 100.0} if sources else {}
+    for source in sources:
+        rough[OUTLIERS, source] = 0.01
+        if max(map(len, system.sensors_by_source[source].model.measured)) == 1:
+            rough[JUMPS, source] = 1e-3 / survey.series[source][0].interval
+    for unknown in unknowns.table:
+        value = rough.get((unknown.role, unknown.source))
+        if value and unknown.given == OFF[unknown.role] and not unknowns.is_fixed(unknown):
+            values[unknown] = significant(value)
+    gated = [source for source in sources if system.sensors_by_source[source].gate]
+    return unknowns.changes(values) | {system.prefix(source) + "gate": 0.0 for source in gated}
 
 
 def made_safe(
