@@ -39,7 +39,7 @@ from kalman_ros.tuning.unknowns import (
 _ADDED_Q, _ADDED_R, _ENTER, _LEAVE = Q_FACTOR, R_FACTOR, SHARE, DURATION
 """In these columns a point holds the noises that a manoeuvre adds, and the rates at which one
 begins and ends. The likelihood has fewer ridges in those than in the factors and the share."""
-_PIECE, _LONGEST_PIECE, _PLAIN_PIECE = 64, 320, 1000
+_PIECE, _LONGEST_PIECE, _PLAIN_PIECE = 64, 320, 500
 _SETTLING = 6
 _FIRST_SAMPLE, _SAMPLE, _PLAIN_SAMPLE = 1600, 5000, 40_000
 _MEMORIES = (0.3, 1.5, 5.0, 20.0)
@@ -58,6 +58,7 @@ class AxisProblem(Problem):
     """Each axis is a part. A point holds logarithms, in the units of `batch.py`."""
 
     has_mixture = True
+    scales = (0, 0.7, 1.4, 2.1, 2.8, 3.5, 4.2, 5)
 
     def __init__(
         self,

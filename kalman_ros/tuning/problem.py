@@ -71,6 +71,8 @@ class Problem:
     has_mixture: bool
     plain_roles: tuple[int, ...] = (Q, R, CORRELATED)
     """What the plain fit moves."""
+    scales: tuple[float, ...] = (0,)
+    """The decades by which the first scan also raises all noises together, as outliers do."""
     stages = 1
     """How many ever larger samples the plain fit goes through."""
     is_linearised = False

@@ -153,10 +153,13 @@ class _Search:
         for direction in [is_free, *entries] if len(entries) > 1 else entries:
             reach = 4 if len(entries) > 1 and direction is not is_free else 8
             offsets = _DECADE * np.arange(-reach, reach + 1, 2)[:, None] * direction
-            for _ in range(3):
-                trials = objective.clipped(self._parts, points[:, None] + offsets)
-                best = _largest_near_best(objective.scores(self._parts, trials), 1.0)
-                points = trials[self._parts, best]
+            for scales in self.problem.scales, (0,), (0,):
+                shifts = _DECADE * np.multiply.outer(scales, np.isin(self.problem.roles, (Q, R)))
+                grid = points[:, None, None] + offsets[:, None] + shifts
+                trials = objective.clipped(self._parts, grid)
+                scores = objective.scores(self._parts, trials)
+                best = _largest_near_best(scores.max(axis=2), 1.0)
+                points = trials[self._parts, best, scores[self._parts, best].argmax(axis=1)]
                 if (best % reach).all():
                     break
         return points
