@@ -9,7 +9,7 @@ from pykalman import KalmanFilter
 from kalman_ros.config.configuration import configure
 from kalman_ros.fusion.records import SECOND, Reading
 from kalman_ros.recordings.progress import shown_progress
-from kalman_ros.tuning import tune
+from kalman_ros.tuning import fit_noise
 
 RATE = 200
 DENSITIES, NOISES = np.array([0.5, 2, 8]), np.array([0.01, 0.04, 0.0025])
@@ -50,9 +50,9 @@ def main():
     ]
     start = time.process_time()
     with shown_progress("Fitting") as progress:
-        fit = tune(configuration_with(START), events, progress=progress)
+        fit = fit_noise(configuration_with(START), events, progress=progress)
     ours = time.process_time() - start
-    print("\n".join(fit.lines))
+    print(fit.changes)
     print(f"\nkalman_ros: {len(readings):,} readings in {ours:.1f} s of CPU", flush=True)
 
     # EM is given pykalman's default of ten iterations, or as many as fill ten times our time.

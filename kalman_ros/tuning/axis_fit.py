@@ -58,13 +58,9 @@ def of_axes(
     """The fits as parameters. `places` has the source and the field that read each axis."""
     unknowns, values = Unknowns(configuration), {}
     for axis, (place, fit) in enumerate(zip(places, fits, strict=True)):
-        for unknown in unknowns.table:
-            if unknown.role in fit.values and (unknown.source, unknown.entry) in (
-                (None, axis),
-                place,
-            ):
-                values[unknown] = fit.values[unknown.role]
-    changes = unknowns.changes({u: significant(value) for u, value in values.items()})
+        for role, value in fit.values.items():
+            values[unknowns.of_axis(role, axis, place)] = significant(value)
+    changes = unknowns.changes(values)
     for source in {source for source, _ in places}:
         pairs = sorted(zip(places, fits, strict=True), key=lambda pair: pair[0])
         blocks = parameters_of([fit.blocks for place, fit in pairs if place[0] == source])

@@ -89,9 +89,8 @@ class AxisProblem(Problem):
                 self._follow(part, own)
 
     def _lay_out(self, unknowns: Unknowns, places: Mapping[int, Place]) -> None:
-        of_model = (Q, Q_FACTOR, SHARE, DURATION)
         table: list[list[Unknown | None]] = [
-            [unknowns.at(r, *((None, axis) if r in of_model else place)) for r in range(CORRELATED)]
+            [unknowns.of_axis(role, axis, place) for role in range(CORRELATED)]
             for axis, place in places.items()
         ]
         self._span_entries = [unknowns.at(SPAN, *place) for place in places.values()]

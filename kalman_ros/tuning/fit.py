@@ -190,14 +190,7 @@ def _findings(
         ceiling, spread = optimum.ceilings[part, column], 1.96 * optimum.errors[part, column]
         assert unknown
         if stays[part, column]:
-            findings.append(
-                Finding(
-                    unknown,
-                    None,
-                    None,
-                    "what you gave fits as well as any other value, and is kept",
-                )
-            )
+            findings.append(Finding(unknown, None, None, "the given value fits as well as any"))
         elif np.isfinite(ceiling):
             findings.append(Finding(unknown, value, (0.0, max(float(ceiling), value))))
         elif unknown.role == R and value < 1.01 * problem.resolution(unknown):

@@ -25,7 +25,7 @@ def without_markers(
     changes, notes = {}, []
     for recipe in configuration.recipes[len(configuration.system.controls) :]:
         name = recipe.prefix + "valid_range"
-        is_given = name in configuration.values or name in fixed or recipe.circles
+        is_given = recipe.valid_range or recipe.circles or name in fixed
         rows = [r.values for _, k, r in events if k == recipe.source and isinstance(r, Reading)]
         if is_given or not configuration.settings.model.axes or len(rows) < FEWEST_READINGS:
             continue

@@ -116,10 +116,8 @@ def _in_need_of_mixture(
     system, sources, notes = fit.configuration.system, [], []
     trial = functools.cache(lambda: try_out(fit.configuration, events))
     for source, sensor in system.sensors_by_source.items():
-        gate, has_markers = (
-            system.prefix(source) + "gate",
-            system.prefix(source) + "valid_range" in ranges,
-        )
+        gate = system.prefix(source) + "gate"
+        has_markers = system.prefix(source) + "valid_range" in ranges
         if not sensor.gate:
             sources += [source] * (has_markers and not system.has_mixture)
         elif gate not in fixed:

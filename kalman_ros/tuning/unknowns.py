@@ -140,6 +140,10 @@ class Unknowns:
     def at(self, role: int, source: int | None, entry: int) -> Unknown:
         return next(u for u in self.table if (u.role, u.source, u.entry) == (role, source, entry))
 
+    def of_axis(self, role: int, axis: int, field: tuple[int, int]) -> Unknown:
+        """The axis's unknown, or that of the field that reads it."""
+        return self.at(role, None, axis) if role in (Q, *MODEL_KEYS) else self.at(role, *field)
+
     def is_fixed(self, unknown: Unknown) -> bool:
         if unknown.entry is None:
             return any(name.partition("[")[0] == unknown.parameter for name in self.fixed)

@@ -1,5 +1,7 @@
 """What `kalman init` and `kalman tune` write is never worse than the raw topic."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -226,3 +228,45 @@ def test_hours_of_exact_zeros_do_not_pass_for_a_sensor_without_noise(kalman, tmp
     readings, _ = smooth(np.random.default_rng(9))
     init(kalman, z=np.where(np.arange(1500) // 300 % 2, 0, readings + 9))
     assert sensor_of(tmp_path).noise[0][0] == pytest.approx(0.01, rel=0.2)
+
+
+def tuned_by_hand(kalman, tmp_path, *options, **sensor):
+    """From wild values, with the model that `init` chose. Gives what `tune` printed."""
+    model = {"type": load(tmp_path / "f.yaml").values["model.type"], "axes": "z"}
+    config = write_parameters(tmp_path / "g.yaml", walk(1e-9, 1e3, model, fields="z", **sensor))
+    return kalman("tune", config, "z.csv", "-o", "t.yaml", *options)
+
+
+@pytest.mark.parametrize("gate", [0, 0.999])
+def test_tune_ends_as_well_as_init_and_its_table_is_the_file(kalman, tmp_path, gate):
+    readings, truth = walls_and_echoes(np.random.default_rng(1))
+    readings[np.arange(len(readings)) % 97 > 88] = -1
+    init(kalman, z=readings)
+    said = tuned_by_hand(kalman, tmp_path, gate=gate)
+    assert "now weighs outliers" in said and "Exactly -1" in said
+    first, tuned = (rms(estimates(kalman, name)[0] - truth) for name in ("f.yaml", "t.yaml"))
+    assert tuned == pytest.approx(first, rel=0.01)
+    declared = load(tmp_path / "t.yaml").declared
+    rows = [line.split() for line in said.splitlines() if re.match(r"\S+\.\S+  ", line)]
+    assert len(rows) >= 9
+    for name, _, after, *_ in rows:
+        assert np.ravel(declared[name].value).tolist() == [float(after)]
+        assert not name.endswith("lively_factor") or float(after) <= 1e6
+
+
+@pytest.mark.parametrize("name", ["sensors.raw.noise", "model.lively_factor"])
+def test_fixing_a_value_where_the_fit_puts_it_changes_nothing(kalman, tmp_path, name):
+    init(kalman, z=crossings(np.random.default_rng(2))[0][:600])
+    kalman("tune", "f.yaml", "z.csv", "-o", "free.yaml")
+    kalman("tune", "free.yaml", "z.csv", "-o", "fixed.yaml", "--fix", name)
+    assert load(tmp_path / "fixed.yaml").values == load(tmp_path / "free.yaml").values
+
+
+def test_values_that_do_better_than_the_fit_are_kept(kalman, tmp_path):
+    """The fit would add its precautions, which cost likelihood on a recording with no surprise."""
+    random = np.random.default_rng(3)
+    write_recording("z.csv", 1, z=random.normal(0, 0.01, 3000).cumsum() + random.normal(size=3000))
+    given = walk(1e-4, 1, {"axes": "z"}, fields="z", false_share=1e-5)
+    said = kalman("tune", write_parameters(tmp_path / "g.yaml", given), "z.csv", "-o", "t.yaml")
+    assert "Your values are kept" in said
+    assert load(tmp_path / "t.yaml").values == load(tmp_path / "g.yaml").values

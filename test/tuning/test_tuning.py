@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from kalman_ros.config.configuration import configure
 from kalman_ros.errors import InputError
@@ -183,3 +184,27 @@ def test_readings_that_repeat_do_not_drive_the_noise_to_zero():
     fit = fitted(walk(gate=0.999), range(1000), counts)
     assert 1 / 12 < fit.changes["sensors.raw.noise"] < 0.5
     assert outliers(fit) == 0
+
+
+def test_a_noise_that_is_called_undetermined_keeps_its_value():
+    values = np.random.default_rng(8).normal(size=300)
+    tuned = fitted(walk(1e-12, 5), range(300), values, fitter=tune)
+    assert "cannot determine model.process_noise" in "\n".join(tuned.lines)
+    assert tuned.changes == {"sensors.raw.noise": pytest.approx(values.var(), rel=0.02)}
+
+
+@pytest.mark.parametrize("sensors", [1, 2], ids=["axis back end", "general back end"])
+def test_a_vibration_is_refined_from_the_given_values(sensors):
+    random, times = np.random.default_rng(9), np.arange(1200) / 100
+    angle, decay = np.pi * 2 * 21 / 100, np.exp(-0.03 * np.pi * 2 * 21 / 100)
+    ringing = lfilter([1], [1, -2 * decay * np.cos(angle), decay**2], random.normal(size=1200))
+    sources = (np.arange(1200) % 20 == 7) * (sensors - 1)
+    values = random.normal(0, 0.01, 1200).cumsum() + random.normal(0, 0.1, 1200)
+    values += ringing / ringing.std() * 0.5 * (sources == 0)
+    tree = walk(1, 1, vibration_variance=0.2, vibration_frequency=19, vibration_damping=0.04)
+    if sensors == 2:
+        tree["sensors"]["second"] = {"fields": "data", "noise": 1}
+    changes = fitted(tree, times, values, sources).changes
+    assert changes["sensors.raw.vibration_frequency"] == pytest.approx(21, rel=0.02)
+    assert changes["sensors.raw.vibration_variance"] == pytest.approx(0.25, rel=0.3)
+    assert changes["sensors.raw.noise"] == pytest.approx(0.01, rel=0.5)
