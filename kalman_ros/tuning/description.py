@@ -55,11 +55,12 @@ def describe(
     rows = value_rows(findings, given, after.configuration)
     likelihoods = (f"{check.log_likelihood:.4f}" if check else "" for check in (before, after))
     rows.append(("log-likelihood", next(likelihoods), next(likelihoods), ""))
-    undetermined: dict[str, list[str]] = {}
-    for unknown, value, _, remark in findings:
-        if value is None and unknown.name not in {row[0] for row in rows if row[3] == "see below"}:
-            undetermined.setdefault(remark, []).append(unknown.name)
-    notes = [f"The data cannot determine {', '.join(v)}: {k}." for k, v in undetermined.items()]
+    shown = {row[0] for row in rows if row[3] == "undetermined"}
+    notes = [
+        f"The data cannot determine {finding.unknown.name}: {finding.remark}."
+        for finding in findings
+        if finding.value is None and any(name.startswith(finding.unknown.name) for name in shown)
+    ]
     for source, innovations in after.sensors.items():
         if not innovations.accepted.any():
             continue
