@@ -182,7 +182,8 @@ def _findings(
     """A value with a vague interval is undetermined if the given one fits about as well."""
     is_vague = (optimum.errors > _VAGUE) | np.isfinite(optimum.ceilings)
     is_vague |= ~np.isclose(values, optimum.values, rtol=0.01, atol=0)
-    may_stay = is_vague & is_written & is_separate & np.isfinite(problem.given)
+    is_measured = (problem.roles == CORRELATED) & (problem.lowest == problem.highest)
+    may_stay = ~is_measured & is_vague & is_written & is_separate & np.isfinite(problem.given)
     stays = _stays(problem, likelihood, values, may_stay)
     findings = []
     for part, column in np.argwhere(is_written):
@@ -191,6 +192,8 @@ def _findings(
         assert unknown
         if stays[part, column]:
             findings.append(Finding(unknown, None, None, "the given value fits as well as any"))
+        elif is_measured[part, column]:
+            findings.append(Finding(unknown, value, None, "from the spectrum"))
         elif np.isfinite(ceiling):
             findings.append(Finding(unknown, value, (0.0, max(float(ceiling), value))))
         elif unknown.role == R and value < 1.01 * problem.resolution(unknown):
@@ -222,9 +225,10 @@ def _stays(problem: Problem, likelihood: Likelihood, values: Matrix, may_stay: M
         owners, columns = np.nonzero(may_stay)
         alone = np.eye(values.shape[1], dtype=bool)[columns]
         best, each = np.split(scores(np.r_[parts, owners], np.vstack([stays, alone])), [len(parts)])
-        # The losses of separate unknowns about add up, so the cheapest go back first.
-        losses = np.nan_to_num(np.maximum(best[owners] - each, 0), nan=np.inf)
-        for k in np.argsort(losses):
-            spent = losses[(owners == owners[k]) & stays[owners, columns]].sum()
-            stays[owners[k], columns[k]] = spent + losses[k] < EDGE
+        # Unknowns that are harmless alone may not be together. The cheapest go back first.
+        order = np.lexsort([-np.nan_to_num(each, nan=-np.inf), owners])
+        owners, alone = owners[order], alone[order]
+        together = np.tril(owners == owners[:, None]).dot(alone)
+        for k in np.flatnonzero(scores(owners, together) > best[owners] - EDGE):
+            stays[owners[k]] = together[k]
     return stays
