@@ -25,6 +25,9 @@ _SLIGHT = 4.0
 _GAP = 4.0
 """How many times faster than any visible motion a vibration must be. Gaits and control loops
 oscillate too, but their spectrum runs on into the slower motion."""
+_WANDER_GAP = 0.5
+"""The same for a wander's corner frequency. Any deeper under the motion, and its size is a
+guess."""
 _STEADY = 0.1
 """The least median power of noise, over its mean. What rings after events reaches a fifth of this,
 and radio ranges with bursts of noise twice as much."""
@@ -98,7 +101,7 @@ class _Judge:
             period = math.tau / frequency
             is_fast = period * field.interval <= 1 / _FASTEST_MOTION
             is_slight = period * math.sqrt(variance / field.variance) <= _SLIGHT
-            is_clear = not shape[1:] or frequency >= _GAP * visible
+            is_clear = frequency >= (_GAP if shape[1:] else _WANDER_GAP) * visible
             claimed = density / total * field.data.density * np.diff(field.data.edges)
             is_slow = claimed[field.data.frequencies < field.slowest].sum() > _SLOW * claimed.sum()
             if variance < _NEGLIGIBLE * white or (is_slow and self._is_settled):
