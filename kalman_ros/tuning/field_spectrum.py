@@ -12,7 +12,7 @@ from kalman_ros.tuning import whittle
 from kalman_ros.tuning.search import WORTHWHILE_GAIN
 from kalman_ros.tuning.series import Series
 from kalman_ros.tuning.spectrum import Block, Spectrum
-from kalman_ros.tuning.surprises import tamed
+from kalman_ros.tuning.surprises import evenly_timed, tamed
 
 _FEWEST_READINGS, _MOST_READINGS = 200, 40_000
 _MOST_BLOCKS = 2
@@ -54,7 +54,7 @@ class FieldSpectrum:
         self.variance = float(changes.cumsum().var())
         self.price = max(WORTHWHILE_GAIN, _LEAST_GAIN * len(changes))
         """What each parameter of a block has to gain."""
-        self.changes, self._jumps = tamed(changes)
+        self.changes, self._jumps = tamed(evenly_timed(changes, intervals[: len(changes)]))
         self.data = whittle.periodogram(self.changes)
         self._unit, self._has_timescale = series.unit, timescale is not None
         period = timescale / self.interval if timescale else _LONGEST_PERIOD

@@ -1,6 +1,7 @@
 """From the readings of one topic to a first configuration: its model and its noise."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from kalman_ros.config.configuration import Configuration, configure
@@ -12,12 +13,13 @@ from kalman_ros.recordings.progress import Progress, Warn
 from kalman_ros.recordings.recording import Event
 from kalman_ros.tuning.axis_fit import of_axes
 from kalman_ros.tuning.first_guess import SENSOR, RecordedTopic
-from kalman_ros.tuning.first_model import first_model
+from kalman_ros.tuning.first_model import FirstModel, first_model
+from kalman_ros.tuning.innovations import Stretch
 from kalman_ros.tuning.safety import made_safe
 from kalman_ros.tuning.samples import FEWEST_READINGS, in_order
 from kalman_ros.tuning.summary import summary_of
 from kalman_ros.tuning.survey import Survey
-from kalman_ros.tuning.trial import try_out, with_own_noise
+from kalman_ros.tuning.trial import Trial, try_out, with_own_noise
 
 _LIMITS = ("valid_range", "wrap", "sample_period")
 _REMARKS = {
@@ -78,17 +80,32 @@ def fit_first(
     for field, own in zip(rough.settings.sensors[0].fields, series, strict=True):
         if len(own.values) < FEWEST_READINGS or not own.roughness:
             raise InputError(f"{source.name}: too few readings of {field} have a usable time")
-    model = first_model(series, rough.settings.sensors[0].labels, timescale, progress)
-    values = {**guess, "model.type": KINEMATIC[model.order - 1]}
-    places = [(0, row) for row in range(len(series))]
-    chosen = configure(values | of_axes(configure(values), places, model.fits))
-    if model.ignores_bursts:  # It strays from them on purpose.
-        trial, notes = try_out(chosen, events), list[str]()
-    else:
-        _, trial, notes = made_safe(chosen, events, Survey(chosen, stretches))
+    choose = partial(first_model, series, rough.settings.sensors[0].labels, timescale, progress)
+    model = choose()
+    trial, notes = _tried(model, guess, events, stretches)
+    if notes and not timescale and any(fit.blocks for fit in model.fits):
+        # What was taken for correlated noise may have been motion.
+        white = choose(is_white=True)
+        if not (second := _tried(white, guess, events, stretches))[1]:
+            model, (trial, notes) = white, second
     lines = model.lines + [""] * bool(notes) + notes
     summary = summary_of(trial)
     return First(trial.configuration, with_own_noise(trial.configuration, events), lines, summary)
+
+
+def _tried(
+    model: FirstModel,
+    guess: Mapping[str, object],
+    events: list[Event],
+    stretches: Sequence[Stretch],
+) -> tuple[Trial, list[str]]:
+    """The model's trial, after any fallback, and what to tell the user of that."""
+    values = {**guess, "model.type": KINEMATIC[model.order - 1]}
+    places = [(0, row) for row in range(len(model.fits))]
+    chosen = configure(values | of_axes(configure(values), places, model.fits))
+    if model.ignores_bursts:  # It strays from them on purpose.
+        return try_out(chosen, events), []
+    return made_safe(chosen, events, Survey(chosen, stretches))[1:]
 
 
 def file_text(values: Mapping[str, object], heading: Sequence[str]) -> str:

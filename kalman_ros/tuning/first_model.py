@@ -36,15 +36,20 @@ class FirstModel(NamedTuple):
 
 
 def first_model(
-    series: Sequence[Series], labels: Sequence[str], timescale: float | None, progress: Progress
+    series: Sequence[Series],
+    labels: Sequence[str],
+    timescale: float | None,
+    progress: Progress,
+    is_white: bool = False,
 ) -> FirstModel:
-    """`timescale` is the period of the fastest real motion, in seconds."""
+    """`timescale` is the period of the fastest real motion, in seconds. `is_white` rules out
+    correlated noise."""
     places = [_burst_places(readings, timescale) for readings in series]
     # The first reading of a burst stays, as the outlier that it is.
     kept = [readings.only(place <= 1) for readings, place in zip(series, places, strict=True)]
     order, scores, spectra, doubtful = separate(kept, _ORDERS, timescale)
     errors = sum(len(block) - 1 for spectrum in spectra for block in spectrum.blocks)
-    if errors and errors + order * len(series) <= MAX_STATES:
+    if errors and not is_white and errors + order * len(series) <= MAX_STATES:
         fits = fit_correlated(kept, order, spectra, progress)
     else:
         white = fit_axes(kept, _ORDERS, progress)

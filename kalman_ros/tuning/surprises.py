@@ -1,4 +1,4 @@
-"""Takes jumps and outliers out of a field's readings, without any filter."""
+"""Takes jumps, outliers and uneven timing out of a field's readings, without any filter."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,18 +23,34 @@ def tamed(changes: Vector) -> tuple[Vector, int]:
     wobble = np.median(
         np.abs(levels[2 * _LAGS :] - 2 * levels[_LAGS:-_LAGS] + levels[: -2 * _LAGS])
     )
-    run = jumps = 0
+    original, is_jump = np.diff(levels), np.zeros(len(changes), bool)
+    run = resume = 0
     for step, window in enumerate(lagged[:-1], _LAGS):
         expected = window[:-1] @ weights
         excess = window[-1] - expected
-        run = (run + 1) * (abs(excess) > limit and abs(expected) < abs(window[-1]) and run < _LAGS)
-        if run:
+        is_wild = step >= resume and abs(excess) > limit and abs(expected) < abs(window[-1])
+        run = run + 1 if is_wild else 0
+        if run == _LAGS:  # Surprises that go on are real motion, so they are put back.
+            span = slice(step + 1 - run, step + 1)
+            changes[span], is_jump[span], run, resume = original[span], False, 0, step + _LAGS
+        elif run:
             changes[step] = expected
             if _lasts(levels, step + 1, excess):
-                jumps += abs(excess) > _WILD * wobble
+                is_jump[step] = abs(excess) > _WILD * wobble
             else:
                 changes[step + 1] += excess
-    return changes, int(jumps)
+    return changes, int(is_jump.sum())
+
+
+def evenly_timed(changes: Vector, intervals: Vector) -> Vector:
+    """The changes as they would be at equal intervals. Left alone, uneven sampling of a moving
+    value
+    would pass for noise. If it is only the stamps that are uneven, they are left alone."""
+    window = np.ones(_LAGS + 1)
+    elapsed = np.convolve(intervals, window, "same")
+    slopes = np.convolve(changes, window, "same") / np.where(elapsed > 0, elapsed, np.inf)
+    even = changes - slopes * (intervals - np.median(intervals))
+    return min(changes, even, key=lambda own: float(np.abs(np.diff(own)).mean()))
 
 
 def _lasts(levels: Vector, start: int, excess: float) -> bool:

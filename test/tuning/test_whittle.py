@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from kalman_ros.sensors.errors.correlated import vibration_step
 from kalman_ros.tuning import whittle
-from kalman_ros.tuning.surprises import bursts, tamed
+from kalman_ros.tuning.surprises import bursts, evenly_timed, tamed
 
 EDGES = np.linspace(0.01, math.pi, 2001)
 MIDDLES = (EDGES[1:] + EDGES[:-1]) / 2
@@ -56,3 +56,16 @@ def test_a_burst_jumps_away_and_back():
     places = bursts(np.diff(values), 8)
     assert np.flatnonzero(places).tolist() == [50, 51, 52]
     assert places[50:53].tolist() == [1, 2, 3]
+
+
+def test_a_corner_of_a_precise_ramp_is_no_jump():
+    values = np.round(300 * np.clip(np.sin(np.arange(3000) / 200), -0.8, 0.8), 1)
+    changes, jumps = tamed(np.diff(values))
+    assert jumps == 0
+    assert np.abs(changes).max() <= np.abs(np.diff(values)).max() + 1e-9
+
+
+def test_uneven_sampling_is_evened_and_uneven_stamps_are_not():
+    intervals = np.random.default_rng(2).uniform(0.5, 1.5, 500)
+    assert evenly_timed(3 * intervals, intervals) == pytest.approx(3 * np.median(intervals))
+    assert evenly_timed(np.full(500, 3.0), intervals) == pytest.approx(3.0)
