@@ -143,7 +143,7 @@ class AxisProblem(Problem):
         columns = batch.blocks_in(np.arange(len(self.table[part])), self._sizes)
         used = [block for block in columns if self.table[part][block[0]]]
         ranges = {
-            Q: (spectrum.process_noise, -math.inf, 2.0),
+            Q: (spectrum.process_noise, -3.0, 2.0),
             R: (spectrum.noise, -3.0, 1.0),
             JUMPS: (spectrum.jump_rate, -math.inf, 0.0),
         }
