@@ -75,7 +75,7 @@ def _problem(series: Sequence[Series], order: int, spectra: Sequence[Spectrum] =
     sensor = {"fields": axes, "noise": 1.0, **correlated}
     values = {"model.type": KINEMATIC[order - 1], "model.axes": axes}
     unknowns = Unknowns(configure(values | {f"sensors.raw.{k}": v for k, v in sensor.items()}))
-    return AxisProblem(unknowns, {k: ((0, k), own) for k, own in enumerate(series)}, spectra)
+    return AxisProblem(unknowns, {k: ((0, k), field) for k, field in enumerate(series)}, spectra)
 
 
 def _fits(problem: AxisProblem, optimum: Optimum) -> list[AxisFit]:

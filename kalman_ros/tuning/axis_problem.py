@@ -84,9 +84,9 @@ class AxisProblem(Problem):
         self._bound(floors)
         for part, row in enumerate(self.table):
             if any(row[CORRELATED:]) and (
-                own := spectra[part] if spectra else self._spectrum(part)
+                spectrum := spectra[part] if spectra else self._spectrum(part)
             ):
-                self._follow(part, own)
+                self._follow(part, spectrum)
 
     def _lay_out(self, unknowns: Unknowns, places: Mapping[int, Place]) -> None:
         table: list[list[Unknown | None]] = [
@@ -139,7 +139,7 @@ class AxisProblem(Problem):
 
     def _follow(self, part: int, spectrum: Spectrum) -> None:
         """Keeps the search near the spectrum, which gives the mean power of noise that comes and
-        goes. The mixture alone would fit the quiet spells, and take the rest for motion."""
+        goes. The mixture alone would fit the quiet periods, and take the rest for motion."""
         columns = batch.blocks_in(np.arange(len(self.table[part])), self._sizes)
         used = [block for block in columns if self.table[part][block[0]]]
         ranges = {
@@ -148,8 +148,8 @@ class AxisProblem(Problem):
             JUMPS: (spectrum.jump_rate, -math.inf, 0.0),
         }
         # A file lists a field's wander before its vibrations.
-        for own, block in zip(used, sorted(spectrum.blocks, key=len), strict=True):
-            ranges[own[0]] = block[0], 0.0, 0.0
+        for indices, block in zip(used, sorted(spectrum.blocks, key=len), strict=True):
+            ranges[indices[0]] = block[0], 0.0, 0.0
         for column, (value, *leeway) in ranges.items():
             if not self.is_held[part, column]:
                 centre = math.log(max(value / self._units[part, column], 1e-100))
@@ -199,7 +199,7 @@ class AxisProblem(Problem):
         return noise
 
     def _correlation(self, values: Matrix) -> Vector:
-        """For how many readings an error lasts. Memories are counted in such spells."""
+        """For how many readings an error lasts. Memories are counted in such periods."""
         lasting = total = values[:, R]
         for variance, *shape in batch.blocks_in(values.T, self._sizes):
             readings = 0.5 / shape[0] if shape[1:] else 2 * shape[0]

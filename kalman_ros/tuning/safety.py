@@ -62,7 +62,7 @@ def tune(
         needs = [words for role, words in _WORDS.items() if role in fit.needs] or ["rare faults"]
         notes.append(
             f"The recording has {' and '.join(needs)}, so the filter now weighs outliers, jumps "
-            "and manoeuvres. To keep one of them off, --fix its parameter."
+            "and manoeuvres, unless --fix holds one of them off."
         )
     if fit.configuration.system.has_mixture or survey.separate_axes():
         safer, trial, fallbacks = made_safe(fit.configuration, events, survey, fixed)
@@ -187,10 +187,14 @@ def made_safe(
 
 
 def _accepting(unknowns: Unknowns, field: FieldTrial, survey: Survey) -> dict[Unknown, float]:
-    """What were outliers become jumps."""
+    """What were outliers become jumps, and bursts of noise are spread over all the time."""
     outliers, jumps, factor = (unknowns.at(r, *field[:2]) for r in (OUTLIERS, JUMPS, R_FACTOR))
     least = max(outliers.given or 0, 0.01) / survey.series[field.source][field.row].interval
-    return {outliers: 0.0, jumps: max(jumps.given, least) if jumps.given else 0.0, factor: 1.0}
+    system, noise = unknowns.configuration.system, unknowns.at(R, *field[:2])
+    state = system.sensors_by_source[field.source].first_measured[field.row]
+    mean = 1 + system.manoeuvres[state].share * ((factor.given or 1) - 1)
+    values = {outliers: 0.0, jumps: max(jumps.given, least) if jumps.given else 0.0, factor: 1.0}
+    return values | ({noise: noise.given * mean} if noise.given else {})
 
 
 def _following(unknowns: Unknowns, field: FieldTrial, survey: Survey) -> dict[Unknown, float]:

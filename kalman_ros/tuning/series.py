@@ -26,15 +26,17 @@ class Series:
     @staticmethod
     def of(readings: Sequence[Reading], field: int, period: float = math.inf) -> "Series":
         """The readings are in the order in which they are fused; time may go back at a restart."""
-        own = [reading for reading in readings if math.isfinite(reading.values[field])]
-        stamps = [reading.stamp for reading in own]
+        present = [reading for reading in readings if math.isfinite(reading.values[field])]
+        stamps = [reading.stamp for reading in present]
         steps = np.array([b - a for a, b in zip(stamps[:1] + stamps, stamps, strict=False)], float)
-        steps[steps < 0] = np.median(np.abs(steps)) if own else 0
-        return Series(np.array([reading.values[field] for reading in own]), steps / SECOND, period)
+        steps[steps < 0] = np.median(np.abs(steps)) if present else 0
+        return Series(
+            np.array([reading.values[field] for reading in present]), steps / SECOND, period
+        )
 
     def while_alive(self) -> "Series":
-        """Without the spells in which a fine-grained sensor reads exactly the same, as in the dark
-        or at rest. They would pass for a calm mode without any noise."""
+        """Without the runs in which a fine-grained sensor reads exactly the same, as in the dark
+        or at rest. They would pass for a nominal mode without any noise."""
         starts = np.flatnonzero(np.diff(self.values, prepend=math.nan) != 0)
         lengths = np.diff(starts, append=len(self.values))
         if self._is_coarse or np.sum(lengths == 1) < max(_FROZEN, len(starts) / 2):
@@ -124,24 +126,30 @@ def pieces_of(series: Sequence[Series], length: int, settling: int, most: int) -
 
     Of a longer recording, half of the pieces are its roughest, and half stand for all the rest.
     """
-    longest = max(len(own.values) for own in series) - settling
+    longest = max(len(readings.values) for readings in series) - settling
     count = math.ceil(longest / length)
     length = math.ceil(longest / count)
     room = min(count, max(2, most // length))
     values, intervals, weights = np.zeros((3, length + settling, len(series), room))
-    for field, own in enumerate(series):
+    for field, readings in enumerate(series):
         places = np.arange(length + settling)[:, None] + length * np.arange(count)
-        exists, places = places < len(own.values), np.minimum(places, len(own.values) - 1)
+        exists, places = places < len(readings.values), np.minimum(places, len(readings.values) - 1)
         shares, chosen = np.ones(count), np.arange(count)
         if room < count:
-            bends = np.abs(np.diff(own.changes, prepend=own.changes[:1], append=own.changes[-1:]))
+            bends = np.abs(
+                np.diff(
+                    readings.changes, prepend=readings.changes[:1], append=readings.changes[-1:]
+                )
+            )
             ranked = np.argsort(-(bends[places] * exists).max(axis=0), kind="stable")
-            rough, rest = ranked[: room // 2], ranked[room // 2 :]
-            picks = (np.arange(room - len(rough)) + 0.5) * len(rest) / (room - len(rough))
-            shares[rest] = len(rest) / len(picks)
-            chosen = np.concatenate([rough, rest[picks.astype(int)]])
-        values[:, field] = (own.values[places[:, chosen]] - own.values[0]) / own.unit
-        intervals[:, field] = own.intervals[places[:, chosen]] / own.interval
+            rough, calm = ranked[: room // 2], ranked[room // 2 :]
+            picks = (np.arange(room - len(rough)) + 0.5) * len(calm) / (room - len(rough))
+            shares[calm] = len(calm) / len(picks)
+            chosen = np.concatenate([rough, calm[picks.astype(int)]])
+        values[:, field] = (readings.values[places[:, chosen]] - readings.values[0]) / readings.unit
+        intervals[:, field] = readings.intervals[places[:, chosen]] / readings.interval
         weights[settling:, field] = (exists * shares)[settling:, chosen]
-    periods, spans = np.array([(own.period / own.unit, own.span / own.unit) for own in series]).T
+    periods, spans = np.array(
+        [(readings.period / readings.unit, readings.span / readings.unit) for readings in series]
+    ).T
     return Pieces(values, intervals, weights, periods, spans)

@@ -20,7 +20,7 @@ def summary_of(trial: Trial) -> list[str]:
         small, large = (_lag_text(count, lag.interval) for count in (lag.small, lag.large))
         smoother.append(name + (f"{field.smoothing:.1f} times" if smooths else "hardly"))
         late.append(name + (large if large == small else f"{small} if small, {large} if large"))
-        outliers.append(f"{name}{field.doubted:.1%}")
+        outliers.append(f"{name}{field.outlier_share:.1%}")
     at_once = ""
     if trial.health[0].counts[Outcome.JUMP] and not any(lag.large for lag in field_lags):
         at_once = " It takes jumps to be commoner than outliers, so it follows a spike too."

@@ -38,7 +38,7 @@ class FieldTrial(NamedTuple):
     """Empty if the filter is safe."""
     smoothing: float
     """How many times smaller the jitter between readings has become."""
-    doubted: float
+    outlier_share: float
     """The share of outliers."""
     passes_through: bool
     is_noiseless: bool
@@ -65,27 +65,27 @@ def with_own_noise(configuration: Configuration, events: Sequence[Event]) -> lis
     """As if the recording had been read with this configuration."""
     noises = [recipe.noise for recipe in configuration.recipes]
     return [
-        (at, source, found._replace(noise=noise))
-        if isinstance(found, Reading) and (noise := noises[source]) is not None
-        else (at, source, found)
-        for at, source, found in events
+        (at, source, reading._replace(noise=noise))
+        if isinstance(reading, Reading) and (noise := noises[source]) is not None
+        else (at, source, reading)
+        for at, source, reading in events
     ]
 
 
 def try_out(configuration: Configuration, events: Sequence[Event]) -> Trial:
     system, track = configuration.system, Track(configuration.system)
-    doubted = {source: np.zeros(own.size) for source, own in system.sensors_by_source.items()}
+    outliers = {source: np.zeros(s.size) for source, s in system.sensors_by_source.items()}
 
     def note(snapshot: Snapshot) -> None:
         track.add(snapshot)
         if snapshot.outcome is Outcome.PROBABLE_OUTLIER and snapshot.mixture:
-            doubted[snapshot.reading.source][snapshot.mixture.outlier_rows] += 1
+            outliers[snapshot.reading.source][snapshot.mixture.outlier_rows] += 1
         elif snapshot.outcome is Outcome.OUTLIER:
-            doubted[snapshot.reading.source] += 1
+            outliers[snapshot.reading.source] += 1
 
     events = with_own_noise(configuration, events)
     health = replay(configuration, events, note).health
-    forward = {source: track.sensor(source) for source in doubted if health[source].used}
+    forward = {source: track.sensor(source) for source in outliers if health[source].used}
     track.smooth(lambda share: None)
     fields = []
     for source, readings in forward.items():
@@ -106,10 +106,10 @@ def try_out(configuration: Configuration, events: Sequence[Event]) -> Trial:
             # A few wild readings are not to flatter the figure.
             bends = [np.abs(np.diff(a, 2)) for a in (z, x)]
             cap = np.quantile(bends[0][bends[0] > 0], 0.95) if bends[0].any() else 0.0
-            jitter = [float(np.minimum(own, cap).mean()) for own in bends]
+            jitter = [float(np.minimum(bend, cap).mean()) for bend in bends]
             smoothing = jitter[0] / jitter[1] if jitter[1] else 1.0
             is_near = np.abs(x - z).mean() <= _UNCHANGED * np.abs(np.diff(z)).mean()
-            passes, share = bool(is_near) and smoothing < SMOOTHS, doubted[source][row] / len(z)
+            passes, share = bool(is_near) and smoothing < SMOOTHS, outliers[source][row] / len(z)
             fields.append(FieldTrial(source, row, flaw, smoothing, share, passes, _is_noiseless(z)))
     return Trial(configuration, fields, health, forward, track.stamps, events)
 

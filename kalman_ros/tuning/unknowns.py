@@ -155,7 +155,7 @@ class Unknowns:
         for unknown, value in values.items():
             if unknown.parameter == parameter:
                 entries[slice(None) if unknown.entry is None else unknown.entry] = value
-        roots = np.sqrt(entries)
+        roots = np.sqrt(np.abs(entries))  # The configuration refuses a negative one.
         result: Matrix = correlation(self._matrices[parameter])[0] * np.outer(roots, roots)
         np.fill_diagonal(result, entries)
         return result
