@@ -210,8 +210,11 @@ class _Search:
         climbers = self._climbers
         scores = np.where(climbers.parts == self._parts[:, None], climbers.scores, -np.inf)
         self._best = scores.argmax(axis=1)
-        # The penalty is Schwarz's (1978) for three more parameters.
-        self.scores = climbers.scores[self._best] - 1.5 * np.log(self.problem.counts)
+        # The penalty is Schwarz's (1978) for three more parameters. In a sample of a long
+        # recording, a gain by chance counts as often as each reading does.
+        weights = climbers.objective.weights
+        repeats = (weights**2).sum(axis=1) / weights.sum(axis=1) if self._length else 1.0
+        self.scores = climbers.scores[self._best] - 1.5 * np.log(self.problem.counts) * repeats
 
     def piece_length(self) -> int:
         is_plain = (self.plain_scores > self.scores)[:, None]
