@@ -54,6 +54,8 @@ GOOD = {
     "enabled": True,
     "timeout": 30,
     "time_offset": "1e-3",
+    "hold_time": [0.5, 0.25],
+    "sample_period": 0,
     "bias_noise": 0.2,
     "bias_variance": 3.0,
     "wander_variance": [0.2, 0.3],
