@@ -2,9 +2,7 @@
 
 import gc
 import math
-import os
 import tracemalloc
-from pathlib import Path
 
 import pytest
 
@@ -186,10 +184,8 @@ def test_memory_does_not_grow(write):
         ("rostopic_echo_p_odom", "pose.pose.position.z", 1747151383569859889, 0),
     ],
 )
-def test_real_exports(name, field, stamp, value):
-    if "KALMAN_TEST_DATA" not in os.environ:
-        pytest.skip("KALMAN_TEST_DATA does not name the folder of outside data")
-    found = read(Path(os.environ["KALMAN_TEST_DATA"], "csv", name + ".csv"), field)
+def test_real_exports(data_folder, name, field, stamp, value):
+    found = read(data_folder / "csv" / f"{name}.csv", field)
     assert found[0] == (stamp, [value])
     assert len(found) > 20
 
