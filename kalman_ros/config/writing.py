@@ -62,12 +62,23 @@ def yaml_value(value: object) -> str:
     return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=2**30).strip()
 
 
+def significant(value: float, digits: int = 6) -> float:
+    """Six digits are what the tables print, so that a file holds exactly what they show."""
+    return float(f"{value:.{digits}g}")
+
+
+def roughly(value: float) -> str:
+    """Two significant digits, as 240 rather than 2.4e+02."""
+    return f"{significant(value, 2):g}"
+
+
 def rounded(value: object, digits: int) -> object:
     """The value with each number in it as a float of this many significant digits."""
     if isinstance(value, list | tuple):
         return [rounded(item, digits) for item in value]
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return float(f"{value:.{digits}g}") if is_number else value
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return significant(value, digits)
+    return value
 
 
 def without_launch_parameters(values: Mapping[str, object]) -> dict[str, object]:

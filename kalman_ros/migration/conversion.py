@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kalman_ros.config.configuration import Configuration, configure
+from kalman_ros.config.writing import significant
 from kalman_ros.errors import InputError
 from kalman_ros.migration.commands import convert_commands
 from kalman_ros.migration.inputs import convert_inputs
@@ -96,7 +97,7 @@ def _timing(original: Original) -> dict[str, object]:
     values["max_coast"] = _FOR_EVER
     timeout = original.get("sensor_timeout", v.between(0, _FOR_EVER), 1 / rate)
     if not original.get("predict_to_current_time", v.boolean, False):
-        values["predict_after"] = float(f"{timeout:.6g}")
+        values["predict_after"] = significant(timeout)
     if not original.get("reset_on_time_jump", v.boolean, False):
         values["restart_on_jump"] = False
     if original.get("disabled_at_startup", v.boolean, False):

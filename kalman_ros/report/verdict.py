@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
+from kalman_ros.config.writing import roughly
 from kalman_ros.fusion.health import Health, advice_on_runs
 from kalman_ros.fusion.records import Outcome
 from kalman_ros.fusion.system import Sensor, System
@@ -163,7 +164,7 @@ def _noise(
         remedy += f"innovation variance, which hides whether {noise} is right."
     elif white.is_white:
         # White innovations mean the right gain, and scaling both noises alike keeps it.
-        remedy = f"Multiply {noise} by about {_rounded(ratio)}; if every sensor here asks for "
+        remedy = f"Multiply {noise} by about {roughly(ratio)}; if every sensor here asks for "
         remedy += f"the same, multiply {process} by that too."
     else:
         culprit = process if _lags_behind(white) == too_low else noise
@@ -172,7 +173,7 @@ def _noise(
         Diagnosis(
             f"Noise is set too {'low' if too_low else 'high'}",
             f"The innovations are {'larger' if too_low else 'smaller'} than the filter expects "
-            f"(NIS / degrees of freedom is {_rounded(ratio)}). {remedy}",
+            f"(NIS / degrees of freedom is {roughly(ratio)}). {remedy}",
         )
     ]
 
@@ -237,7 +238,3 @@ def _losses(health: Health) -> list[Diagnosis]:
         return []
     detail = f"{share:.0%} never reached the filter; the table of readings says why."
     return [Diagnosis("Many readings were dropped", detail)]
-
-
-def _rounded(number: float) -> str:
-    return f"{float(f'{number:.2g}'):g}"

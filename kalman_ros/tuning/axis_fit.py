@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from kalman_ros.config.configuration import Configuration, configure
+from kalman_ros.config.writing import significant
 from kalman_ros.parameters.settings import KINEMATIC
 from kalman_ros.recordings.progress import Progress
 from kalman_ros.tuning.axis_problem import AxisProblem
@@ -11,7 +12,7 @@ from kalman_ros.tuning.search import WORTHWHILE_GAIN, Optimum, preferred, search
 from kalman_ros.tuning.series import Series
 from kalman_ros.tuning.spectrum import Block, Spectrum, parameters_of
 from kalman_ros.tuning.survey import Place
-from kalman_ros.tuning.unknowns import CORRELATED, SPAN, Q, R, Unknowns, significant
+from kalman_ros.tuning.unknowns import CORRELATED, SPAN, Q, R, Unknowns
 
 __all__ = ["WORTHWHILE_GAIN", "AxisFit", "fit_axes", "fit_correlated", "of_axes", "preferred"]
 

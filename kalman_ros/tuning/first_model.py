@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalman_ros.config.writing import roughly
 from kalman_ros.core.arrays import Vector
 from kalman_ros.core.mixture import ECHO
 from kalman_ros.parameters.settings import KINEMATIC, MAX_STATES
@@ -88,7 +89,7 @@ def _followed_bursts(series: Series, fit: AxisFit) -> Iterator[str]:
     count, longest = int(np.sum(places == 2)), int(places.max())
     outliers, jumps = fit.values[OUTLIERS], fit.values[JUMPS] * series.interval
     if count >= _MANY_BURSTS and jumps > outliers * (ECHO * outliers) ** (longest - 1):
-        timescale = _short(2.5 * longest * series.interval)
+        timescale = roughly(2.5 * longest * series.interval)
         yield (
             f"{count} bursts of up to {longest} readings leave the others and return, and may be "
             f"followed. If they are false, add --timescale {timescale}"
@@ -96,25 +97,21 @@ def _followed_bursts(series: Series, fit: AxisFit) -> Iterator[str]:
 
 
 def _removed(block: Block) -> str:
-    size = f"±{_short(math.sqrt(block[0]))}"
+    size = f"±{roughly(math.sqrt(block[0]))}"
     if len(block) == 2:
-        return f"an error that wanders by {size} within {_short(block[1])} s is allowed for"
+        return f"an error that wanders by {size} within {roughly(block[1])} s is allowed for"
     kind = "vibration at" if block[2] < _RINGS else "noise that is smoothed above"
-    return f"{kind} {_short(block[1])} Hz, {size}, is removed"
+    return f"{kind} {roughly(block[1])} Hz, {size}, is removed"
 
 
 def _kept(block: Block | None) -> Iterator[str]:
     if block:
         period = 1 / block[1] if len(block) == 3 else math.tau * block[1]
         yield (
-            f"a swing of ±{_short(math.sqrt(block[0]))} about every {_short(period)} s is kept as "
-            f"motion. If it is noise, add --timescale {_short(4 * period)}, or the shortest period "
-            "of the real motion"
+            f"a swing of ±{roughly(math.sqrt(block[0]))} about every {roughly(period)} s is kept "
+            f"as motion. If it is noise, add --timescale {roughly(4 * period)}, or the shortest "
+            "period of the real motion"
         )
-
-
-def _short(value: float) -> str:
-    return f"{float(f'{value:.2g}'):g}"
 
 
 def _comparison(scores: Mapping[int, float], choice: int) -> list[str]:

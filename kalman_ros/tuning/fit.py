@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration
+from kalman_ros.config.writing import significant
 from kalman_ros.core.arrays import Matrix
 from kalman_ros.errors import InputError
 from kalman_ros.recordings.progress import Progress
@@ -24,7 +25,6 @@ from kalman_ros.tuning.unknowns import (
     Unknown,
     Unknowns,
     for_recording,
-    significant,
 )
 
 _VAGUE = 1.5

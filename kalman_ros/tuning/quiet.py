@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration
+from kalman_ros.config.writing import significant
 from kalman_ros.fusion.records import Reading
 from kalman_ros.recordings.recording import Event
 from kalman_ros.tuning.fit import Finding
@@ -34,5 +35,5 @@ def measure_noise(
         if not (noise > 0).all():
             continue
         for unknown, value in zip(entries, noise, strict=True):
-            findings.append(Finding(unknown, float(f"{value:.3g}"), None, "measured"))
+            findings.append(Finding(unknown, significant(value, 3), None, "measured"))
     return unknowns.changes({f.unknown: f.value or 0.0 for f in findings}), findings

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from kalman_ros.config.writing import significant
 from kalman_ros.core.arrays import Vector
 from kalman_ros.messages.natural_fields import is_angle
 
@@ -70,7 +71,7 @@ def sentinels_of(values: Vector) -> tuple[list[float], tuple[float, float]]:
                 values = values[~there]
                 gap = (values.min(), values.max())[side] - end
                 margin = min(abs(gap) / 2, max(abs(gap) / 1000, 2e-6 * abs(end)))
-                limits[side] = float(f"{end + math.copysign(margin, gap):.12g}")
+                limits[side] = significant(end + math.copysign(margin, gap), 12)
                 found.append(end)
     return found, (limits[0], limits[1])
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kalman_ros.config.configuration import Configuration
+from kalman_ros.config.writing import significant
 from kalman_ros.errors import InputError
 from kalman_ros.fusion.records import Outcome
 from kalman_ros.recordings.progress import Progress
@@ -28,7 +29,6 @@ from kalman_ros.tuning.unknowns import (
     R,
     Unknown,
     Unknowns,
-    significant,
 )
 
 _WORDS = {OUTLIERS: "outliers", JUMPS: "jumps", Q_FACTOR: "manoeuvres", R_FACTOR: "bursts of noise"}

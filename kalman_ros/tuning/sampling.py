@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kalman_ros.config.writing import significant
 from kalman_ros.core.arrays import Matrix, Vector
 from kalman_ros.fusion.records import SECOND, Reading
 from kalman_ros.fusion.timing.sample_clock import SampleClock
@@ -33,14 +34,14 @@ def sampling_of(
     keys: dict[str, object] = {}
     times = np.array([(stamp - stamps[0]) / SECOND for stamp in stamps])
     if period := _period_of_bursts(times, ticks, values):
-        keys["sample_period"] = period = float(f"{period:.6g}")
+        keys["sample_period"] = period = significant(period)
         warn(
             f"the messages are stamped in bursts, but the values show samples at a steady "
             f"{1 / period:.4g} Hz, so each is fused at the time of its sample (sample_period)"
         )
         times = _sample_times(times, ticks, period)
     holds = [_holds(times[np.isfinite(z)], z[np.isfinite(z)]) for z in values.T]
-    hold_times = [float(f"{_MARGIN * longest:.3g}") for _, longest in holds]
+    hold_times = [significant(_MARGIN * longest, 3) for _, longest in holds]
     if any(hold_times):
         keys["hold_time"] = hold_times if hold_times[1:] else hold_times[0]
     rates = [f"{1 / usual:.3g}" if usual else "" for usual, _ in holds]

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from kalman_ros.config.writing import significant
+
 Block = tuple[float, ...]
 """A wander's variance and time, or a vibration's variance, frequency and damping."""
 
@@ -30,5 +32,5 @@ def parameters_of(fields: Sequence[Sequence[Block]]) -> dict[str, list[float]]:
             for blocks in owned:
                 block = blocks[number] if number < len(blocks) else keys.values()
                 for key, value in zip(keys, block, strict=True):
-                    found.setdefault(key, []).append(float(f"{value:.6g}"))
+                    found.setdefault(key, []).append(significant(value))
     return found

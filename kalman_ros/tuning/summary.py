@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from kalman_ros.config.writing import roughly
 from kalman_ros.fusion.records import Outcome
 from kalman_ros.recordings.consistency import consistency
 from kalman_ros.tuning.lag import LONGEST_LAG, lags
@@ -33,8 +34,8 @@ def summary_of(trial: Trial) -> list[str]:
 
 
 def _lag_text(count: int, interval: float) -> str:
-    seconds = float(f"{count * interval:.2g}")
-    text = f"{count} reading{'s' * (count != 1)}" + f" ({seconds:g} s)" * bool(count)
+    seconds = roughly(count * interval)
+    text = f"{count} reading{'s' * (count != 1)}" + f" ({seconds} s)" * bool(count)
     return "over " * (count == LONGEST_LAG) + text
 
 

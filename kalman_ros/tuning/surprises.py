@@ -43,9 +43,8 @@ def tamed(changes: Vector) -> tuple[Vector, int]:
 
 
 def evenly_timed(changes: Vector, intervals: Vector) -> Vector:
-    """The changes as they would be at equal intervals. Left alone, uneven sampling of a moving
-    value
-    would pass for noise. If it is only the stamps that are uneven, they are left alone."""
+    """The changes as they would be at equal intervals. Uneven sampling of a moving value would
+    otherwise pass for noise. If only the stamps are uneven, the changes stay as they are."""
     window = np.ones(_LAGS + 1)
     elapsed = np.convolve(intervals, window, "same")
     slopes = np.convolve(changes, window, "same") / np.where(elapsed > 0, elapsed, np.inf)

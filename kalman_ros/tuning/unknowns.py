@@ -174,11 +174,6 @@ class Unknowns:
         return changes
 
 
-def significant(value: float) -> float:
-    """With the digits that are printed, so that a file holds exactly what the table shows."""
-    return float(f"{value:.6g}")
-
-
 def for_recording(configuration: Configuration, fixed: Sequence[str] = ()) -> Configuration:
     """With a number for each noise that is to be fitted, so that messages need not bring one."""
     unknowns = Unknowns(configuration, fixed)
